@@ -1,0 +1,1 @@
+"""Name the small molecule behind an MS/MS spectrum."""

@@ -1,0 +1,76 @@
+"""Open users' files: gzipped or not, in any common encoding, with any line ends."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from ms2rank.base.errors import InputError
+
+MAX_LINE_CHARACTERS = 16_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("ms2rank-windows-1252", _as_windows_1252)
+
+
+def format_suffix(path: Path) -> str:
+    """The lower-case extension under any `.gz`: `.mgf` for `run.MGF.gz`."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[BinaryIO]:
+    """The file's bytes, decompressed if it is gzipped. Failures to read become `InputError`."""
+    try:
+        with path.open("rb") as raw:
+            if raw.peek(2)[:2] == b"\x1f\x8b":
+                with gzip.GzipFile(fileobj=raw) as unzipped:
+                    yield cast(BinaryIO, unzipped)
+            else:
+                yield raw
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path}: the gzip data is cut off or damaged ({error})") from error
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
+
+
+def detect_encoding(head: bytes) -> str:
+    """The encoding that a file's first bytes show."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[offset::2].count(0) > len(head) / 3 and not head[1 - offset :: 2].count(0):
+            return encoding
+    return "utf-8-sig"
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """Stream a text file's lines, without their ends. Bytes that are not UTF-8 are read as Windows-1252."""
+    with open_bytes(path) as stream:
+        encoding = detect_encoding(cast(io.BufferedReader, stream).peek(256)[:256])
+        errors = "ms2rank-windows-1252" if encoding == "utf-8-sig" else "replace"
+        text = io.TextIOWrapper(stream, encoding=encoding, errors=errors)
+        number = 0
+        while line := text.readline(MAX_LINE_CHARACTERS + 1):
+            number += 1
+            if len(line) > MAX_LINE_CHARACTERS:
+                raise InputError(f"{path}: line {number} is longer than {MAX_LINE_CHARACTERS:,} characters")
+            yield line.rstrip("\n").lstrip("\ufeff")  # joined files carry marks in the middle

@@ -1,0 +1,1 @@
+"""Formulas, adducts, structure standardisation and molecular features."""

@@ -1,0 +1,160 @@
+"""The one standardiser that training and search share."""
+
+from dataclasses import dataclass
+from functools import cache
+
+from rdkit import Chem, rdBase
+from rdkit.Chem import rdinchi, rdMolDescriptors
+from rdkit.Chem.MolStandardize import rdMolStandardize
+
+from ms2rank.base.resources import data_table
+from ms2rank.chem.formula import HYDROGEN, Formula
+from ms2rank.chem.tautomers import prefer_carbon_tautomer, prefer_heteroatom_tautomer
+
+MAX_HEAVY_ATOMS = 256
+MAX_TEXT_CHARACTERS = 10_000
+
+_CHARGED = Chem.MolFromSmarts("[!+0;!$([N+](=O)[O-]);!$([O-][N+]=O)]")
+_ACID = Chem.MolFromSmarts("[OH1;+0;$(O[C,S,P]=O)]")
+_WILDCARD = Chem.MolFromSmarts("[#0]")
+_SALT_BOND = Chem.MolFromSmarts("[Li,Na,K,Rb,Cs,Mg,Ca,Sr,Ba,Zn,Ag,Al]-[O,S,F,Cl,Br,I]")
+_UNCHARGER = rdMolStandardize.Uncharger(canonicalOrder=True)
+_DISCONNECTOR = rdMolStandardize.MetalDisconnector()
+
+
+class StructureError(ValueError):
+    """A structure that cannot be used. The message is a short reason that reports can count."""
+
+
+@dataclass(frozen=True, slots=True)
+class Structure:
+    """A standardised 2D structure. Every spelling of a compound has the same `smiles`."""
+
+    smiles: str
+    inchikey: str
+    """Without stereo. Of the tautomer that was given, so that it still joins to the source database."""
+    formula: str
+    """In Hill order, without the charge."""
+    charge: int
+    """The permanent charge, as in choline."""
+    mass: float
+    """The monoisotopic mass of `neutral_formula`."""
+
+    @property
+    def neutral_formula(self) -> Formula:
+        """The formula less a proton for each permanent charge, so that [M+H]+ is a cation's own ion."""
+        formula = Formula.parse(self.formula)
+        return formula - HYDROGEN * self.charge if self.charge else formula
+
+    def mol(self) -> Chem.Mol:
+        """A fresh RDKit molecule, with atoms in the order of `smiles`."""
+        return Chem.MolFromSmiles(self.smiles)
+
+
+def standardise(text: str) -> Structure:
+    """Standardise a SMILES, an InChI or a mol block. Raises `StructureError`."""
+    with rdBase.BlockLogs():
+        try:
+            return _standardise(_parse(text))
+        except StructureError:
+            raise
+        except (ValueError, RuntimeError) as error:
+            raise StructureError("the structure is not chemically valid") from error
+
+
+def _parse(text: str) -> Chem.Mol:
+    if not text.strip():
+        raise StructureError("no structure is given")
+    is_block = "\n" in text.strip()
+    if len(text) > MAX_TEXT_CHARACTERS * (50 if is_block else 1):
+        raise StructureError(f"more than {MAX_HEAVY_ATOMS} heavy atoms")
+    text = text if is_block else text.strip()
+    if is_block:
+        kind, mol = "mol block", Chem.MolFromMolBlock(text)
+    elif text[:6].lower() == "inchi=":
+        kind, mol = "InChI", Chem.MolFromInchi("InChI=" + text[6:], logLevel=None)
+    else:
+        kind, mol = "SMILES", Chem.MolFromSmiles(text) if text.isascii() else None
+    if mol is None:
+        raise StructureError(f"the {kind} cannot be read")
+    if mol.HasSubstructMatch(_WILDCARD):
+        raise StructureError("a wildcard or R group")
+    if is_block or any(mark in text for mark in "@/\\:"):
+        Chem.RemoveStereochemistry(mol)
+        for atom in mol.GetAtoms():
+            atom.SetAtomMapNum(0)
+        mol = Chem.RemoveHs(mol)  # those that only marked a double bond's geometry
+    return mol
+
+
+def _standardise(mol: Chem.Mol) -> Structure:
+    mol = _parent(mol)
+    if mol.GetNumHeavyAtoms() > MAX_HEAVY_ATOMS:
+        raise StructureError(f"more than {MAX_HEAVY_ATOMS} heavy atoms")
+    if not mol.GetNumHeavyAtoms():
+        raise StructureError("no heavy atom")
+    inchi = _inchi(mol)
+    inchikey = rdinchi.InchiToInchiKey(inchi)
+    mol = _canonical_tautomer(mol, inchi)
+    if shifted := prefer_carbon_tautomer(mol):
+        mol = _canonical_tautomer(shifted, _inchi(shifted))
+    formula, charge = Formula.parse(_formula(mol)), Chem.GetFormalCharge(mol)
+    mass = (formula - HYDROGEN * charge).mass if charge else formula.mass
+    return Structure(Chem.MolToSmiles(mol), inchikey, str(formula), charge, mass)
+
+
+def _parent(mol: Chem.Mol) -> Chem.Mol:
+    """The neutralised compound, without its counter-ions and solvents."""
+    if mol.HasSubstructMatch(_SALT_BOND):
+        mol = _DISCONNECTOR.Disconnect(mol)
+        Chem.SanitizeMol(mol)
+    if len(Chem.GetMolFrags(mol)) == 1:
+        return _neutral(mol)
+    parts = {Chem.MolToSmiles(part): part for part in map(_neutral, Chem.GetMolFrags(mol, asMols=True))}
+
+    def importance(smiles: str) -> tuple[bool, bool, int, str]:
+        organic = any(atom.GetAtomicNum() == 6 for atom in parts[smiles].GetAtoms())
+        return organic, smiles not in _counter_ions(), parts[smiles].GetNumHeavyAtoms(), smiles
+
+    return parts[max(parts, key=importance)]
+
+
+def _neutral(mol: Chem.Mol) -> Chem.Mol:
+    if not mol.HasSubstructMatch(_CHARGED):
+        return mol
+    mol = _UNCHARGER.uncharge(mol)
+    # A permanent cation with an acid group is its inner salt: betaine, not protonated betaine.
+    ranks = Chem.CanonicalRankAtoms(mol)
+    acids = sorted((match[0] for match in mol.GetSubstructMatches(_ACID)), key=ranks.__getitem__)
+    for oxygen in map(mol.GetAtomWithIdx, acids[: max(Chem.GetFormalCharge(mol), 0)]):
+        oxygen.SetFormalCharge(-1)
+        oxygen.SetNumExplicitHs(0)
+    Chem.SanitizeMol(mol)
+    return mol
+
+
+def _canonical_tautomer(mol: Chem.Mol, inchi: str) -> Chem.Mol:
+    """InChI is the same wherever mobile hydrogens and charges are drawn, so rebuild from it."""
+    if "(H" not in inchi and not mol.HasSubstructMatch(_CHARGED):
+        return mol
+    rebuilt = Chem.MolFromInchi(inchi, logLevel=None)
+    # InChI cuts bonds to metals, and cannot restore a few odd valences.
+    if rebuilt is not None and len(Chem.GetMolFrags(rebuilt)) == 1 and _formula(rebuilt) == _formula(mol):
+        mol = _neutral(rebuilt)
+    return prefer_heteroatom_tautomer(mol)
+
+
+def _inchi(mol: Chem.Mol) -> str:
+    inchi = rdinchi.MolToInchi(mol, "-SNon")[0]
+    if not inchi:
+        raise StructureError("no InChI can be made")
+    return inchi
+
+
+def _formula(mol: Chem.Mol) -> str:
+    return rdMolDescriptors.CalcMolFormula(mol, separateIsotopes=True)
+
+
+@cache
+def _counter_ions() -> frozenset[str]:
+    return frozenset(Chem.CanonSmiles(row["smiles"]) for row in data_table("counter_ions.tsv"))

@@ -1,0 +1,1 @@
+"""Structure readers and the database."""

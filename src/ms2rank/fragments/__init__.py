@@ -1,0 +1,1 @@
+"""Bond-cut enumeration and peak matching."""

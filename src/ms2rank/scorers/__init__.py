@@ -1,0 +1,1 @@
+"""One module for each scoring method, behind one small protocol."""

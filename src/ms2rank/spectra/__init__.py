@@ -1,0 +1,1 @@
+"""The immutable spectrum, peak cleaning, and one reader for each format."""

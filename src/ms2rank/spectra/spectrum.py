@@ -1,0 +1,69 @@
+"""The immutable spectrum that scorers see, and the query that carries it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ms2rank.base.arrays import Floats
+from ms2rank.chem.adducts import Adduct
+
+
+class Peaks:
+    """Read-only peaks in order of m/z. Peaks without intensity are left out."""
+
+    __slots__ = ("intensity", "mz")
+
+    def __init__(self, mz: ArrayLike, intensity: ArrayLike) -> None:
+        masses, heights = np.asarray(mz, dtype=np.float64), np.asarray(intensity, dtype=np.float64)
+        if masses.ndim != 1 or masses.shape != heights.shape:
+            raise ValueError("m/z and intensity must be two flat arrays of one length")
+        if not (np.isfinite(masses).all() and np.isfinite(heights).all()):
+            raise ValueError("a peak is not a finite number")
+        order = np.lexsort((heights, masses))
+        order = order[(heights[order] > 0) & (masses[order] > 0)]
+        self.mz: Floats = masses[order]
+        self.intensity: Floats = heights[order]
+        self.mz.flags.writeable = self.intensity.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.mz)
+
+    def __reduce__(self) -> tuple[type["Peaks"], tuple[Floats, Floats]]:
+        return Peaks, (self.mz, self.intensity)  # unpickled arrays would be writeable
+
+    def __repr__(self) -> str:
+        return f"Peaks({len(self)} peaks)"
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """One MS/MS measurement. It holds no name, formula or structure, so none can reach a score."""
+
+    peaks: Peaks
+    """As read: centroided and merged over a feature's blocks, but not cleaned."""
+    precursor_mz: float
+    polarity: int = 0
+    """1, -1, or 0 when unknown."""
+    adduct: Adduct | None = None
+    charge: int = 0
+    """The size of the precursor's charge, or 0 when unknown."""
+    retention_time: float | None = None
+    """In seconds."""
+    ms1: Peaks | None = None
+    """The MS1 peaks around the precursor, for the isotope pattern."""
+    low_resolution: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    """One entry of an input. Without a spectrum, `notes` says why it cannot be searched."""
+
+    file: str
+    id: str
+    spectrum: Spectrum | None
+    notes: tuple[str, ...] = ()
+    """Assumptions made and limits reached, for the result's `message`."""
+    annotations: Mapping[str, str] = field(default_factory=dict)
+    """What the file claims (`name`, `smiles`, `inchi`, `source`, `license`, ...), for reference libraries."""

@@ -1,0 +1,1 @@
+"""The networks and their training; the only package that imports PyTorch."""

@@ -1,0 +1,1 @@
+"""Mass decomposition, fragmentation trees and formula ranking."""
