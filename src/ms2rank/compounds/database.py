@@ -1,0 +1,185 @@
+"""A built database: one Parquet file, sorted by mass, of which a search reads only what it needs."""
+
+import os
+import threading
+from bisect import bisect_left, bisect_right
+from collections import OrderedDict
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+from typing import Self
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ms2rank.base.errors import InputError
+from ms2rank.base.resources import DATA
+from ms2rank.chem.structure import Structure
+from ms2rank.compounds.compound import Compound
+from ms2rank.compounds.manifest import SUFFIX, Manifest, damaged, looks_like_database, stored_column
+
+EMBEDDED = DATA / f"default{SUFFIX}"
+
+SCHEMA = pa.schema(
+    pa.field(name, kind, nullable=False)
+    for name, kind in (
+        ("smiles", pa.string()),
+        ("inchikey", pa.string()),
+        ("formula", pa.string()),
+        ("charge", pa.int16()),
+        ("mass", pa.float64()),
+        ("id", pa.string()),
+        ("name", pa.string()),
+    )
+)
+
+_CACHE_BYTES = 48_000_000  # holds the whole embedded database
+_READ_ERRORS = (pa.ArrowException, OSError, ValueError, LookupError)
+
+
+def is_database(path: Path) -> bool:
+    """Whether a file is meant as a built database. `Database.open` says if it is damaged."""
+    if path.suffix.lower() == SUFFIX:
+        return True
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as stream:
+            return looks_like_database(stream.read(8))
+    except OSError:
+        return False
+
+
+class Database:
+    """Compounds by mass. Threads may share one; it pickles as its path."""
+
+    def __init__(self, path: Path, file: pq.ParquetFile, manifest: Manifest) -> None:
+        self.path = path
+        self.manifest = manifest
+        self._absolute_path = path.resolve()
+        self._file = file
+        self._lowest = [low for low, _ in manifest.group_masses]
+        self._highest = [high for _, high in manifest.group_masses]
+        self._cache: OrderedDict[tuple[int, tuple[str, ...]], tuple[pa.Table, int]] = OrderedDict()
+        self._cached_bytes = 0
+        self._lock = threading.Lock()
+
+    @staticmethod
+    def open(path: Path) -> "Database":
+        """Raises `InputError` for a file that is missing, truncated, corrupt or from a newer release."""
+        _check_ends(path)
+        try:
+            file = pq.ParquetFile(
+                pa.OSFile(os.fsencode(path)), page_checksum_verification=True, pre_buffer=False
+            )
+            metadata, columns = file.metadata, file.schema_arrow
+            stated = metadata.metadata or {}
+            fields = [columns.field(index) for index in range(len(columns))][: len(SCHEMA)]
+        except _READ_ERRORS as error:
+            raise damaged(path, "its footer cannot be read") from error
+        manifest = Manifest.from_metadata(stated, path)
+        sizes = (metadata.num_rows, metadata.num_row_groups)
+        if fields != list(SCHEMA) or sizes != (manifest.count, len(manifest.group_masses)):
+            raise damaged(path, "its table is not the one that its manifest describes")
+        return Database(path, file, manifest)
+
+    def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
+        """The compounds within two masses, both included, with the stored values of those `tags` it has."""
+        stored = {stored_column(name): tag for name, tag in self.manifest.encoders.items() if tag in tags}
+        compounds = []
+        for group in range(bisect_left(self._highest, low_mass), bisect_right(self._lowest, high_mass)):
+            table = self._cached(group, tuple(stored))
+            masses = table["mass"]
+            start = bisect_left(masses, low_mass, key=pa.DoubleScalar.as_py)
+            end = bisect_right(masses, high_mass, lo=start, key=pa.DoubleScalar.as_py)
+            compounds += self._compounds(table.slice(start, end - start), list(stored.values()))
+        return compounds
+
+    def describe(self) -> str:
+        manifest = self.manifest
+        low, high = manifest.mass_range
+        facts = {
+            "File": [f"{self.path} ({self._absolute_path.stat().st_size / 1e6:,.1f} MB)"],
+            "Structures": [f"{manifest.count:,}"],
+            "Masses": [f"{low:.4f} to {high:.4f} Da"],
+            "Sources": [", ".join(manifest.sources)],
+            "Rejected": [f"{n:,}: {reason}" for reason, n in manifest.rejections.items()] or ["none"],
+            "Precomputed": [f"{column} ({tag})" for column, tag in manifest.encoders.items()] or ["none"],
+            "Built with": [f"ms2rank {manifest.ms2rank_version}, RDKit {manifest.rdkit_version}"],
+            "Format": [str(manifest.format_version)],
+            "Credits": manifest.credits,
+        }
+        return "\n".join(
+            f"{'' if index else label:<13}{line}"
+            for label, lines in facts.items()
+            for index, line in enumerate(lines)
+        )
+
+    def close(self) -> None:
+        self._file.close(force=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __len__(self) -> int:
+        return self.manifest.count
+
+    def __iter__(self) -> Iterator[Compound]:
+        """Every compound in order of mass, without stored values."""
+        for group in range(len(self._lowest)):
+            with self._lock:
+                table = self._read(group, ())
+            yield from self._compounds(table, [])
+
+    def __reduce__(self) -> tuple[Callable[[Path], "Database"], tuple[Path]]:
+        return Database.open, (self._absolute_path,)
+
+    def _cached(self, group: int, stored: tuple[str, ...]) -> pa.Table:
+        key = (group, stored)
+        with self._lock:
+            if key not in self._cache:
+                table = self._read(group, stored)
+                self._cache[key] = (table, table.get_total_buffer_size())
+                self._cached_bytes += self._cache[key][1]
+            self._cache.move_to_end(key)
+            while self._cached_bytes > _CACHE_BYTES and len(self._cache) > 2:
+                self._cached_bytes -= self._cache.popitem(last=False)[1][1]
+            return self._cache[key][0]
+
+    def _read(self, group: int, stored: tuple[str, ...]) -> pa.Table:
+        columns = [*SCHEMA.names, *stored]
+        try:
+            table = self._file.read_row_group(group, columns, use_threads=False).select(columns)
+            table.validate(full=True)
+            masses = [table["mass"][0].as_py(), table["mass"][-1].as_py()]
+        except _READ_ERRORS as error:
+            raise damaged(self.path, f"row group {group} cannot be read") from error
+        if masses != self.manifest.group_masses[group]:
+            raise damaged(self.path, f"row group {group} holds the wrong masses")
+        return table
+
+    @staticmethod
+    def _compounds(table: pa.Table, tags: list[str]) -> list[Compound]:
+        rows = zip(*(column.to_pylist() for column in table.columns), strict=True)
+        return [
+            Compound(Structure(*row[:5]), row[5], row[6], dict(zip(tags, row[7:], strict=True)))
+            for row in rows
+        ]
+
+
+def _check_ends(path: Path) -> None:
+    try:
+        with path.open("rb") as stream:
+            head = stream.read(4)
+            stream.seek(max(stream.seek(0, os.SEEK_END) - 4, 0))
+            tail = stream.read()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
+    if head.startswith(b"\x1f\x8b"):
+        raise InputError(f"{path}: the file is gzipped; a built database must be unpacked first")
+    if not b"PAR1".startswith(head):
+        raise InputError(f"{path}: not an ms2rank database, or a corrupt one; `ms2rank db build` makes one")
+    if tail != b"PAR1":
+        raise InputError(f"{path}: the database is truncated; build or copy it again")

@@ -1,0 +1,138 @@
+"""Tables in text: CSV, TSV and PSV, under any title rows, with or without a header."""
+
+import csv
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+from ms2rank.base.errors import InputError
+from ms2rank.base.text import read_lines
+from ms2rank.compounds.formats.rows import (
+    MAX_ROWS_ABOVE_HEADER,
+    guess_columns,
+    is_structure,
+    no_structure_column,
+    records_in,
+)
+from ms2rank.compounds.formats.smiles import smiles_records
+from ms2rank.compounds.headers import Columns, find_columns
+from ms2rank.compounds.record import Record
+
+_DELIMITERS = "\t,;|"
+_MAX_LINES_IN_CELL = 1000
+_MAX_HEADER_CHARACTERS = 100_000
+_INCHI_PIECE = re.compile(r"[\d(+-][\d()+\-;*?HDT]*(/[a-z][^/\s]*)*")
+
+Line = tuple[int, str]
+
+
+def read_table(path: Path) -> Iterator[Record]:
+    return _read(path, is_list=False)
+
+
+def read_smiles_file(path: Path) -> Iterator[Record]:
+    """Like a table, but known to hold structures even where its first lines are broken."""
+    return _read(path, is_list=True)
+
+
+def _read(path: Path, is_list: bool) -> Iterator[Record]:
+    lines = enumerate(read_lines(path), 1)
+    top: list[Line] = []
+    for number, line in islice(lines, MAX_ROWS_ABOVE_HEADER + 1):
+        if header := _header(line):
+            delimiter, columns, width = header
+            yield from records_in(_rows(lines, delimiter, columns, width), columns)
+            return
+        top.append((number, line[:_MAX_HEADER_CHARACTERS]))
+    filled = [line for _, line in top if line.strip()]
+    if not filled:
+        raise InputError(f"{path}: the file is empty")
+    for delimiter in _DELIMITERS:
+        rows = [_cells(line, delimiter) for line in filled]
+        splits = delimiter in filled[-1] and (delimiter == "\t" or not filled[-1].startswith("InChI="))
+        if splits and (guess := guess_columns(rows)):
+            width = max(min(map(len, rows)), 2)
+            yield from records_in(_rows(chain(top, lines), delimiter, guess, width), guess)
+            return
+    if not is_list and not guess_columns([line.split()[:1] for line in filled]):
+        raise no_structure_column(path)
+    yield from smiles_records(chain(top, lines))
+
+
+def _header(line: str) -> tuple[str, Columns, int] | None:
+    """The delimiter, the columns and their number, if this line is a header."""
+    if len(line) > _MAX_HEADER_CHARACTERS:
+        return None
+    readings = []
+    for delimiter in _DELIMITERS:
+        cells = _cells(line, delimiter)
+        if (columns := find_columns(tuple(cells))).structures:
+            readings.append((delimiter, columns, len(cells)))
+    return max(readings, key=lambda reading: sum(map(len, reading[1])), default=None)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return _quoted_cells([line], delimiter) or line.split(delimiter)
+
+
+def _quoted_cells(lines: Iterable[str], delimiter: str, strict: bool = False) -> list[str] | None:
+    try:
+        return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict), None)
+    except csv.Error:
+        return None
+
+
+def _rows(
+    lines: Iterator[Line], delimiter: str, columns: Columns, width: int
+) -> Iterator[tuple[int, list[str]]]:
+    """Numbered rows. A quote that never closes costs no other row, as it would in `csv.reader` alone."""
+    ahead: deque[Line] = deque()
+    used = 0
+
+    def continued(first: str) -> Iterator[str]:
+        nonlocal used
+        yield first + "\n"
+        while used < _MAX_LINES_IN_CELL:
+            if used == len(ahead):
+                if (following := next(lines, None)) is None:
+                    return
+                ahead.append(following)
+            used += 1
+            yield ahead[used - 1][1] + "\n"
+
+    while numbered := ahead.popleft() if ahead else next(lines, None):
+        number, line = numbered
+        if '"' not in line:
+            cells = line.split(delimiter)
+        else:
+            used = 0
+            cells = _quoted_cells(continued(line), delimiter, strict=True) or []
+            if cells and (not used or len(cells) == width):
+                for _ in range(used):
+                    ahead.popleft()
+            elif len(cells := _cells(line, delimiter)) < width:
+                cells = line.split(delimiter)
+        yield number, _rejoined(cells, delimiter, columns, width) if len(cells) > width else cells
+
+
+def _rejoined(cells: list[str], delimiter: str, columns: Columns, width: int) -> list[str]:
+    """Mend a row with too many cells, which an unquoted InChI or a name like 1,3-diol gives."""
+    while len(cells) > width and not cells[-1].strip():
+        cells.pop()
+    start = next((index for index, cell in enumerate(cells) if cell.lstrip().startswith("InChI=")), None)
+    if start is not None:
+        while len(cells) > max(width, start + 1) and _INCHI_PIECE.fullmatch(cells[start + 1].rstrip()):
+            if len(cells) - width <= start - max(i for i in (0, *columns.structures) if i <= start):
+                break  # what remains of the excess lies before the InChI
+            cells[start : start + 2] = [cells[start] + delimiter + cells[start + 1]]
+    if len(cells) == width or not columns.names or delimiter == "\t":
+        return cells
+    name, structure = columns.names[0], columns.structures[0]
+    end = name + 1 + len(cells) - width
+    mended = [*cells[:name], delimiter.join(cells[name:end]), *cells[end:]]
+    if name < structure:
+        return mended if is_structure(mended[structure]) else cells
+    # Behind the structure, only locants tell a split name from a column that has no header.
+    return mended if re.search(r"(\d|\b[NOS])['′]*$", cells[name]) else cells

@@ -1,0 +1,78 @@
+"""What a database file says about itself. It is stored as JSON in the Parquet metadata."""
+
+import json
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+
+from ms2rank.base.errors import InputError
+
+FORMAT_VERSION = 1
+SUFFIX = ".ms2db"
+
+_MANIFEST_KEY = b"ms2rank.manifest"
+_CHECKSUM_KEY = b"ms2rank.manifest.crc32"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    count: int
+    sources: list[str]
+    """File names, without their folders."""
+    credits: list[str]
+    ms2rank_version: str
+    rdkit_version: str
+    rejections: dict[str, int]
+    """How many records were left out, by reason."""
+    encoders: dict[str, str]
+    """The tag of the encoder that filled each stored column."""
+    group_masses: list[list[float]]
+    """The lowest and highest mass in each row group."""
+    format_version: int = FORMAT_VERSION
+
+    @property
+    def mass_range(self) -> tuple[float, float]:
+        return self.group_masses[0][0], self.group_masses[-1][1]
+
+    def to_metadata(self) -> dict[bytes, bytes]:
+        text = json.dumps(asdict(self)).encode()
+        return {_MANIFEST_KEY: text, _CHECKSUM_KEY: _checksum(text)}
+
+    @staticmethod
+    def from_metadata(metadata: Mapping[bytes, bytes], path: Path) -> "Manifest":
+        if _MANIFEST_KEY not in metadata and _CHECKSUM_KEY not in metadata:
+            raise InputError(
+                f"{path}: this Parquet file is not an ms2rank database; save it as CSV to use it"
+            )
+        text = metadata.get(_MANIFEST_KEY, b"")
+        if metadata.get(_CHECKSUM_KEY) != _checksum(text):  # Parquet's own checksums leave out the footer
+            raise damaged(path, "its manifest fails the checksum")
+        try:
+            stated = json.loads(text)
+            if stated["format_version"] <= FORMAT_VERSION:
+                return Manifest(**{field.name: stated[field.name] for field in fields(Manifest)})
+        except (ValueError, KeyError, TypeError) as error:
+            raise damaged(path, "its manifest is incomplete") from error
+        raise InputError(
+            f"{path}: the database is from a newer ms2rank (format {stated['format_version']}, while this "
+            f"release reads up to {FORMAT_VERSION}); upgrade ms2rank, or build the database again"
+        )
+
+
+def looks_like_database(head: bytes) -> bool:
+    """Whether a file starts as Parquet does: with its mark, then a page header that is not text."""
+    return head.startswith(b"PAR1\x15")
+
+
+def stored_column(column: str) -> str:
+    """The Parquet name of an encoder's column."""
+    return f"stored_{column}"
+
+
+def damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path}: the database is corrupt ({cause}); build or copy it again")
+
+
+def _checksum(text: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(text)

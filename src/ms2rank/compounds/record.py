@@ -1,0 +1,32 @@
+"""One entry of a structure file, before it is standardised."""
+
+from typing import NamedTuple
+
+from ms2rank.chem.structure import StructureError, standardise
+from ms2rank.compounds.compound import Compound
+
+
+class Record(NamedTuple):
+    text: str
+    """A SMILES, an InChI or a mol block."""
+    id: str = ""
+    name: str = ""
+    query: str = ""
+    position: int = 0
+    """The line, or the row of a sheet, on which the record starts. Counted from 1, and only for messages."""
+    fallback: str = ""
+    """Another spelling of the structure, tried when `text` cannot be used."""
+
+
+def to_compound(record: Record) -> Compound:
+    """Standardise a record. Without an id it gets its name, else its InChIKey. Raises `StructureError`."""
+    try:
+        structure = standardise(record.text)
+    except StructureError as error:
+        if not record.fallback:
+            raise
+        try:
+            structure = standardise(record.fallback)
+        except StructureError:
+            raise error from None
+    return Compound(structure, record.id or record.name or structure.inchikey, record.name)
