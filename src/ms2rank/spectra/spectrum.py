@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from ms2rank.base.arrays import Floats
 from ms2rank.chem.adducts import Adduct
 
+LOW_RESOLUTION_DA = 0.5
+"""The mass tolerance for a spectrum with `low_resolution`."""
+
 
 class Peaks:
     """Read-only peaks in order of m/z. Peaks without intensity are left out."""
@@ -54,6 +57,8 @@ class Spectrum:
     ms1: Peaks | None = None
     """The MS1 peaks around the precursor, for the isotope pattern."""
     low_resolution: bool = False
+    precursor_rounding: float = 0.0
+    """How far rounding may have moved `precursor_mz`: 0.005 for 298.22, and 0 with three decimals or more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,3 +72,5 @@ class Query:
     """Assumptions made and limits reached, for the result's `message`."""
     annotations: Mapping[str, str] = field(default_factory=dict)
     """What the file claims (`name`, `smiles`, `inchi`, `source`, `license`, ...), for reference libraries."""
+    native_id: str = ""
+    """Where the spectrum is in its file, as mzTab refers to it: `index=0`, or the id of a raw scan."""

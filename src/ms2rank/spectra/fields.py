@@ -1,0 +1,86 @@
+"""Give the keys of every format one set of names, and read their values."""
+
+import re
+from functools import cache, lru_cache
+
+from ms2rank.base.resources import data_table
+
+_NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE)
+_GROUPED_THOUSANDS = re.compile(r"\d{1,3}(?:,\d{3})+\.\d+")
+_QUOTED_PAIR = re.compile(r'"([^"=]{1,40})=([^"]*)"')
+_BARE_PAIR = re.compile(r"(?<![^\s|;])(\w{1,40})=([^\s|;]+)")
+_LEVEL = re.compile(r"(?:ms\s*)?([1-9])(?:\.0)?")
+_LEVEL_WORDS = {"ms": 1, "correlated ms": 1, "ms/ms": 2, "msms": 2}
+
+
+@lru_cache(maxsize=4096)
+def field_name(key: str) -> str:
+    """The field that a key stands for, or an empty string."""
+    return _field_names().get(_letters(key), "")
+
+
+def add_field(fields: dict[str, str], key: str, value: str) -> None:
+    """Keep a value under its field's name, unless it is a placeholder or the field already has one."""
+    name = field_name(key)
+    if not name or name in fields:
+        return
+    value = value.strip()
+    if len(value) > 1 and value[0] == value[-1] == '"' and name != "comment":
+        value = value[1:-1].strip()
+    if name == "polarity":
+        stated = bool(polarity_of(value))
+    else:
+        stated = bool(value) and not _is_placeholder(name, value)
+    if stated:
+        fields[name] = value
+
+
+def _is_placeholder(name: str, value: str) -> bool:
+    if name == "precursor_mz" and number_in(value) in (0, -1):
+        return True
+    return value.lower() in _words("absent") or (value == "-1" and name in ("scan", "feature_id"))
+
+
+def add_commented_fields(fields: dict[str, str], comment: str) -> None:
+    """Fill gaps from a comment's `"key=value"` (MoNA), `key=value` (NIST) or `|KEY=value|` (MS-DIAL)."""
+    for key, value in _QUOTED_PAIR.findall(comment) or _BARE_PAIR.findall(comment):
+        add_field(fields, key, value)
+
+
+def number_in(text: str) -> float | None:
+    """The number that a value starts with, written with a decimal point or comma."""
+    if grouped := _GROUPED_THOUSANDS.match(text):
+        return float(grouped[0].replace(",", ""))
+    found = _NUMBER.match(text.replace("−", "-"))
+    return float(found[0].replace(",", ".")) if found else None
+
+
+def polarity_of(text: str) -> int:
+    """1 or -1 for a word such as `Positive` or `N`, else 0."""
+    word = "".join(text.lower().replace("−", "-").split())
+    return (word in _words("positive")) - (word in _words("negative"))
+
+
+def level_of(fields: dict[str, str]) -> int:
+    """The MS level, which is 2 unless the fields say otherwise."""
+    for name in ("level", "spectrum_type"):
+        word = fields.get(name, "").lower()
+        if found := _LEVEL.fullmatch(word):
+            return int(found[1])
+        if word in _LEVEL_WORDS:
+            return _LEVEL_WORDS[word]
+    return 2
+
+
+def _letters(key: str) -> str:
+    return "".join(filter(str.isalnum, key.lower()))
+
+
+@cache
+def _field_names() -> dict[str, str]:
+    return {_letters(row["written"]): row["field"] for row in data_table("spectrum_keys.tsv")}
+
+
+@cache
+def _words(meaning: str) -> frozenset[str]:
+    return frozenset(row["written"] for row in data_table("spectrum_words.tsv") if row["meaning"] == meaning)

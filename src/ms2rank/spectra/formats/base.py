@@ -1,0 +1,52 @@
+"""What a format has to provide, and text access for those that are not read by line."""
+
+import codecs
+import io
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from ms2rank.base.text import detect_encoding, open_bytes
+from ms2rank.spectra.record import Record
+
+MAX_RECORD_CHARACTERS = 64_000_000
+"""For one spectrum of an XML or JSON file."""
+CUT_OFF = "the file is cut off inside this spectrum"
+
+_CHUNK_BYTES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    suffixes: tuple[str, ...]
+    """Used only when no format's `signature` is found."""
+    signature: re.Pattern[str]
+    """Found near the start of a file in this format."""
+    marker: re.Pattern[str]
+    """Found once for each query, to estimate their number."""
+    read: Callable[[Path], Iterator[Record]]
+    """Streams the records. Raises `InputError` where the file cannot be read further."""
+
+
+def pattern(expression: str) -> re.Pattern[str]:
+    """A pattern that ignores letter case, and whose `^` matches at every line."""
+    return re.compile(expression, re.IGNORECASE | re.MULTILINE)
+
+
+def read_chunks(path: Path) -> Iterator[str]:
+    """Stream a file's text in pieces, however long its lines are."""
+    with open_bytes(path) as stream:
+        yield from decode_chunks(stream)
+
+
+def decode_chunks(stream: BinaryIO) -> Iterator[str]:
+    buffered = cast(io.BufferedReader, stream)
+    encoding = detect_encoding(buffered.peek(256)[:256])
+    errors = "ms2rank-windows-1252" if encoding == "utf-8-sig" else "replace"
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), translate=True)
+    while data := buffered.read1(_CHUNK_BYTES):
+        yield decoder.decode(data)
+    yield decoder.decode(b"", final=True)

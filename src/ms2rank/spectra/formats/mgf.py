@@ -1,0 +1,50 @@
+"""Mascot generic format, as MZmine, GNPS, SIRIUS and msconvert write it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from ms2rank.base.text import read_lines
+from ms2rank.spectra.fields import add_field
+from ms2rank.spectra.formats.base import CUT_OFF, Format, pattern
+from ms2rank.spectra.peak_text import add_peak_line, is_peak_line, text_scan
+from ms2rank.spectra.record import Record
+
+_BOUNDARY = pattern(r"(BEGIN|END)[\s_]*IONS\b")
+_FILE_WIDE = ("charge", "polarity", "adduct", "instrument_type")
+
+
+def read_mgf(path: Path) -> Iterator[Record]:
+    header: dict[str, str] = {}
+    fields = header
+    peaks: list[str] = []
+    inside = False
+    for text in read_lines(path):
+        line = text.strip()
+        if not line or line[0] in "#;!/":
+            continue
+        if line[0].isdigit():
+            add_peak_line(peaks, line)
+        elif "=" in line:
+            key, _, value = line.partition("=")
+            add_field(fields, key, value)
+        elif boundary := _BOUNDARY.match(line):
+            begins = boundary[1].upper() == "BEGIN"
+            # A block that lacks one of its two boundaries still ends at the next.
+            if inside or (peaks and not begins):
+                yield _record(fields, peaks, header)
+            fields, peaks, inside = {}, [], begins
+        elif is_peak_line(line):
+            add_peak_line(peaks, line)
+        elif ":" in line:
+            key, _, value = line.partition(":")
+            add_field(fields, key, value)
+    if inside:
+        yield Record(fields, problem=f"{CUT_OFF}: END IONS is missing")
+
+
+def _record(fields: dict[str, str], peaks: list[str], header: dict[str, str]) -> Record:
+    inherited = {name: header[name] for name in _FILE_WIDE if name in header}
+    return Record(inherited | fields, [text_scan(peaks, fields)])
+
+
+MGF = Format("MGF", (".mgf",), pattern(r"^[ \t]*BEGIN[ \t_]*IONS\b"), pattern(r"BEGIN IONS"), read_mgf)

@@ -1,0 +1,95 @@
+"""NIST's MSP, as MS-DIAL, MoNA and MassBank write it, and MS-DIAL's MAT, which adds MS1 peaks."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ms2rank.base.text import read_lines
+from ms2rank.spectra.fields import add_commented_fields, add_field, field_name
+from ms2rank.spectra.formats.base import CUT_OFF, Format, pattern
+from ms2rank.spectra.peak_text import add_peak_line, is_peak_line, stated_count, text_scan
+from ms2rank.spectra.record import Record
+
+_FIELD = re.compile(r"([^:=]{1,60})[:=](.*)")
+_OF_ONE_LIST = ("level", "peak_count")
+
+
+@dataclass
+class _PeakList:
+    fields: dict[str, str] = field(default_factory=dict)
+    lines: list[str] = field(default_factory=list)
+
+    @property
+    def is_filled(self) -> bool:
+        return bool(self.lines) or stated_count(self.fields) == 0
+
+
+@dataclass
+class _Entry:
+    fields: dict[str, str] = field(default_factory=dict)
+    comments: dict[str, str] = field(default_factory=dict)
+    lists: list[_PeakList] = field(default_factory=lambda: [_PeakList()])
+
+    def ends_before(self, name: str) -> bool:
+        """Blank lines cannot be trusted to part records, and `Name` does not always come first."""
+        if name == "level" and "level" in self.lists[-1].fields:
+            return False
+        if name == "peak_count" and name not in self.lists[-1].fields:
+            return False
+        return self.lists[-1].is_filled or (name == "name" and name in self.fields)
+
+    def add(self, key: str, value: str) -> None:
+        name = field_name(key)
+        if name == "comment":
+            add_commented_fields(self.comments, value)
+        elif name in _OF_ONE_LIST:
+            if name == "level" and name in self.lists[-1].fields:
+                self.lists.append(_PeakList())
+            add_field(self.lists[-1].fields, key, value)
+        else:
+            add_field(self.fields, key, value)
+
+    def record(self) -> Record:
+        fields = self.comments | self.fields
+        if "spectrum_type" in self.fields and self.fields["spectrum_type"].upper().startswith("MS"):
+            fields.pop("level", None)  # a field outranks a comment
+        return Record(fields, [text_scan(peaks.lines, fields | peaks.fields) for peaks in self.lists])
+
+
+def read_msp(path: Path) -> Iterator[Record]:
+    entry = _Entry()
+    for text in read_lines(path):
+        line = text.strip()
+        if not line or line[0] in "#;/":
+            continue
+        if is_peak_line(line):
+            if entry.fields or entry.comments or entry.lists[-1].fields:
+                add_peak_line(entry.lists[-1].lines, line)
+        elif found := _FIELD.match(line):
+            if entry.ends_before(field_name(found[1])):
+                yield entry.record()
+                entry = _Entry()
+            entry.add(found[1], found[2])
+    if entry.fields or entry.lists[-1].lines:
+        record = entry.record()
+        if _lacks_peaks(entry.lists[-1]):
+            record.problem = f"{CUT_OFF}: it has fewer peaks than it announces"
+        yield record
+
+
+def _lacks_peaks(peaks: _PeakList) -> bool:
+    stated = stated_count(peaks.fields) or 0
+    try:
+        return stated > len(peaks.lines) and stated > len(text_scan(peaks.lines, peaks.fields).load().mz)
+    except ValueError:
+        return False  # past the limit on points, which is reported instead
+
+
+MSP = Format(
+    "MSP",
+    (".msp", ".mat", ".nist"),
+    pattern(r"^[ \t]*(?:num[ _]?peaks|precursor[ _]?m/?z)[ \t]*[:=]"),
+    pattern(r"^(?:compound_)?name[ \t]*:"),
+    read_msp,
+)

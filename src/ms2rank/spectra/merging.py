@@ -1,0 +1,30 @@
+"""Merge several MS2 scans of one precursor."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ms2rank.chem.tolerance import Tolerance
+from ms2rank.spectra.spectrum import Peaks
+
+
+def merge_peaks(scans: Sequence[Peaks], tolerance: Tolerance) -> Peaks:
+    """Sum the peaks within `tolerance` of a stronger one, at their weighted mean m/z.
+
+    The strongest peaks choose first, so dense noise cannot chain two real peaks together.
+    """
+    if len(scans) == 1:
+        return scans[0]
+    peaks = Peaks(np.concatenate([s.mz for s in scans]), np.concatenate([s.intensity for s in scans]))
+    mz, intensity = peaks.mz, peaks.intensity
+    width = tolerance.at(mz)
+    starts, ends = np.searchsorted(mz, mz - width), np.searchsorted(mz, mz + width, side="right")
+    leader = np.full(len(mz), -1)
+    for peak in np.argsort(-intensity, kind="stable").tolist():
+        if leader[peak] < 0:
+            window = leader[starts[peak] : ends[peak]]
+            window[window < 0] = peak
+    totals = np.bincount(leader, intensity, len(mz))
+    shifts = np.bincount(leader, intensity * (mz - mz[leader]), len(mz))
+    kept = totals > 0
+    return Peaks(mz[kept] + shifts[kept] / totals[kept], totals[kept])

@@ -1,0 +1,121 @@
+"""Read peaks written as text, in any of the common layouts."""
+
+import math
+import re
+from functools import partial
+
+import numpy as np
+
+from ms2rank.spectra.fields import level_of, number_in
+from ms2rank.spectra.record import MAX_POINTS, TOO_MANY_POINTS, Points, Scan
+
+_PEAK_START = re.compile(r"""[(\[{"'\s]*[+-]?[.,]?\d""")
+_QUOTED = re.compile(r'"[^"]*"?')
+_SEPARATORS = re.compile(r"[\s;:|()\[\]{}]+")
+_BETWEEN_PEAKS = re.compile(r"[;)\]}]|,\s")
+_COLON_PAIR = re.compile(r"([^\s:]+):([^\s:]+)")
+_NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,eE+-]*")
+_THOUSANDS = re.compile(r"\d{1,3}(?:,\d{3})+(?:\.\d*)?")
+
+
+def is_peak_line(line: str) -> bool:
+    return _PEAK_START.match(line) is not None
+
+
+def add_peak_line(lines: list[str], line: str) -> None:
+    """Collect a line, but only as many as it takes to know that the limit is passed."""
+    if len(lines) <= MAX_POINTS:
+        lines.append(line)
+
+
+def stated_count(fields: dict[str, str]) -> int | None:
+    count = number_in(fields.get("peak_count", ""))
+    return int(count) if count is not None and 0 <= count < math.inf else None
+
+
+def text_scan(lines: list[str], fields: dict[str, str]) -> Scan:
+    """The scan that `lines` hold and `fields` describe."""
+    kind = fields.get("spectrum_type", "").lower()
+    return Scan(
+        partial(parse_peaks, lines, stated_count(fields)),
+        level_of(fields),
+        profile=True if kind == "profile" else None,
+        isotope_pattern="correlated" in kind,
+    )
+
+
+def parse_peaks(lines: list[str], stated: int | None = None) -> Points:
+    """The peaks on `lines`. `stated` is the count that the file announces. Raises `ValueError`."""
+    if len(lines) > MAX_POINTS:
+        raise ValueError(TOO_MANY_POINTS)
+    points = _parse_plain_columns(lines, stated) or _parse_line_by_line(lines, stated)
+    if stated is not None and stated != len(points.mz) and len(points.mz):
+        note = f"the record announces {stated} peaks but lists {len(points.mz)}"
+        return points._replace(notes=(*points.notes, note))
+    return points
+
+
+def _parse_plain_columns(lines: list[str], stated: int | None) -> Points | None:
+    if not lines or stated not in (None, len(lines)) or len(lines[0]) > 200:
+        return None
+    try:
+        table = np.loadtxt(lines, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return Points(table[:, 0], table[:, 1]) if table.shape[1] > 1 else None
+
+
+def _parse_line_by_line(lines: list[str], stated: int | None) -> Points:
+    rows: list[list[float]] = []
+    for line in lines:
+        rows += _rows_on(line)
+        if len(rows) > MAX_POINTS:
+            raise ValueError(TOO_MANY_POINTS)
+    # NIST allows several peaks on a line with nothing but spaces between them. Only the count shows it.
+    if stated and stated != len(rows) and sum(map(len, rows)) == 2 * stated:
+        numbers = [number for row in rows for number in row]
+        rows = [numbers[start : start + 2] for start in range(0, len(numbers), 2)]
+    notes: tuple[str, ...] = ()
+    if rows and all(len(row) == 1 for row in rows):
+        rows = [[row[0], 1.0] for row in rows]
+        notes = ("the peaks have no intensities: all were taken as equal",)
+    pairs = [row[:2] for row in rows if len(row) > 1]
+    if len(pairs) < len(rows):
+        notes = (f"{len(rows) - len(pairs)} unreadable peak line(s) left out",)
+    table = np.array(pairs, dtype=np.float64).reshape(-1, 2)
+    return Points(table[:, 0], table[:, 1], notes)
+
+
+def _rows_on(line: str) -> list[list[float]]:
+    """The numbers of each peak on a line."""
+    # Quotes hold a peak's comment, unless the line starts with one, as a quoted table does.
+    line = re.sub("[\"']", " ", line) if line[0] in "\"'" else _QUOTED.sub(" ", line)
+    line = re.sub(r"(?<!\s)\s+,", ",", line)
+    if line.count(":") > 1 and all(_COLON_PAIR.fullmatch(word) for word in line.split()):
+        return [leading_numbers(word) for word in line.split()]
+    parts = [leading_numbers(part) for part in _BETWEEN_PEAKS.split(line) if part.strip(", \t")]
+    if len(parts) > 1 and all(len(part) == 2 for part in parts):
+        return parts
+    return [leading_numbers(line)]
+
+
+def leading_numbers(text: str) -> list[float]:
+    """The numbers before the first word. A comma is a separator only where it cannot be a decimal mark."""
+    words = [word for part in _SEPARATORS.split(text) if (word := part.strip(","))]
+    if not words:
+        return []
+    first = words[0]
+    alone = len(words) == 1 or not _NUMERIC.fullmatch(words[1])
+    if "," in first and (alone or "." in first.partition(",")[0]):
+        words = [part for word in words for part in word.split(",") if part]
+    decimal_point = "." in first
+    numbers = []
+    for word in words:
+        if "," in word:
+            grouped = decimal_point and _THOUSANDS.fullmatch(word)
+            word = word.replace(",", "") if grouped else word.replace(".", "").replace(",", ".")
+        try:
+            numbers.append(float(word))
+        except ValueError:
+            break
+    return numbers
