@@ -16,8 +16,9 @@ MAX_TEXT_CHARACTERS = 10_000
 
 _CHARGED = Chem.MolFromSmarts("[!+0;!$([N+](=O)[O-]);!$([O-][N+]=O)]")
 _ACID = Chem.MolFromSmarts("[OH1;+0;$(O[C,S,P]=O)]")
+_CARBON = Chem.MolFromSmarts("[#6]")
 _WILDCARD = Chem.MolFromSmarts("[#0]")
-_SALT_BOND = Chem.MolFromSmarts("[Li,Na,K,Rb,Cs,Mg,Ca,Sr,Ba,Zn,Ag,Al]-[O,S,F,Cl,Br,I]")
+_SALT_BOND = Chem.MolFromSmarts("[Li,Na,K,Rb,Cs,Mg,Ca,Sr,Ba,Zn,Ag,Al;!$(*-[#6])]-[O,S,F,Cl,Br,I]")
 _UNCHARGER = rdMolStandardize.Uncharger(canonicalOrder=True)
 _DISCONNECTOR = rdMolStandardize.MetalDisconnector()
 
@@ -74,17 +75,25 @@ def _parse(text: str) -> Chem.Mol:
     elif text[:6].lower() == "inchi=":
         kind, mol = "InChI", Chem.MolFromInchi("InChI=" + text[6:], logLevel=None)
     else:
-        kind, mol = "SMILES", Chem.MolFromSmiles(text) if text.isascii() else None
+        # RDKit would silently read only what precedes a space. A bar opens a CXSMILES extension.
+        whole = text.isascii() and len(text.partition("|")[0].split()) == 1
+        kind, mol = "SMILES", Chem.MolFromSmiles(text) if whole else None
     if mol is None:
         raise StructureError(f"the {kind} cannot be read")
     if mol.HasSubstructMatch(_WILDCARD):
         raise StructureError("a wildcard or R group")
+    if kind == "InChI" and "." in text and any(map(_is_carbon_radical, mol.GetAtoms())):
+        raise StructureError("an InChI cannot hold bonds from carbon to a metal")
     if is_block or any(mark in text for mark in "@/\\:"):
         Chem.RemoveStereochemistry(mol)
         for atom in mol.GetAtoms():
             atom.SetAtomMapNum(0)
         mol = Chem.RemoveHs(mol)  # those that only marked a double bond's geometry
     return mol
+
+
+def _is_carbon_radical(atom: Chem.Atom) -> bool:
+    return atom.GetAtomicNum() == 6 and atom.GetNumRadicalElectrons() > 0
 
 
 def _standardise(mol: Chem.Mol) -> Structure:
@@ -110,11 +119,13 @@ def _parent(mol: Chem.Mol) -> Chem.Mol:
         Chem.SanitizeMol(mol)
     if len(Chem.GetMolFrags(mol)) == 1:
         return _neutral(mol)
-    parts = {Chem.MolToSmiles(part): part for part in map(_neutral, Chem.GetMolFrags(mol, asMols=True))}
+    pieces = Chem.GetMolFrags(mol, asMols=True)
+    # Inorganic parts are dropped first, because some, like hexafluorophosphate, have no neutral form.
+    organic = [piece for piece in pieces if piece.HasSubstructMatch(_CARBON)]
+    parts = {Chem.MolToSmiles(part): part for part in map(_neutral, organic or pieces)}
 
-    def importance(smiles: str) -> tuple[bool, bool, int, str]:
-        organic = any(atom.GetAtomicNum() == 6 for atom in parts[smiles].GetAtoms())
-        return organic, smiles not in _counter_ions(), parts[smiles].GetNumHeavyAtoms(), smiles
+    def importance(smiles: str) -> tuple[bool, int, str]:
+        return smiles not in _counter_ions(), parts[smiles].GetNumHeavyAtoms(), smiles
 
     return parts[max(parts, key=importance)]
 
