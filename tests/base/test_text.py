@@ -1,0 +1,43 @@
+import gzip
+from pathlib import Path
+
+import pytest
+
+from ms2rank.base import text
+from ms2rank.base.errors import InputError
+from ms2rank.base.text import format_suffix, read_lines
+
+LINES = ["name\tcafé", "", "last"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_encoding_line_ends_and_gzip_change_nothing(tmp_path, encoding, end, pack):
+    path = tmp_path / "file"
+    path.write_bytes(pack(end.join(LINES).encode(encoding)))
+    assert list(read_lines(path)) == LINES
+
+
+def test_the_suffix_is_found_under_gz():
+    assert format_suffix(Path("run.1.MGF.gz")) == ".mgf"
+
+
+def test_a_cut_off_gzip_file_is_named(tmp_path):
+    path = tmp_path / "cut.gz"
+    path.write_bytes(gzip.compress(b"line\n" * 1000)[:-10])
+    with pytest.raises(InputError, match=r"cut\.gz.*cut off"):
+        list(read_lines(path))
+
+
+def test_a_missing_file_is_named(tmp_path):
+    with pytest.raises(InputError, match="absent: cannot be read"):
+        list(read_lines(tmp_path / "absent"))
+
+
+def test_an_endless_line_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "MAX_LINE_CHARACTERS", 10)
+    path = tmp_path / "long"
+    path.write_text("short\n" + "x" * 100)
+    with pytest.raises(InputError, match="line 2 is longer"):
+        list(read_lines(path))
