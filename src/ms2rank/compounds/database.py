@@ -173,7 +173,7 @@ def _check_ends(path: Path) -> None:
     try:
         with path.open("rb") as stream:
             head = stream.read(4)
-            stream.seek(max(stream.seek(0, os.SEEK_END) - 4, 0))
+            stream.seek(max(stream.seek(0, os.SEEK_END) - 4, len(head)))
             tail = stream.read()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error

@@ -1,6 +1,7 @@
 """What the columns of a table, or the fields of an SDF record, hold."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from ms2rank.compounds.record import Record
 
 _STRUCTURE_ROLES = ("smiles", "inchi", "structure")
 _ABSENT = frozenset(("", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "None", "\\N"))
+_CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]")
 
 
 class Columns(NamedTuple):
@@ -32,7 +34,10 @@ class Columns(NamedTuple):
                 fallback = cell
         name = _first_given(cells, self.names) if self.names else ""
         query = cells[self.queries[0]].strip() if self.queries else ""
-        return Record(text, _first_given(cells, self.ids) or name, name, query, position, fallback)
+        given_id = _first_given(cells, self.ids)
+        if given_id.endswith(".0") and given_id[:-2].isdigit():
+            given_id = given_id[:-2]  # pandas writes 2519.0 when a column of ids has gaps
+        return Record(text, given_id or name, name, query, position, fallback)
 
 
 @lru_cache(maxsize=256)
@@ -49,10 +54,17 @@ def structure_headers() -> list[str]:
     return [row["header"] for row in data_table("structure_headers.tsv") if row["role"] in _STRUCTURE_ROLES]
 
 
+def clean_label(text: str) -> str:
+    """A name or id on one line, without the control characters that would garble a result table."""
+    if text.isascii() and text.isprintable():
+        return text
+    return unicodedata.normalize("NFC", " ".join(_CONTROL.sub(" ", text).split()))
+
+
 def _first_given(cells: Sequence[str], indices: tuple[int, ...]) -> str:
     for index in indices:
         if (cell := cells[index].strip()) not in _ABSENT:
-            return cell if cell.isprintable() else " ".join(cell.split())
+            return clean_label(cell)
     return ""
 
 

@@ -49,15 +49,15 @@ def _read(path: Path, is_list: bool) -> Iterator[Record]:
     filled = [line for _, line in top if line.strip()]
     if not filled:
         raise InputError(f"{path}: the file is empty")
-    for delimiter in _DELIMITERS:
-        rows = [_cells(line, delimiter) for line in filled]
-        splits = delimiter in filled[-1] and (delimiter == "\t" or not filled[-1].startswith("InChI="))
-        if splits and (guess := guess_columns(rows)):
-            width = max(min(map(len, rows)), 2)
-            yield from records_in(_rows(chain(top, lines), delimiter, guess, width), guess)
-            return
-    if not is_list and not guess_columns([line.split()[:1] for line in filled]):
-        raise no_structure_column(path)
+    if not guess_columns([line.split()[:1] for line in filled]):
+        for delimiter in _DELIMITERS:
+            rows = [_cells(line, delimiter) for line in filled]
+            if delimiter in filled[-1] and (guess := guess_columns(rows)):
+                width = max(min(map(len, rows)), 2)
+                yield from records_in(_rows(chain(top, lines), delimiter, guess, width), guess)
+                return
+        if not is_list:
+            raise no_structure_column(path)
     yield from smiles_records(chain(top, lines))
 
 
@@ -121,13 +121,8 @@ def _rejoined(cells: list[str], delimiter: str, columns: Columns, width: int) ->
     """Mend a row with too many cells, which an unquoted InChI or a name like 1,3-diol gives."""
     while len(cells) > width and not cells[-1].strip():
         cells.pop()
-    start = next((index for index, cell in enumerate(cells) if cell.lstrip().startswith("InChI=")), None)
-    if start is not None:
-        while len(cells) > max(width, start + 1) and _INCHI_PIECE.fullmatch(cells[start + 1].rstrip()):
-            if len(cells) - width <= start - max(i for i in (0, *columns.structures) if i <= start):
-                break  # what remains of the excess lies before the InChI
-            cells[start : start + 2] = [cells[start] + delimiter + cells[start + 1]]
-    if len(cells) == width or not columns.names or delimiter == "\t":
+    cells = _with_whole_inchi(cells, delimiter, columns, width)
+    if len(cells) <= width or not columns.names or delimiter == "\t":
         return cells
     name, structure = columns.names[0], columns.structures[0]
     end = name + 1 + len(cells) - width
@@ -136,3 +131,16 @@ def _rejoined(cells: list[str], delimiter: str, columns: Columns, width: int) ->
         return mended if is_structure(mended[structure]) else cells
     # Behind the structure, only locants tell a split name from a column that has no header.
     return mended if re.search(r"(\d|\b[NOS])['′]*$", cells[name]) else cells
+
+
+def _with_whole_inchi(cells: list[str], delimiter: str, columns: Columns, width: int) -> list[str]:
+    start = next((index for index, cell in enumerate(cells) if cell.lstrip().startswith("InChI=")), None)
+    if start is None:
+        return cells
+    column = max(index for index in (0, *columns.structures) if index <= start)
+    end, limit = start + 1, len(cells) - (width - column - 1)  # the later columns keep a cell each
+    while end < limit and _INCHI_PIECE.fullmatch(cells[end].rstrip()):
+        end += 1
+    while cells[end - 1].isdigit():  # no InChI ends so: this is an id, or the start of a name
+        end -= 1
+    return [*cells[:start], delimiter.join(cells[start:end]), *cells[end:]]

@@ -6,7 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from ms2rank.base.text import read_lines
-from ms2rank.compounds.headers import find_columns
+from ms2rank.compounds.headers import clean_label, find_columns
 from ms2rank.compounds.record import Record
 
 MAX_RECORD_CHARACTERS = 4_000_000
@@ -40,7 +40,7 @@ def _record(lines: list[str], position: int) -> Record:
     ends = (index + 1 for index in range(counts, len(lines)) if lines[index].upper().startswith("M  END"))
     end = next(ends, len(lines))
     block = "\n" * _HEADER_LINES + "\n".join(lines[counts:end]) + "\n"
-    title = " ".join(lines[counts - _HEADER_LINES].split()) if counts >= _HEADER_LINES else ""
+    title = clean_label(lines[counts - _HEADER_LINES].strip()) if counts >= _HEADER_LINES else ""
 
     headers, values = [], []
     for line, value in pairwise(lines):

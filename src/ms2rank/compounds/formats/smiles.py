@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from ms2rank.compounds.headers import find_columns
+from ms2rank.compounds.headers import clean_label, find_columns
 from ms2rank.compounds.record import Record
 
 # The part between bars is a CXSMILES extension, which holds nothing that a 2D structure needs.
@@ -14,7 +14,7 @@ def smiles_records(lines: Iterable[tuple[int, str]]) -> Iterator[Record]:
     for number, line in lines:
         parts = _LINE.match(line.strip())
         if parts and not parts["structure"].startswith("#") and not _is_header(parts["structure"]):
-            name = " ".join(parts["name"].split())
+            name = clean_label(parts["name"].strip().partition("\t")[0].rstrip())
             yield Record(parts["structure"], name, name, position=number)
 
 
