@@ -4,6 +4,7 @@ import numpy as np
 
 from ms2rank.base.arrays import Bools, Floats
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Peaks, Spectrum
+from ms2rank.spectra.windows import tallest_between
 
 NOISE_FLOOR = 0.001
 """Relative to the strongest fragment, because a surviving precursor can dwarf them all."""
@@ -59,18 +60,11 @@ def _grass(height: Floats) -> Bools:
 
 def _shoulders(mz: Floats, height: Floats) -> Bools:
     """The ringing that a Fourier transform leaves on both sides of a strong peak."""
-    return height < _SHOULDER_HEIGHT * _tallest_between(mz, height, -_SHOULDER_DA, _SHOULDER_DA)
+    return height < _SHOULDER_HEIGHT * tallest_between(mz, height, mz - _SHOULDER_DA, mz + _SHOULDER_DA)
 
 
 def _isotopes(mz: Floats, height: Floats, charge: int) -> Bools:
     """Peaks one 13C above another, and no taller than its carbons allow."""
-    shift = _CARBON_13_SHIFT / charge
-    lighter = _tallest_between(mz, height, -shift - _ISOTOPE_WINDOW[1], -shift - _ISOTOPE_WINDOW[0])
+    origin = mz - _CARBON_13_SHIFT / charge
+    lighter = tallest_between(mz, height, origin - _ISOTOPE_WINDOW[1], origin - _ISOTOPE_WINDOW[0])
     return height <= lighter * mz * (charge * _ISOTOPE_HEIGHT_PER_DA)
-
-
-def _tallest_between(mz: Floats, height: Floats, low: float, high: float) -> Floats:
-    """For each peak, the greatest height from `low` to `high` Da away, or 0."""
-    bounds = mz.searchsorted((mz[:, None] + (low, high)).ravel())
-    tallest = np.maximum.reduceat(np.concatenate((height, height[:1])), bounds)[::2]
-    return tallest * (bounds[::2] < bounds[1::2])

@@ -10,7 +10,7 @@ from ms2rank.spectra import resolution
 from ms2rank.spectra.fields import number_in
 from ms2rank.spectra.ion import ion_of
 from ms2rank.spectra.merging import merge_peaks
-from ms2rank.spectra.record import MAX_PEAKS, MAX_POINTS, Record, Scan
+from ms2rank.spectra.record import MAX_PEAKS, MAX_POINTS, TOO_MANY_POINTS, Record, Scan
 from ms2rank.spectra.retention import retention_seconds
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Peaks, Query, Spectrum
 
@@ -58,7 +58,7 @@ def _spectrum(record: Record, defaults: Defaults, notes: list[str]) -> Spectrum:
     precursor_mz = _precursor(record.fields, defaults.precursor_mz)
     ion = ion_of(record.fields, defaults.polarity)
     notes += ion.notes
-    peaks, low_resolution = _fragment_peaks(scans, precursor_mz, record.fields, notes)
+    peaks, low_resolution = _fragment_peaks(scans, precursor_mz, record, notes)
     ms1 = _ms1(record.scans, precursor_mz)
     rounding = resolution.rounding_of(precursor_mz)
     if low_resolution:
@@ -94,10 +94,11 @@ def _precursor(fields: dict[str, str], default: float | None) -> float:
 
 
 def _fragment_peaks(
-    scans: list[Scan], precursor_mz: float, fields: dict[str, str], notes: list[str]
+    scans: list[Scan], precursor_mz: float, record: Record, notes: list[str]
 ) -> tuple[Peaks, bool]:
     """The merged peaks, and whether they have low resolution."""
-    low_resolution = resolution.is_nominal_analyser(fields.get("instrument_type", ""))
+    analyser = record.fields.get("instrument_type", "")
+    low_resolution = record.low_resolution or resolution.is_nominal_analyser(analyser)
     blocks, total = [], 0
     for scan in scans:
         peaks, coarse = _load(scan, notes)
@@ -120,13 +121,15 @@ def _load(scan: Scan, notes: list[str], window: tuple[float, float] | None = Non
     notes += remarks
     if len(mz) != len(intensity):
         raise ValueError(f"the spectrum has {len(mz)} m/z values but {len(intensity)} intensities")
+    if len(mz) > MAX_POINTS:
+        raise ValueError(TOO_MANY_POINTS)
     wanted = np.isfinite(mz) & np.isfinite(intensity)
     if not wanted.all():
         notes.append(f"{np.count_nonzero(~wanted)} peak(s) that are not finite numbers left out")
     if window:
         wanted &= (mz >= window[0]) & (mz <= window[1])
-    order = np.argsort(mz, kind="stable")
-    order = order[wanted[order]]
+    order = wanted.nonzero()[0]
+    order = order[np.lexsort((intensity[order], mz[order]))]
     mz, intensity = mz[order], intensity[order]
     if not resolution.is_profile(mz, intensity, scan.profile):
         return Peaks(mz, intensity), False

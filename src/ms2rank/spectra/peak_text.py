@@ -68,7 +68,7 @@ def _parse_plain_columns(lines: list[str], stated: int | None) -> Points | None:
 def _parse_line_by_line(lines: list[str], stated: int | None) -> Points:
     rows: list[list[float]] = []
     for line in lines:
-        rows += _rows_on(line)
+        rows += peaks_on(line)
         if len(rows) > MAX_POINTS:
             raise ValueError(TOO_MANY_POINTS)
     # NIST allows several peaks on a line with nothing but spaces between them. Only the count shows it.
@@ -86,10 +86,10 @@ def _parse_line_by_line(lines: list[str], stated: int | None) -> Points:
     return Points(table[:, 0], table[:, 1], notes)
 
 
-def _rows_on(line: str) -> list[list[float]]:
+def peaks_on(line: str) -> list[list[float]]:
     """The numbers of each peak on a line."""
     # Quotes hold a peak's comment, unless the line starts with one, as a quoted table does.
-    line = re.sub("[\"']", " ", line) if line[0] in "\"'" else _QUOTED.sub(" ", line)
+    line = re.sub("[\"']", " ", line) if line[0] in "\"'" else _QUOTED.sub(" comment ", line)
     line = re.sub(r"(?<!\s)\s+,", ",", line)
     if line.count(":") > 1 and all(_COLON_PAIR.fullmatch(word) for word in line.split()):
         return [leading_numbers(word) for word in line.split()]

@@ -43,3 +43,5 @@ class Record:
     problem: str = ""
     """Why the entry cannot be used, if the reader already knows."""
     native_id: str = ""
+    low_resolution: bool = False
+    """Known beforehand; otherwise the analyser and the peaks decide."""

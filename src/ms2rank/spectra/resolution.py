@@ -4,12 +4,15 @@ import re
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ms2rank.base.arrays import Floats
 from ms2rank.spectra.spectrum import Peaks
+from ms2rank.spectra.windows import tallest_between
 
 _WIDEST_PROFILE_STEP = 0.15
 _LOW_RESOLUTION_STEP = 0.04
+_APEX_REACH_STEPS = 4.5
 _FLOAT32_ERROR = 6e-8
 
 _ACCURATE_ANALYSER = re.compile(r"tof|ft|orbi|exactive|exploris|astral|icr|fourier|flight|sector")
@@ -41,20 +44,25 @@ def is_coarse_profile(mz: Floats) -> bool:
 
 
 def centroid(mz: Floats, intensity: Floats) -> Peaks:
-    """One peak for each hill: its height, at the weighted mean m/z of its upper half."""
-    steps, slopes = np.diff(mz), np.diff(intensity)
-    # Files leave out the zeros between peaks, so a step much longer than its neighbours ends a hill.
-    padded = np.concatenate(([np.inf], np.where(steps > 0, steps, np.inf), [np.inf]))
-    gaps = (steps > 2.5 * np.minimum(padded[:-2], padded[2:])) | (steps > _WIDEST_PROFILE_STEP)
-    valleys = np.concatenate(([False], (slopes[:-1] <= 0) & ~gaps[:-1] & (slopes[1:] > 0)))
-    valleys[1:] &= (slopes[:-1] < 0) | (intensity[1:-1] <= 0)
-    begins = np.concatenate(([True], gaps | valleys))
-    starts, hill = np.flatnonzero(begins), np.cumsum(begins) - 1
-    heights = np.maximum.reduceat(intensity, starts)
-    weights = np.maximum(intensity - heights[hill] / 2, 0)
-    totals = np.add.reduceat(weights, starts)
-    real = totals > 0
-    return Peaks(np.add.reduceat(weights * mz, starts)[real] / totals[real], heights[real])
+    """One peak for each point that is the tallest near it, at the weighted mean m/z of its upper half."""
+    reach = _APEX_REACH_STEPS * _sampling_steps(mz)
+    rank = np.argsort(np.argsort(intensity, kind="stable"))  # a flat top has one apex
+    apexes = np.flatnonzero((rank == tallest_between(mz, rank, mz - reach, mz + reach)) & (intensity > 0))
+    if not len(apexes):
+        return Peaks([], [])
+    hill = np.searchsorted((mz[apexes[1:]] + mz[apexes[:-1]]) / 2, mz)
+    heights = intensity[apexes]
+    # Capped, so that the flank of a much taller neighbour cannot drag a small peak away.
+    weights = np.maximum(intensity - heights[hill] / 2, 0) * (intensity <= heights[hill])
+    return Peaks(np.bincount(hill, weights * mz) / np.bincount(hill, weights), heights)
+
+
+def _sampling_steps(mz: Floats) -> Floats:
+    """The step around each point. It grows with m/z, and files leave out the points between peaks."""
+    steps = np.diff(mz, append=np.inf)
+    steps[steps <= 0] = np.inf
+    nearby = sliding_window_view(np.pad(steps, 10, constant_values=np.inf), 21).min(axis=1)
+    return np.minimum(nearby, 8 * np.quantile(steps[steps < _WIDEST_PROFILE_STEP], 0.5))
 
 
 def rounding_of(mz: float) -> float:

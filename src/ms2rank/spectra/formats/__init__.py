@@ -9,12 +9,15 @@ from ms2rank.base.text import format_suffix, open_bytes
 from ms2rank.spectra.formats.base import Format, decode_chunks, pattern
 from ms2rank.spectra.formats.massbank import MASSBANK
 from ms2rank.spectra.formats.mgf import MGF
+from ms2rank.spectra.formats.mona import MONA
 from ms2rank.spectra.formats.msp import MSP
+from ms2rank.spectra.formats.mzml import MZML
+from ms2rank.spectra.formats.mzxml import MZXML
 from ms2rank.spectra.formats.peak_list import PEAK_LIST
 from ms2rank.spectra.formats.sirius import SIRIUS
 
-FORMATS: tuple[Format, ...] = (MGF, MASSBANK, SIRIUS, MSP, PEAK_LIST)
-"""In the order in which their signatures are tried: the most specific first."""
+FORMATS: tuple[Format, ...] = (MZML, MZXML, MONA, MGF, MASSBANK, SIRIUS, MSP, PEAK_LIST)
+"""In the order in which they are tried: the most specific first."""
 
 _DETECTION_CHARACTERS = 64_000
 _ESTIMATE_CHARACTERS = 2_000_000
@@ -28,7 +31,7 @@ def detect_format(path: Path) -> Format:
         raise InputError(f"{path}: no spectra: the file is empty")
     named = [known for known in FORMATS if format_suffix(path) in known.suffixes]
     # Every text format holds lines of numbers, so a bare list gives way to the extension.
-    shown = (k for k in FORMATS if not (named and k is PEAK_LIST) and k.signature.search(head))
+    shown = (k for k in FORMATS if not (named and k is PEAK_LIST) and k.recognises(head))
     if found := next(shown, named[0] if named else None):
         return found
     names = ", ".join(known.name for known in FORMATS)

@@ -11,8 +11,11 @@ from typing import BinaryIO, cast
 from ms2rank.base.text import detect_encoding, open_bytes
 from ms2rank.spectra.record import Record
 
-MAX_RECORD_CHARACTERS = 64_000_000
-"""For one spectrum of an XML or JSON file."""
+MAX_TEXT_CHARACTERS = 24_000_000
+"""In one XML element or JSON value: room for the most points that a scan may have."""
+MAX_RECORD_ITEMS = 200_000
+"""XML elements or JSON values in one spectrum."""
+MAX_NESTING = 100
 CUT_OFF = "the file is cut off inside this spectrum"
 
 _CHUNK_BYTES = 1 << 16
@@ -22,9 +25,9 @@ _CHUNK_BYTES = 1 << 16
 class Format:
     name: str
     suffixes: tuple[str, ...]
-    """Used only when no format's `signature` is found."""
-    signature: re.Pattern[str]
-    """Found near the start of a file in this format."""
+    """Used only when no format's content is recognised."""
+    recognises: Callable[[str], object]
+    """True for the start of a file in this format."""
     marker: re.Pattern[str]
     """Found once for each query, to estimate their number."""
     read: Callable[[Path], Iterator[Record]]

@@ -47,7 +47,7 @@ def _add(fields: dict[str, str], tag: str, value: str) -> None:
 MASSBANK = Format(
     "MassBank",
     (),
-    pattern(r"^[ \t]*(?:CH\$NAME|PK\$PEAK|AC\$MASS_SPECTROMETRY|MS\$FOCUSED_ION)[ \t]*:"),
+    pattern(r"^[ \t]*(?:CH\$NAME|PK\$PEAK|AC\$MASS_SPECTROMETRY|MS\$FOCUSED_ION)[ \t]*:").search,
     pattern(r"^PK\$PEAK"),
     read_massbank,
 )

@@ -89,7 +89,7 @@ def _lacks_peaks(peaks: _PeakList) -> bool:
 MSP = Format(
     "MSP",
     (".msp", ".mat", ".nist"),
-    pattern(r"^[ \t]*(?:num[ _]?peaks|precursor[ _]?m/?z)[ \t]*[:=]"),
+    pattern(r"^[ \t]*(?:num[ _]?peaks|precursor[ _]?m/?z)[ \t]*[:=]").search,
     pattern(r"^(?:compound_)?name[ \t]*:"),
     read_msp,
 )

@@ -6,11 +6,11 @@ from pathlib import Path
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import read_lines
 from ms2rank.spectra.formats.base import Format, pattern
-from ms2rank.spectra.peak_text import add_peak_line, is_peak_line, text_scan
+from ms2rank.spectra.peak_text import add_peak_line, is_peak_line, peaks_on, text_scan
 from ms2rank.spectra.record import MAX_POINTS, Record
 
 _MAX_OTHER_LINES = 20
-_NUMBER = r"""["']?\d[\d.,]{0,30}(?:e[+-]?\d+)?["']?"""
+_MAX_COLUMNS = 4
 _INTENSITY_FIRST = pattern(r"\W*(?:rel\w*\W+)?(?:int|abund|height)\w*\W+(?:m/?z|mass)\W*$")
 
 
@@ -19,10 +19,10 @@ def read_peak_list(path: Path) -> Iterator[Record]:
     other_lines = 0
     swapped = False
     for text in read_lines(path):
-        line = text.strip().lstrip(",;").strip()
+        line = _content(text)
         if is_peak_line(line):
             add_peak_line(peaks, line)
-        elif line.strip("\"',; \t") and line[0] != "#":
+        elif line:
             swapped = swapped or (not peaks and bool(_INTENSITY_FIRST.match(line[:100])))
             other_lines += 1
         if other_lines > _MAX_OTHER_LINES:
@@ -37,11 +37,19 @@ def read_peak_list(path: Path) -> Iterator[Record]:
         yield Record(scans=[scan])
 
 
-PEAK_LIST = Format(
-    "peak list",
-    (".peaks",),
-    # A line of numbers, after at most a short header.
-    pattern(rf"\A(?:.*\n){{0,30}}?[ \t(\[,;]*{_NUMBER}[ \t,;:|]+{_NUMBER}(?:[ \t,;|)\]].*)?$"),
-    pattern(r"\A"),
-    read_peak_list,
-)
+def _recognises(head: str) -> bool:
+    """Mostly short rows of numbers: neither a table of structures nor one of feature areas."""
+    lines = [line for text in head.splitlines() if (line := _content(text))][:200]
+    rows = [is_peak_line(line) and 2 <= len(peaks_on(line)[0]) <= _MAX_COLUMNS for line in lines]
+    if not any(rows[: _MAX_OTHER_LINES + 1]):
+        return False
+    return sum(rows) >= 0.75 * (len(rows) - rows.index(True))
+
+
+def _content(text: str) -> str:
+    """A line without the empty cells that a spreadsheet adds, or nothing for a comment."""
+    line = text.strip(",; \t").strip()
+    return line if line.strip("\"',; \t") and line[0] != "#" else ""
+
+
+PEAK_LIST = Format("peak list", (".peaks",), _recognises, pattern(r"\A"), read_peak_list)

@@ -53,7 +53,7 @@ def _add(fields: dict[str, str], key: str, value: str) -> None:
 SIRIUS = Format(
     "SIRIUS .ms",
     (".ms",),
-    pattern(r"^[ \t]*>(?:compound|parentmass|ms2)\b"),
+    pattern(r"^[ \t]*>(?:compound|parentmass|ms2)\b").search,
     pattern(r"^>compound\b"),
     read_sirius,
 )

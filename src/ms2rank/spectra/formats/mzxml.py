@@ -1,0 +1,63 @@
+"""mzXML."""
+
+from collections.abc import Iterator
+from functools import cache, partial
+from pathlib import Path
+
+from ms2rank.spectra.fields import add_field, level_of
+from ms2rank.spectra.formats import binary
+from ms2rank.spectra.formats.base import Format, pattern
+from ms2rank.spectra.formats.raw import SurveyScans, analyser_of
+from ms2rank.spectra.formats.xml_stream import Element, read_elements
+from ms2rank.spectra.record import Points, Record, Scan
+
+_AMOUNT = r"(\d{1,9}(?:\.\d*)?(?:e[+-]?\d)?)"
+_DURATION = pattern(rf"PT?(?:{_AMOUNT}H)?(?:{_AMOUNT}M)?(?:{_AMOUNT}S)?")
+_SCAN_KEYS = {"num": "scan", "msLevel": "ms level", "polarity": "polarity", "collisionEnergy": "collision"}
+
+
+def read_mzxml(path: Path) -> Iterator[Record]:
+    analysers: dict[str | None, str] = {}
+    surveys = SurveyScans()
+    # MS2 scans can be nested in their MS1 scan, so a scan counts as complete when its peaks are.
+    for name, element in read_elements(path, {"msMassAnalyzer", "peaks", "scan", "offset"}):
+        parent = element.getparent()
+        if name == "msMassAnalyzer" and parent is not None:
+            analysers[parent.get("msInstrumentID") or parent.get("id")] = element.get("value", "")
+        elif name == "peaks" and parent is not None:
+            yield from surveys.attach(_record(parent, element, analysers))
+
+
+def _record(scan: Element, peaks: Element, analysers: dict[str | None, str]) -> Record:
+    fields: dict[str, str] = {}
+    for attribute, key in _SCAN_KEYS.items():
+        add_field(fields, key, scan.get(attribute, ""))
+    if (precursor := scan.find("{*}precursorMz")) is not None:
+        add_field(fields, "precursor m/z", precursor.text or "")
+        add_field(fields, "charge", precursor.get("precursorCharge", ""))
+    add_field(fields, "ms level", "1" if precursor is None else "2")
+    if (time := _DURATION.fullmatch(scan.get("retentionTime", "").strip())) and any(time.groups()):
+        hours, minutes, seconds = (float(part or 0) for part in time.groups())
+        fields["retention_seconds"] = str(3600 * hours + 60 * minutes + seconds)
+    analyser = analysers.get(scan.get("msInstrumentID"))
+    known = [analyser] if analyser else list(analysers.values())
+    add_field(fields, "instrument type", analyser_of(scan.get("filterLine", ""), known))
+
+    profile = {"1": False, "true": False, "0": True, "false": True}.get(scan.get("centroided"))
+    load = cache(partial(_points, peaks.text or "", dict(peaks.attrib)))
+    native_id = f"scan={fields['scan']}" if "scan" in fields else ""
+    return Record(fields, [Scan(load, level_of(fields), profile)], native_id=native_id)
+
+
+def _points(text: str, attributes: dict[str, str]) -> Points:
+    layout = attributes.get("contentType") or attributes.get("pairOrder", "m/z-int")
+    if layout != "m/z-int":
+        raise ValueError(f"peaks stored as {layout!r} are not supported; convert the file to mzML")
+    data = binary.unpack(text, compressed=attributes.get("compressionType") == "zlib")
+    values = binary.numbers(data, ">f8" if attributes.get("precision") == "64" else ">f4")
+    return Points(values[::2], values[1::2])
+
+
+MZXML = Format(
+    "mzXML", (".mzxml",), pattern(r"<(?:mzXML|msRun)[\s>]").search, pattern(r"<precursorMz\b"), read_mzxml
+)

@@ -1,0 +1,81 @@
+"""Make a query from a spectrum that is already in memory."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ms2rank.base.errors import InputError
+from ms2rank.spectra.fields import add_field, level_of
+from ms2rank.spectra.interpretation import Defaults, interpret, label_of
+from ms2rank.spectra.record import Points, Record, Scan
+from ms2rank.spectra.spectrum import Query, Spectrum
+
+# In matchms `parent_mass` is the neutral mass, often computed from a structure, and no precursor.
+_NOT_FROM_MATCHMS = ("parent_mass",)
+
+
+def query_from_object(
+    obj: object, position: int, *, precursor_mz: float | None = None, polarity: int = 0
+) -> Query:
+    """The query for a `Spectrum`, a matchms spectrum, an (n, 2) array or a tuple `(mz, intensity)`.
+
+    `position` is its id if it has no other. Raises `InputError` for any other object.
+    """
+    try:
+        record = _record(obj)
+    except (TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"spectrum {position}: a {type(obj).__name__} cannot be read as a spectrum ({error}); give a "
+            "Spectrum, a matchms spectrum, an (n, 2) array or a tuple (mz, intensity)"
+        ) from error
+    return interpret(record, "", label_of(record, position), Defaults(precursor_mz, polarity))
+
+
+def _record(obj: Any) -> Record:
+    if isinstance(obj, Spectrum):
+        return _from_spectrum(obj)
+    if hasattr(obj, "peaks") and hasattr(obj, "metadata"):
+        fields = _matchms_fields(obj.metadata)
+        return Record(fields, [_scan(obj.peaks.mz, obj.peaks.intensities, level_of(fields))])
+    if isinstance(obj, tuple) and len(obj) == 2:
+        return Record(scans=[_scan(*obj)])
+    table = np.asarray(obj, dtype=np.float64)
+    if table.size and (table.ndim != 2 or 2 not in table.shape):
+        raise ValueError(f"its shape is {table.shape}")
+    return Record(scans=[_scan(*(table.reshape(-1, 2).T if table.shape[-1] in (0, 2) else table))])
+
+
+def _scan(mz: Any, intensity: Any, level: int = 2) -> Scan:
+    masses, heights = np.asarray(mz, dtype=np.float64), np.asarray(intensity, dtype=np.float64)
+    if masses.ndim != 1 or heights.ndim != 1:
+        raise ValueError("m/z and intensity must be flat arrays")
+    return Scan(partial(Points, masses, heights), level)
+
+
+def _matchms_fields(metadata: Mapping[str, Any]) -> dict[str, str]:
+    fields: dict[str, str] = {}
+    for key, value in sorted(metadata.items(), key=lambda item: item[0] != "precursor_mz"):
+        if isinstance(value, tuple | list):  # pepmass is (m/z, intensity), and charge can be a list
+            value = value[0] if value else None
+        if key not in _NOT_FROM_MATCHMS:
+            add_field(fields, str(key), str(value))
+    if "retention_time" in fields:  # matchms keeps it in seconds
+        fields.setdefault("retention_seconds", fields["retention_time"])
+    return fields
+
+
+def _from_spectrum(spectrum: Spectrum) -> Record:
+    stated = {
+        "precursor_mz": spectrum.precursor_mz,
+        "adduct": spectrum.adduct,
+        "polarity": spectrum.polarity or None,
+        "charge": spectrum.charge or None,
+        "retention_seconds": spectrum.retention_time,
+    }
+    fields = {name: str(value) for name, value in stated.items() if value is not None}
+    scans = [_scan(spectrum.peaks.mz, spectrum.peaks.intensity)]
+    if spectrum.ms1 is not None:
+        scans.append(_scan(spectrum.ms1.mz, spectrum.ms1.intensity, level=1))
+    return Record(fields, scans, low_resolution=spectrum.low_resolution)
