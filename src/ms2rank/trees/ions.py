@@ -1,0 +1,50 @@
+"""Split a precursor ion into a neutral root formula and what carries its charge."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from ms2rank.chem.adducts import Adduct
+from ms2rank.chem.formula import ELECTRON_MASS, HYDROGEN, Formula
+
+_CARRIERS = {1: ("Na", "K", "Li", "Ag"), -1: ("Cl", "Br", "I")}
+
+
+@dataclass(frozen=True)
+class Ionisation:
+    """How the fragments of one kind of precursor are charged."""
+
+    polarity: int
+    charge: int
+    """The size of the precursor's charge. Fragments have this or less."""
+    proton: Formula
+    """What each charge adds to a neutral formula: H, minus H, or nothing if the ion has no hydrogen."""
+    carrier: Formula
+    """What replaces one proton in the precursor, such as Na less H. A fragment keeps it or loses it."""
+    rest: Formula
+    """What else the adduct adds to the molecule, such as NH3. It is part of the root formula."""
+
+    @property
+    def charge_mass(self) -> float:
+        return self.proton.mass - self.polarity * ELECTRON_MASS
+
+    def ion(self, charge: int, has_carrier: bool) -> Adduct:
+        change = self.proton * charge
+        return Adduct(change + self.carrier if has_carrier else change, self.polarity * charge)
+
+
+@lru_cache(maxsize=256)
+def ionisation_of(adduct: Adduct, has_hydrogen: bool = True) -> Ionisation:
+    proton = HYDROGEN * adduct.polarity if has_hydrogen else Formula()
+    carriers = [symbol for symbol in _CARRIERS[adduct.polarity] if adduct.change.count(symbol) > 0]
+    carrier = Formula({carriers[0]: 1}) - proton if carriers else Formula()
+    size = abs(adduct.charge)
+    return Ionisation(adduct.polarity, size, proton, carrier, adduct.change - proton * size - carrier)
+
+
+def split_precursor(formula: Formula, adduct: Adduct) -> tuple[Formula, Ionisation]:
+    """The root formula and its ionisation. The root has a negative count if the ion cannot exist."""
+    hydrogens = formula.count("H") * adduct.molecules + adduct.change.count("H")
+    ionisation = ionisation_of(adduct, adduct.polarity < 0 or hydrogens >= adduct.charge)
+    if adduct.molecules == 1 and not ionisation.rest:
+        return formula, ionisation
+    return formula * adduct.molecules + ionisation.rest, ionisation

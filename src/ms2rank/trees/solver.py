@@ -1,0 +1,61 @@
+"""The maximum colourful subtree, by the critical-path heuristic.
+
+The graph is given as compressed rows: the edges out of node `u` are `start[u]` to `start[u + 1]`. Node 0
+is the root, and every edge leads to a higher node.
+"""
+
+import numpy as np
+from numba import njit
+
+from ms2rank.base.arrays import Floats, Ints
+
+ABSENT = -2
+
+
+@njit(cache=True, nogil=True)
+def colourful_subtree(start: Ints, end: Ints, weight: Floats, colour: Ints) -> tuple[Ints, Floats]:
+    """A heavy subtree from the root in which no colour repeats. Colours are numbered from 0.
+
+    Returns each node's parent (-1 at the root, `ABSENT` outside the tree) and the weight of its edge.
+    Each step adds the node that gains most from its edge, the best path onward through unused colours,
+    and the tree's nodes that it would be a better parent of.
+    """
+    size = len(colour)
+    parent = np.full(size, ABSENT, np.int64)  # for nodes outside the tree, the best on offer
+    incoming = np.full(size, -np.inf)
+    onward = np.zeros(size)
+    in_tree = np.zeros(size, np.int64)
+    used = np.zeros(colour.max() + 1, np.int64)
+    parent[0], incoming[0] = -1, 0.0
+    added = 0
+    while added >= 0:
+        in_tree[added] = used[colour[added]] = 1
+        for edge in range(start[added], start[added + 1]):
+            if weight[edge] > incoming[end[edge]]:
+                parent[end[edge]], incoming[end[edge]] = added, weight[edge]
+        added, best = -1, 0.0
+        for node in range(size - 1, 0, -1):
+            if used[colour[node]]:
+                onward[node] = -np.inf
+                continue
+            path = adopted = 0.0
+            for edge in range(start[node], start[node + 1]):
+                child = end[edge]
+                path = max(path, weight[edge] + onward[child])
+                if in_tree[child]:
+                    adopted += max(weight[edge] - incoming[child], 0.0)
+            onward[node] = path
+            if incoming[node] + path + adopted > best:
+                added, best = node, incoming[node] + path + adopted
+
+    # A node taken for the sake of a path is left over if the path then went elsewhere.
+    subtree = np.zeros(size)
+    for node in range(size - 1, 0, -1):
+        if in_tree[node] and subtree[node] + incoming[node] > 0:
+            subtree[parent[node]] += subtree[node] + incoming[node]
+        else:
+            parent[node] = ABSENT
+    for node in range(1, size):
+        if parent[node] != ABSENT and parent[parent[node]] == ABSENT:
+            parent[node] = ABSENT
+    return parent, incoming
