@@ -1,6 +1,7 @@
 """Give the keys of every format one set of names, and read their values."""
 
 import re
+import unicodedata
 from functools import cache, lru_cache
 
 from ms2rank.base.resources import data_table
@@ -9,6 +10,7 @@ _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECAS
 _GROUPED_THOUSANDS = re.compile(r"\d{1,3}(?:,\d{3})+\.\d+")
 _QUOTED_PAIR = re.compile(r'"([^"=]{1,40})=([^"]*)"')
 _BARE_PAIR = re.compile(r"(?<![^\s|;])(\w{1,40})=([^\s|;]+)")
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\ufeff\u200b]")
 _LEVEL = re.compile(r"(?:ms\s*)?([1-9])(?:\.0)?")
 _LEVEL_WORDS = {"ms": 1, "correlated ms": 1, "ms/ms": 2, "msms": 2}
 
@@ -25,6 +27,8 @@ def add_field(fields: dict[str, str], key: str, value: str) -> None:
     if not name or name in fields:
         return
     value = value.strip()
+    if not (value.isascii() and value.isprintable()):
+        value = unicodedata.normalize("NFC", _CONTROLS.sub("", value)).strip()
     if len(value) > 1 and value[0] == value[-1] == '"' and name != "comment":
         value = value[1:-1].strip()
     if name == "polarity":

@@ -13,6 +13,7 @@ _PEAK_START = re.compile(r"""[(\[{"'\s]*[+-]?[.,]?\d""")
 _QUOTED = re.compile(r'"[^"]*"?')
 _SEPARATORS = re.compile(r"[\s;:|()\[\]{}]+")
 _BETWEEN_PEAKS = re.compile(r"[;)\]}]|,\s")
+_DECIMAL_COMMA_ROW = re.compile(r"\s*\d+,\d+\s*;")
 _COLON_PAIR = re.compile(r"([^\s:]+):([^\s:]+)")
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,eE+-]*")
 _THOUSANDS = re.compile(r"\d{1,3}(?:,\d{3})+(?:\.\d*)?")
@@ -20,6 +21,11 @@ _THOUSANDS = re.compile(r"\d{1,3}(?:,\d{3})+(?:\.\d*)?")
 
 def is_peak_line(line: str) -> bool:
     return _PEAK_START.match(line) is not None
+
+
+def is_damaged_peak_line(line: str) -> bool:
+    """A line such as `NaN 29`, which is counted with the peaks so that its loss is reported."""
+    return line[-1:].isdigit()
 
 
 def add_peak_line(lines: list[str], line: str) -> None:
@@ -93,6 +99,8 @@ def peaks_on(line: str) -> list[list[float]]:
     line = re.sub(r"(?<!\s)\s+,", ",", line)
     if line.count(":") > 1 and all(_COLON_PAIR.fullmatch(word) for word in line.split()):
         return [leading_numbers(word) for word in line.split()]
+    if _DECIMAL_COMMA_ROW.match(line):
+        return [leading_numbers(line)]
     parts = [leading_numbers(part) for part in _BETWEEN_PEAKS.split(line) if part.strip(", \t")]
     if len(parts) > 1 and all(len(part) == 2 for part in parts):
         return parts

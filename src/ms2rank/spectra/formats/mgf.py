@@ -6,7 +6,7 @@ from pathlib import Path
 from ms2rank.base.text import read_lines
 from ms2rank.spectra.fields import add_field
 from ms2rank.spectra.formats.base import CUT_OFF, Format, pattern
-from ms2rank.spectra.peak_text import add_peak_line, is_peak_line, text_scan
+from ms2rank.spectra.peak_text import add_peak_line, is_damaged_peak_line, is_peak_line, text_scan
 from ms2rank.spectra.record import Record
 
 _BOUNDARY = pattern(r"(BEGIN|END)[\s_]*IONS\b")
@@ -38,6 +38,8 @@ def read_mgf(path: Path) -> Iterator[Record]:
         elif ":" in line:
             key, _, value = line.partition(":")
             add_field(fields, key, value)
+        elif is_damaged_peak_line(line):
+            add_peak_line(peaks, line)
     if inside:
         yield Record(fields, problem=f"{CUT_OFF}: END IONS is missing")
 

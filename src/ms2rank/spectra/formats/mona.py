@@ -82,7 +82,7 @@ def _events(path: Path) -> Iterator[tuple[str, Any]]:
     import ijson
 
     events = ijson.sendable_list()
-    parser = ijson.basic_parse_coro(events, multiple_values=True)
+    parser = ijson.basic_parse_coro(events, multiple_values=True, use_float=True)
     waiting = 0
     try:
         for chunk in filter(None, read_chunks(path)):

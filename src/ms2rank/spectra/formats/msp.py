@@ -8,7 +8,13 @@ from pathlib import Path
 from ms2rank.base.text import read_lines
 from ms2rank.spectra.fields import add_commented_fields, add_field, field_name
 from ms2rank.spectra.formats.base import CUT_OFF, Format, pattern
-from ms2rank.spectra.peak_text import add_peak_line, is_peak_line, stated_count, text_scan
+from ms2rank.spectra.peak_text import (
+    add_peak_line,
+    is_damaged_peak_line,
+    is_peak_line,
+    stated_count,
+    text_scan,
+)
 from ms2rank.spectra.record import Record
 
 _FIELD = re.compile(r"([^:=]{1,60})[:=](.*)")
@@ -71,6 +77,8 @@ def read_msp(path: Path) -> Iterator[Record]:
                 yield entry.record()
                 entry = _Entry()
             entry.add(found[1], found[2])
+        elif entry.lists[-1].lines and is_damaged_peak_line(line):
+            add_peak_line(entry.lists[-1].lines, line)
     if entry.fields or entry.lists[-1].lines:
         record = entry.record()
         if _lacks_peaks(entry.lists[-1]):

@@ -6,23 +6,30 @@ from pathlib import Path
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import read_lines
 from ms2rank.spectra.formats.base import Format, pattern
-from ms2rank.spectra.peak_text import add_peak_line, is_peak_line, peaks_on, text_scan
+from ms2rank.spectra.peak_text import add_peak_line, is_damaged_peak_line, is_peak_line, peaks_on, text_scan
 from ms2rank.spectra.record import MAX_POINTS, Record
 
 _MAX_OTHER_LINES = 20
 _MAX_COLUMNS = 4
+_COMMENT = pattern(r"#(?!DIV/0!|N/A|VALUE!|NUM!|REF!)")  # the exceptions are a spreadsheet's errors
+_STRUCTURES = pattern(r"inchi|smiles")
+_HEADER = pattern(r"\b(?:m/?z|mass)\b")
 _INTENSITY_FIRST = pattern(r"\W*(?:rel\w*\W+)?(?:int|abund|height)\w*\W+(?:m/?z|mass)\W*$")
 
 
 def read_peak_list(path: Path) -> Iterator[Record]:
     peaks: list[str] = []
     other_lines = 0
-    swapped = False
+    swapped = in_table = False
     for text in read_lines(path):
         line = _content(text)
         if is_peak_line(line):
             add_peak_line(peaks, line)
+        elif (in_table or peaks) and is_damaged_peak_line(line):
+            add_peak_line(peaks, line)
+            other_lines += 1
         elif line:
+            in_table = in_table or bool(_HEADER.search(line))
             swapped = swapped or (not peaks and bool(_INTENSITY_FIRST.match(line[:100])))
             other_lines += 1
         if other_lines > _MAX_OTHER_LINES:
@@ -39,6 +46,8 @@ def read_peak_list(path: Path) -> Iterator[Record]:
 
 def _recognises(head: str) -> bool:
     """Mostly short rows of numbers: neither a table of structures nor one of feature areas."""
+    if _STRUCTURES.search(head):
+        return False
     lines = [line for text in head.splitlines() if (line := _content(text))][:200]
     rows = [is_peak_line(line) and 2 <= len(peaks_on(line)[0]) <= _MAX_COLUMNS for line in lines]
     if not any(rows[: _MAX_OTHER_LINES + 1]):
@@ -49,7 +58,7 @@ def _recognises(head: str) -> bool:
 def _content(text: str) -> str:
     """A line without the empty cells that a spreadsheet adds, or nothing for a comment."""
     line = text.strip(",; \t").strip()
-    return line if line.strip("\"',; \t") and line[0] != "#" else ""
+    return line if line.strip("\"',; \t") and not _COMMENT.match(line) else ""
 
 
 PEAK_LIST = Format("peak list", (".peaks",), _recognises, pattern(r"\A"), read_peak_list)

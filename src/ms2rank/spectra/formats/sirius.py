@@ -8,7 +8,7 @@ from pathlib import Path
 from ms2rank.base.text import read_lines
 from ms2rank.spectra.fields import add_field, field_name
 from ms2rank.spectra.formats.base import Format, pattern
-from ms2rank.spectra.peak_text import add_peak_line, is_peak_line, parse_peaks
+from ms2rank.spectra.peak_text import add_peak_line, is_damaged_peak_line, is_peak_line, parse_peaks
 from ms2rank.spectra.record import Record, Scan
 
 _DIRECTIVE = re.compile(r">\s*(\w+)[\s:=]*(.*)")
@@ -28,7 +28,7 @@ def read_sirius(path: Path) -> Iterator[Record]:
             if key in _LEVELS:
                 peaks = _start_scan(record, _LEVELS[key], isotope_pattern=key == "ms1merged")
             _add(record.fields, key, value)
-        elif is_peak_line(line):
+        elif is_peak_line(line) or (peaks and line[:1] != "#" and is_damaged_peak_line(line)):
             if peaks is None:
                 peaks = _start_scan(record, 2)
             add_peak_line(peaks, line)

@@ -55,7 +55,7 @@ def _events(path: Path) -> Iterator[tuple[str, Element]]:
     )
     chunks = read_chunks(path)
     first = next((text for chunk in chunks if (text := chunk.lstrip())), "")
-    waiting = 0
+    waiting, ended = 0, False
     try:
         for chunk in chain([first], chunks):
             parser.feed(chunk.encode())
@@ -65,8 +65,10 @@ def _events(path: Path) -> Iterator[tuple[str, Element]]:
                 yield event
             if waiting > MAX_TEXT_CHARACTERS:
                 raise InputError(f"{path}: an XML element has more than {MAX_TEXT_CHARACTERS:,} characters")
+        ended = True
         parser.close()
     except etree.XMLSyntaxError as error:
-        yield from parser.read_events()
+        if not ended:  # at the end of the file, the parser closes elements that are incomplete
+            yield from parser.read_events()
         raise InputError(f"{path}: the XML is cut off or damaged ({error.msg})") from error
     yield from parser.read_events()
