@@ -1,0 +1,114 @@
+import json
+
+import pytest
+
+from ms2rank.base.errors import InputError
+
+PEAKS = [(110.0713, 260), (138.0662, 1000)]
+MASSBANK = """ACCESSION: X1
+RECORD_TITLE: Caffeine; MS2
+CH$NAME: Caffeine
+CH$LINK: INCHIKEY RYYVLZVUVIJVGH-UHFFFAOYSA-N
+AC$MASS_SPECTROMETRY: ION_MODE POSITIVE
+AC$CHROMATOGRAPHY: RETENTION_TIME 1.5 min
+MS$FOCUSED_ION: PRECURSOR_M/Z 195.0877
+PK$ANNOTATION: m/z formula
+  99.0001 5
+PK$NUM_PEAK: 2
+PK$PEAK: m/z int. rel.int.
+  110.0713 260 259
+  138.0662 1000 999
+//
+"""
+MONA = {
+    "compound": [{"names": [{"name": "Caffeine"}], "metaData": [{"name": "SMILES", "value": "C"}]}],
+    "metaData": [
+        {"name": "precursor m/z", "value": 195.0877},
+        {"name": "retention time", "value": 90, "unit": "s"},
+    ],
+    "spectrum": "110.0713:260 138.0662:1000",
+}
+
+
+def pairs(query):
+    return list(zip(query.spectrum.peaks.mz, query.spectrum.peaks.intensity, strict=True))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "110.0713 260\n138.0662 1e3",
+        "m/z,intensity\n110.0713,260\n138.0662,1000\n,\n",
+        "Export\n\nm/z;intensity\n110,0713;260,0\n138,0662;1.000,0",
+        '"mz","i"\n"110.0713","260"\n"138.0662","1000"',
+        "intensity\tm/z\n260\t110.0713\n1000\t138.0662",
+        "# note\n110.0713 260 C5H8N3+\n138.0662 1,000 C6H8N3O+",
+        "110.0713:260 138.0662:1000",
+        "110.0713 260, 138.0662 1000",
+    ],
+)
+def test_peak_lists(read, text):
+    [query] = read(text, "peaks.txt", precursor_mz=195.0877)
+    assert (query.id, pairs(query), query.notes) == ("1", PEAKS, ())
+
+
+def test_a_peak_list_asks_for_its_precursor(read):
+    assert "--precursor-mz" in read("110.0713 260", "peaks.txt")[0].notes[0]
+
+
+def test_mgf_header_and_missing_boundaries(read, block):
+    queries = read("CHARGE=1-\n" + block().replace("END IONS\n", "") + block(charge="1+"))
+    assert [(query.spectrum.polarity, pairs(query)) for query in queries] == [(-1, PEAKS), (1, PEAKS)]
+
+
+def test_msp_records_need_no_blank_lines_or_leading_name(read):
+    record = "PRECURSORMZ: 195.0877\nNAME: {}\nNum Peaks: {}\n{}"
+    text = record.format("a", 2, "110.0713 260 138.0662 1000\n") + record.format("b", 0, "")
+    full, empty, cut = read(text + record.format("c", 2, "110.0713 260"), "x.msp")
+    assert pairs(full) == PEAKS
+    assert (empty.id, empty.notes) == ("b", ("the spectrum has no peaks",))
+    assert "cut off" in cut.notes[0]
+
+
+def test_several_mat_records(read, quirks):
+    text = (quirks / "null-fields.mat").read_text()
+    queries = read(f"{text}\n{text.replace('=52', '=53')}", "x.mat")
+    assert [(q.id, len(q.spectrum.peaks), len(q.spectrum.ms1)) for q in queries] == [
+        ("52", 6, 2),
+        ("53", 6, 2),
+    ]
+
+
+def test_sirius_merges_collision_energies(read):
+    text = (
+        ">compound a\n>parentmass 195.0877\n>charge 1\n>rt 20\n>collision 10\n138.0662 600\n"
+        ">collision 40\n110.0713 260\n138.0662 400\n>ms1peaks\n195.0877 5\n"
+    )
+    first, second = read(text * 2, "x.ms")
+    assert (pairs(first), first.spectrum.polarity, first.spectrum.retention_time) == (PEAKS, 1, 20)
+    assert (second.id, len(second.spectrum.ms1)) == ("a#2", 1)
+
+
+def test_massbank(read):
+    first, second, cut = read(MASSBANK + MASSBANK.lower() + MASSBANK[:-25], "x.txt")
+    assert (first.id, first.spectrum.polarity, first.spectrum.retention_time) == ("Caffeine; MS2", 1, 90)
+    assert first.annotations["inchikey"].startswith("RYYV")
+    assert pairs(first) == pairs(second) == PEAKS
+    assert "cut off" in cut.notes[0]
+
+
+@pytest.mark.parametrize("layout", ["[{0},{0}]", "{0}\n{0}\n"])
+def test_mona(read, layout):
+    first, second = read(layout.format(json.dumps(MONA)).encode("utf-16"), "x.json")
+    assert (first.id, first.annotations["smiles"], first.spectrum.retention_time) == ("Caffeine", "C", 90)
+    assert pairs(first) == pairs(second) == PEAKS
+
+
+def test_damaged_json(read):
+    odd, whole, cut = read(json.dumps([{"metaData": 3, "spectrum": []}, MONA, MONA])[:-30], "x.json")
+    assert (odd.spectrum, pairs(whole)) == (None, PEAKS)
+    assert "cut off" in cut.notes[0]
+    with pytest.raises(InputError, match="nested"):
+        read('{"metaData":' + "[" * 5000, "x.json")
+    with pytest.raises(InputError, match="damaged"):
+        read('{"metaData":' + "9" * 5000 + ',"id":1}', "x.json")
