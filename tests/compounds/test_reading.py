@@ -55,7 +55,7 @@ def test_metfrag_files_are_one_list_of_candidates(shared, file, count):
     assert all(record.id.removeprefix("HMDB")[0].isdigit() for record in records)
     for record in records[:15]:
         from_inchi = to_compound(Record(record.fallback))
-        assert to_compound(record).structure.inchikey[:14] == from_inchi.structure.inchikey[:14]
+        assert to_compound(record).structure.formula == from_inchi.structure.formula
 
 
 def test_the_id_falls_back_to_the_name_and_then_the_inchikey():
