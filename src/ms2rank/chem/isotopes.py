@@ -1,0 +1,51 @@
+"""Isotope patterns, merged to one peak for each nominal mass."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from rdkit import Chem
+
+from ms2rank.base.arrays import Array, Floats, Ints
+from ms2rank.chem.formula import Formula, atom_mass, element_of
+
+_PERIOD = 128  # wider than any small molecule's pattern, so that the circular convolution does not wrap
+_NEGLIGIBLE = 1e-12
+
+
+def isotope_pattern(formula: Formula, peaks: int = 5) -> tuple[Floats, Floats]:
+    """The masses and the probabilities of the monoisotopic peak and those after it."""
+    shift, probability = isotope_patterns(np.array([list(formula.values())]), list(formula), peaks)
+    return formula.mass + shift[0], probability[0]
+
+
+def isotope_patterns(counts: Ints, elements: Sequence[str], peaks: int) -> tuple[Floats, Floats]:
+    """Each peak's mean distance in Da from the monoisotopic mass, and its probability: formulas × peaks.
+
+    A pattern is the convolution of its atoms' patterns, so the logarithm of its Fourier transform is
+    linear in `counts` (formulas × elements). Isotope labels such as `D` count as pure.
+    """
+    logarithms, defects = (np.array(part) for part in zip(*map(_transforms, elements), strict=True))
+    transform = np.exp(counts @ logarithms)
+    probability = np.fft.irfft(transform)[:, :peaks]
+    weighted_defect = np.fft.irfft(transform * (counts @ defects))[:, :peaks]
+    present = probability > _NEGLIGIBLE
+    defect = np.divide(weighted_defect, probability, out=np.zeros_like(probability), where=present)
+    return np.arange(peaks) + defect, np.where(present, probability, 0.0)
+
+
+@cache
+def _transforms(symbol: str) -> tuple[Array, Array]:
+    """The logarithm of one atom's transformed pattern, and its transformed mass defects over that pattern."""
+    table, common = Chem.GetPeriodicTable(), atom_mass(symbol)
+    probability, defect = np.zeros(_PERIOD), np.zeros(_PERIOD)
+    if element_of(symbol) == symbol:
+        for step in range(-min(12, round(common) - 1), 13):
+            nucleons = round(common) + step
+            probability[step] = table.GetAbundanceForIsotope(symbol, nucleons)
+            defect[step] = table.GetMassForIsotope(symbol, nucleons) - common - step
+    if not probability.any():
+        probability[0], defect[0] = 1.0, 0.0
+    probability /= probability.sum()
+    transform = np.fft.rfft(probability)
+    return np.log(transform), np.fft.rfft(probability * defect) / transform

@@ -1,0 +1,99 @@
+"""The molecular formulas of a precursor's mass."""
+
+from functools import lru_cache
+
+import numpy as np
+from numba import njit
+
+from ms2rank.base.arrays import Floats, Ints
+from ms2rank.trees.alphabet import Alphabet, alphabet_of
+from ms2rank.trees.decomposition import carbon_range, fill_hydrogens
+from ms2rank.trees.elements import Elements
+
+MAX_FORMULAS = 40_000
+MAX_STEPS = 4_000_000
+MAX_COMBINATIONS = 20_000
+MAX_RARITY = 13.5
+
+# Roughly minus the log of how often compounds have the element. n atoms add 1.5 ln n to that.
+_RARITY = {"S": 1.5, "Cl": 2.0, "F": 2.5, "P": 3.0, "Br": 3.5, "I": 4.5}
+_OTHER_RARITY = 2.0  # the user asked for it
+
+
+def formulas_of_mass(
+    mass: float, tolerance: float, elements: Elements, half_bonds: bool = False
+) -> tuple[Ints, bool]:
+    """Formulas within `tolerance` Da as counts of `elements.symbols`, and whether these are all.
+
+    They have carbon, and a whole number of rings and double bonds unless `half_bonds` admits cations such
+    as choline. Their elements' rarities sum to at most `MAX_RARITY`, which admits BrCl2F6S.
+    Common elements are tried first, so the work limit leaves out the least likely formulas.
+    """
+    counts = np.empty((MAX_FORMULAS, len(elements.symbols)), np.int64)
+    alphabet = alphabet_of(elements.symbols)
+    combinations, masses, all_combinations = _combinations(elements)
+    limits = np.array(elements.limits[:4])
+    found, complete = _search(mass, tolerance, half_bonds, alphabet, limits, combinations, masses, counts)
+    return counts[:found], complete and all_combinations
+
+
+@lru_cache(maxsize=8)
+def _combinations(elements: Elements) -> tuple[Ints, Floats, bool]:
+    """Counts of the elements beyond CHNO, commonest first; their masses; and whether these are all."""
+    counts, rarity, complete = np.zeros((1, 0), np.int64), np.zeros(1), True
+    for symbol, limit in zip(elements.symbols[4:], elements.limits[4:], strict=True):
+        cost = np.append(0, _RARITY.get(symbol, _OTHER_RARITY) + 1.5 * np.log(np.arange(1, limit + 1)))
+        rarity = (rarity[:, None] + cost).ravel()
+        order = np.flatnonzero(rarity <= MAX_RARITY)
+        complete &= len(order) <= MAX_COMBINATIONS
+        order = order[np.argsort(rarity[order], kind="stable")[:MAX_COMBINATIONS]]
+        counts, rarity = np.column_stack((counts[order // len(cost)], order % len(cost))), rarity[order]
+    return counts, counts @ alphabet_of(elements.symbols).mass[4:], complete
+
+
+@njit(cache=True, nogil=True)
+def _search(
+    mass: float,
+    tolerance: float,
+    half_bonds: bool,
+    alphabet: Alphabet,
+    limits: Ints,
+    combinations: Ints,
+    combination_masses: Floats,
+    counts: Ints,
+) -> tuple[int, bool]:
+    found = steps = 0
+    for row in range(len(combinations)):
+        rare_unsaturation = rare_bridges = 0
+        for column in range(combinations.shape[1]):
+            unsaturation = alphabet.unsaturation[4 + column]
+            rare_unsaturation += combinations[row, column] * unsaturation
+            rare_bridges += combinations[row, column] * (unsaturation >= 0)
+        for nitrogens in range(limits[2] + 1):
+            spare = 2 + rare_unsaturation + nitrogens + half_bonds
+            for oxygens in range(limits[3] + 1):
+                rest = mass - combination_masses[row]
+                rest -= nitrogens * alphabet.mass[2] + oxygens * alphabet.mass[3]
+                # Phytic acid, C6H18O24P6, is the extreme; without P or S the ratio stays far lower.
+                fewest = max((nitrogens + oxygens - 3 * rare_bridges - 3) // 2, rare_bridges // 2, 1)
+                if rest + tolerance < 12 * fewest:
+                    break
+                steps += 1
+                first, last = carbon_range(rest, tolerance, spare, limits[0])
+                for carbons in range(max(first, fewest), last):
+                    hydrogens, left = fill_hydrogens(rest, carbons)
+                    twice_rings = 2 * carbons + spare - hydrogens
+                    if abs(left) > tolerance or not 0 <= hydrogens <= limits[1] or twice_rings < 0:
+                        continue
+                    if (twice_rings & 1 and not half_bonds) or twice_rings > 1.7 * carbons + 7:
+                        continue
+                    if found == len(counts):
+                        return found, False
+                    counts[found, 0], counts[found, 1] = carbons, hydrogens
+                    counts[found, 2], counts[found, 3] = nitrogens, oxygens
+                    for column in range(combinations.shape[1]):
+                        counts[found, 4 + column] = combinations[row, column]
+                    found += 1
+        if steps > MAX_STEPS:
+            return found, False
+    return found, True

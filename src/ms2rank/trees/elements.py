@@ -1,0 +1,56 @@
+"""The elements that a formula search may use."""
+
+import re
+from dataclasses import dataclass
+
+from ms2rank.base.errors import InputError
+from ms2rank.chem.formula import atom_mass
+
+_ENTRY = re.compile(r"(\[\d{1,3}[A-Z][a-z]?\]|[A-Z][a-z]?)([0-9]{0,3})")
+_USUAL_LIMITS = {"C": 250, "H": 500, "N": 30, "O": 60, "P": 6, "S": 6, "F": 40, "Cl": 12, "Br": 10, "I": 6}
+_OTHER_LIMITS = {"Si": 10, "D": 20, "[13C]": 20}
+_OTHER_LIMIT = 3
+_MAX_ELEMENTS = 20
+
+
+@dataclass(frozen=True)
+class Elements:
+    """The most atoms of each element. C, H, N and O always come first, if need be with a limit of 0."""
+
+    symbols: tuple[str, ...]
+    limits: tuple[int, ...]
+
+    def __str__(self) -> str:
+        pairs = zip(self.symbols, self.limits, strict=True)
+        return "".join(symbol + ("" if n == _usual_limit(symbol) else str(n)) for symbol, n in pairs if n)
+
+
+def parse_elements(text: str) -> Elements:
+    """Read `CHNOPS` or `CHNOPSCl2F6`, where a number is the most atoms allowed. Raises `InputError`."""
+    plain = re.sub(r"[\s,]", "", text)
+    problem = f"the elements {text!r} are not understood"
+    if not plain or _ENTRY.sub("", plain):
+        raise InputError(f"{problem}; write them like CHNOPS, or CHNOPSCl2F6 to set the most atoms allowed")
+    given: dict[str, int] = {}
+    for symbol, limit in _ENTRY.findall(plain):
+        try:
+            atom_mass(symbol)
+        except ValueError as error:
+            raise InputError(f"{problem}: {error}") from error
+        if symbol in given:
+            raise InputError(f"{problem}: {symbol} is given twice")
+        given[symbol] = int(limit) if limit else _usual_limit(symbol)
+    if not given.get("C"):
+        raise InputError(f"the elements {text!r} lack carbon; only formulas with carbon are searched")
+    if len(given) > _MAX_ELEMENTS:
+        raise InputError(f"the elements {text!r} are too many; give at most {_MAX_ELEMENTS}")
+    first = ("C", "H", "N", "O")
+    symbols = (*first, *sorted(symbol for symbol, limit in given.items() if limit and symbol not in first))
+    return Elements(symbols, tuple(given.get(symbol, 0) for symbol in symbols))
+
+
+def _usual_limit(symbol: str) -> int:
+    return _USUAL_LIMITS.get(symbol) or _OTHER_LIMITS.get(symbol, _OTHER_LIMIT)
+
+
+DEFAULT_ELEMENTS = parse_elements("CHNOPSFClBrI")

@@ -1,0 +1,145 @@
+"""Choose, by cheap scores, which formulas of a precursor get a tree."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from ms2rank.base.arrays import Floats, Ints
+from ms2rank.chem.adducts import Adduct
+from ms2rank.chem.formula import Formula
+from ms2rank.chem.tolerance import Tolerance
+from ms2rank.spectra.spectrum import Spectrum
+from ms2rank.trees.alphabet import Alphabet, alphabet_of
+from ms2rank.trees.building import TreeBuilder
+from ms2rank.trees.candidates import formulas_of_mass
+from ms2rank.trees.decomposition import subformulas
+from ms2rank.trees.elements import Elements
+from ms2rank.trees.graph import Targets, score_fragments
+from ms2rank.trees.ions import ionisation_of
+from ms2rank.trees.ms1 import measured_pattern
+from ms2rank.trees.prior import prior_features
+from ms2rank.trees.scoring import KeyTable
+
+MAX_TREES = 30
+MAX_PATTERNS = 1500
+MAX_SCREENED = 300
+
+_SCREENED_PEAKS = 16
+_SCREEN_STEPS = 60_000
+_SCREEN_SUBFORMULAS = 4096
+_SCREEN_WEIGHT = 0.4
+
+
+@dataclass(frozen=True)
+class Candidate:
+    formula: Formula
+    adduct: Adduct
+    prior: float
+    isotope_score: float
+    cheap_score: float
+
+
+def shortlist(
+    spectrum: Spectrum,
+    builder: TreeBuilder,
+    adducts: Sequence[Adduct],
+    tolerance: Tolerance,
+    elements: Elements,
+) -> tuple[list[Candidate], list[str]]:
+    """At most `MAX_TREES` candidates, best first, and notes on the search."""
+    candidates, notes = [], []
+    for adduct in dict.fromkeys(adducts):
+        found, adduct_notes = _of_adduct(spectrum, builder, adduct, tolerance, elements)
+        candidates += found
+        notes += adduct_notes
+    candidates.sort(key=lambda candidate: -candidate.cheap_score)
+    return candidates[:MAX_TREES], notes
+
+
+def _of_adduct(
+    spectrum: Spectrum, builder: TreeBuilder, adduct: Adduct, tolerance: Tolerance, elements: Elements
+) -> tuple[list[Candidate], list[str]]:
+    mass = adduct.neutral_mass(spectrum.precursor_mz)
+    window = float(tolerance.at(spectrum.precursor_mz)) * abs(adduct.charge) / adduct.molecules
+    is_own_ion = not adduct.change and adduct.molecules == 1  # [M]+ is a radical or a permanent cation
+    counts, complete = formulas_of_mass(mass, window, elements, is_own_ion)
+    notes = [] if complete else ["work limit: formulas with the rarest sets of elements were not tried"]
+
+    columns = tuple(dict.fromkeys((*elements.symbols, *adduct.change)))
+    counts = np.pad(counts, ((0, 0), (0, len(columns) - len(elements.symbols))))
+    ions = counts * adduct.molecules + _row(adduct.change, columns)
+    possible = np.flatnonzero((ions >= 0).all(axis=1))
+    counts, ions = counts[possible], ions[possible]
+    prior = builder.statistics.prior(prior_features(counts, columns))
+    score = prior - 2.5 * np.log1p(((counts @ alphabet_of(columns).mass - mass) / window * 2) ** 2)
+
+    isotope_score = np.zeros(len(counts))
+    kept = _best(score, MAX_PATTERNS)
+    if spectrum.ms1 is not None:
+        pattern = measured_pattern(spectrum.ms1, spectrum.precursor_mz, abs(adduct.charge), tolerance)
+        if pattern is None:
+            notes.append("the MS1 peaks show no isotope pattern of the precursor")
+        else:
+            isotope_score[kept] = pattern.log_likelihood(ions[kept], columns)
+            score += isotope_score
+
+    kept = kept[_best(score[kept], MAX_SCREENED)]
+    score[kept] += _SCREEN_WEIGHT * _explained(counts[kept], columns, adduct, builder)
+    return [
+        Candidate(
+            Formula(dict(zip(columns, counts[index].tolist(), strict=True))),
+            adduct,
+            float(prior[index]),
+            float(isotope_score[index]),
+            float(score[index]),
+        )
+        for index in kept[_best(score[kept], MAX_TREES)]
+    ], notes
+
+
+def _best(score: Floats, count: int) -> Ints:
+    indices = np.argpartition(-score, count)[:count] if len(score) > count else np.arange(len(score))
+    return indices[np.lexsort((indices, -score[indices]))]
+
+
+def _row(formula: Formula, columns: tuple[str, ...]) -> Ints:
+    return np.array([formula.count(symbol) for symbol in columns], np.int64)
+
+
+def _explained(counts: Ints, columns: tuple[str, ...], adduct: Adduct, builder: TreeBuilder) -> Floats:
+    ionisation = ionisation_of(adduct)
+    roots = (counts * adduct.molecules + _row(ionisation.rest, columns)).clip(0)
+    roots = np.column_stack((roots, np.full(len(roots), bool(ionisation.carrier), np.int64)))
+    targets = builder.peaks.targets(ionisation)
+    highest = np.sort(_best(targets.score, _SCREENED_PEAKS))
+    return _screen(
+        roots,
+        alphabet_of(columns, ionisation.carrier.mass),
+        Targets(*(column[highest] for column in targets)),
+        builder.statistics.fragment_tables[adduct.polarity],
+        adduct.polarity < 0,
+    )
+
+
+@njit(cache=True, nogil=True)
+def _screen(
+    roots: Ints, alphabet: Alphabet, targets: Targets, common: KeyTable, needs_hydrogen: bool
+) -> Floats:
+    """For each root, the sum over peaks of the best subformula's score: a tree without its losses."""
+    counts = np.empty((_SCREEN_SUBFORMULAS, roots.shape[1]), np.int64)
+    target, error = np.empty(len(counts), np.int64), np.empty(len(counts))
+    totals = np.zeros(len(roots))
+    steps = np.int64(_SCREEN_STEPS)  # a literal would compile `subformulas` a second time
+    for row in range(len(roots)):
+        n, _ = subformulas(
+            roots[row], alphabet, targets.mass, targets.tolerance, steps, counts, target, error
+        )
+        scores = score_fragments(counts[:n], target[:n], error[:n], alphabet, targets, common, needs_hydrogen)
+        best = np.zeros(len(targets.mass))
+        for node in range(n):
+            if scores[node] > best[target[node]]:
+                totals[row] += scores[node] - best[target[node]]
+                best[target[node]] = scores[node]
+    return totals
