@@ -1,0 +1,1 @@
+"""Where the embedded database and the example spectra come from."""

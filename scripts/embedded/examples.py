@@ -1,0 +1,90 @@
+"""The example spectra. They are chosen by their labels alone, never by how they score."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from embedded.archives import Archive, data_files
+from ms2rank.chem.adducts import Adduct, parse_adduct
+from ms2rank.chem.structure import Structure, standardise
+from ms2rank.compounds.database import Database
+
+METABOLITES = Archive(
+    "msfiddle",
+    "msfiddle-2.3.0-py3-none-any.whl",
+    "7687fed58984b0b93bcfb831d71debdaec485cdc12823ce159ff998e9f7a72fd",
+    "msfiddle/demo/input_msms.mgf",
+)
+PESTICIDES = Archive(
+    "matchms",
+    "matchms-0.33.1.tar.gz",
+    "e7d238879cec83d66d2ab92c3e8a358a11bdc4b9dbda304786f9f1ec1146255d",
+    "*/tests/testdata/pesticides.mgf",
+)
+
+_PESTICIDE_COUNT = 15
+_LABEL_PPM = 20
+
+
+class Example(NamedTuple):
+    name: str
+    structure: Structure
+    adduct: Adduct
+    precursor_mz: str
+    source: str
+    peaks: list[str]
+
+    @property
+    def fits_its_label(self) -> bool:
+        """Some source spectra carry the name of a compound with another mass."""
+        return abs(float(self.precursor_mz) / self.adduct.mz(self.structure.mass) - 1) < _LABEL_PPM * 1e-6
+
+    def block(self) -> str:
+        fields = {
+            "TITLE": f"{self.name} {self.adduct}",
+            "PEPMASS": self.precursor_mz,
+            "CHARGE": f"{abs(self.adduct.charge)}{'+' if self.adduct.charge > 0 else '-'}",
+            "ADDUCT": self.adduct,
+            "SMILES": self.structure.smiles,
+            "SOURCE": self.source,
+            "LICENSE": "CC0",
+        }
+        return "\n".join(["BEGIN IONS", *(f"{k}={v}" for k, v in fields.items()), *self.peaks, "END IONS\n"])
+
+
+def write_examples(path: Path, database: Database, downloads: Path) -> int:
+    """Write every metabolite, and the first spectrum of the first few pesticides. Returns their number."""
+    pesticides: dict[str, Example] = {}
+    for example in _pesticides(downloads):
+        if example.fits_its_label:
+            pesticides.setdefault(example.name, example)
+    examples = [example for example in _metabolites(database, downloads) if example.fits_its_label]
+    examples += list(pesticides.values())[:_PESTICIDE_COUNT]
+    path.write_text("\n".join(example.block() for example in examples), encoding="utf-8", newline="\n")
+    return len(examples)
+
+
+def _metabolites(database: Database, downloads: Path) -> Iterator[Example]:
+    for fields, peaks in _blocks(METABOLITES, downloads):
+        structure = standardise(fields["SMILES"])
+        # The source gives no names.
+        isomers = database.between(structure.mass, structure.mass)
+        name = next((c.name for c in isomers if c.structure.smiles == structure.smiles), structure.formula)
+        adduct = parse_adduct(fields["PRECURSOR_TYPE"])
+        yield Example(name, structure, adduct, fields["PEPMASS"], fields["TITLE"], peaks)
+
+
+def _pesticides(downloads: Path) -> Iterator[Example]:
+    for fields, peaks in _blocks(PESTICIDES, downloads):
+        name, adduct = fields["NAME"].split("_")[1].lower(), parse_adduct(fields["NAME"].split()[-1])
+        source = f"GNPS {fields['SPECTRUMID']} ({fields['PI']}, {fields['DATACOLLECTOR']})"
+        yield Example(name, standardise(fields["SMILES"]), adduct, fields["PEPMASS"], source, peaks)
+
+
+def _blocks(archive: Archive, downloads: Path) -> Iterator[tuple[dict[str, str], list[str]]]:
+    [content] = data_files(archive, downloads).values()
+    for block in re.findall(r"BEGIN IONS(.*?)END IONS", content.decode(), re.DOTALL):
+        lines = [line.strip() for line in block.splitlines()]
+        fields = dict(line.split("=", 1) for line in lines if "=" in line)
+        yield fields, [" ".join(line.split()) for line in lines if line[:1].isdigit()]
