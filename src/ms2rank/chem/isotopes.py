@@ -31,7 +31,7 @@ def isotope_patterns(counts: Ints, elements: Sequence[str], peaks: int) -> tuple
     weighted_defect = np.fft.irfft(transform * (counts @ defects))[:, :peaks]
     present = probability > _NEGLIGIBLE
     defect = np.divide(weighted_defect, probability, out=np.zeros_like(probability), where=present)
-    return np.arange(peaks) + defect, np.where(present, probability, 0.0)
+    return defect + np.arange(peaks, dtype=np.float64), np.where(present, probability, 0.0)
 
 
 @cache

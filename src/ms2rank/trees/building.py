@@ -64,8 +64,8 @@ class TreeBuilder:
         charge = np.append(ionisation.charge, targets.charge[fragments.target])
         colour = np.append(0, targets.peak[fragments.target] + 1)
         scores = np.append(0.0, fragments.score)
-        graph = loss_graph(counts, charge, colour, scores, alphabet, self.statistics.loss_model)
-        parent, weight = colourful_subtree(*graph, colour)
+        start, end, weight = loss_graph(counts, charge, colour, scores, alphabet, self.statistics.loss_model)
+        parent, incoming = colourful_subtree(start, end, weight, colour)
 
         nodes = np.flatnonzero(parent != ABSENT)
         peaks = colour[nodes[1:]] - 1
@@ -87,7 +87,7 @@ class TreeBuilder:
             error_ppm=error / mz * 1e6,
             parent=np.append(-1, np.searchsorted(nodes, parent[nodes[1:]])),
             node_scores=scores[nodes],
-            loss_scores=(weight - scores)[nodes],
+            loss_scores=(incoming - scores)[nodes],
             explained_intensity=self.peaks.share(peaks),
             notes=fragments.notes,
         )
@@ -102,7 +102,7 @@ class TreeBuilder:
         )
         counts, target, error = counts[:found], target[:found], error[:found]
         common = self.statistics.fragment_tables[ionisation.polarity]
-        score = score_fragments(counts, target, error, alphabet, targets, common, ionisation.polarity < 0)
+        score = score_fragments(counts, target, error, alphabet, targets, common, ionisation.hydrogens)
         notes = [] if complete else ["the formula has too many subformulas to try them all"]
 
         kept = np.flatnonzero(score > -np.inf)

@@ -74,8 +74,8 @@ def _search(
             for oxygens in range(limits[3] + 1):
                 rest = mass - combination_masses[row]
                 rest -= nitrogens * alphabet.mass[2] + oxygens * alphabet.mass[3]
-                # Phytic acid, C6H18O24P6, is the extreme; without P or S the ratio stays far lower.
-                fewest = max((nitrogens + oxygens - 3 * rare_bridges - 3) // 2, rare_bridges // 2, 1)
+                # Wide enough for the extremes, such as phytic acid (C6H18O24P6) and HMX (C4H8N8O8).
+                fewest = max((nitrogens + oxygens - 2 * rare_bridges - 2) // 3, rare_bridges // 2, 1)
                 if rest + tolerance < 12 * fewest:
                     break
                 steps += 1

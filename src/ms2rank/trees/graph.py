@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.arrays import Array, Floats, Ints
 from ms2rank.trees.alphabet import Alphabet
 from ms2rank.trees.scoring import (
     CARRIER_LOSS,
@@ -31,6 +31,10 @@ class Targets(NamedTuple):
     charge: Ints
     peak: Ints
 
+    def take(self, indices: Ints) -> "Targets":
+        columns: tuple[Array, ...] = self
+        return Targets(*(column[indices] for column in columns))
+
 
 @njit(cache=True, nogil=True)
 def score_fragments(
@@ -40,7 +44,7 @@ def score_fragments(
     alphabet: Alphabet,
     targets: Targets,
     common: KeyTable,
-    needs_hydrogen: bool,
+    added_hydrogens: tuple[int, int],
 ) -> Floats:
     """Each subformula's score as the explanation of its peak; minus infinity if it cannot be an ion."""
     scores = np.empty(len(target))
@@ -58,9 +62,8 @@ def score_fragments(
             else:
                 heteroatoms += count
         index = target[node]
-        if carbons + heteroatoms == 0 or (
-            needs_hydrogen and hydrogens + counts[node, carrier] < targets.charge[index]
-        ):
+        hydrogens += added_hydrogens[0] * targets.charge[index] + added_hydrogens[1] * counts[node, carrier]
+        if carbons + heteroatoms == 0 or hydrogens < 0:
             scores[node] = -np.inf
             continue
         bonus = look_up(common.keys, common.scores, key)

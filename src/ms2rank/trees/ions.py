@@ -6,7 +6,8 @@ from functools import lru_cache
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import ELECTRON_MASS, HYDROGEN, Formula
 
-_CARRIERS = {1: ("Na", "K", "Li", "Ag"), -1: ("Cl", "Br", "I")}
+_METALS = ("Na", "K", "Li", "Ag")
+_HALIDES = ("Cl", "Br", "I")
 
 
 @dataclass(frozen=True)
@@ -19,13 +20,18 @@ class Ionisation:
     proton: Formula
     """What each charge adds to a neutral formula: H, minus H, or nothing if the ion has no hydrogen."""
     carrier: Formula
-    """What replaces one proton in the precursor, such as Na less H. A fragment keeps it or loses it."""
+    """Na less H for [M+Na]+, or HCl for [M+Cl]-. A fragment keeps it or loses it."""
     rest: Formula
     """What else the adduct adds to the molecule, such as NH3. It is part of the root formula."""
 
     @property
     def charge_mass(self) -> float:
         return self.proton.mass - self.polarity * ELECTRON_MASS
+
+    @property
+    def hydrogens(self) -> tuple[int, int]:
+        """The hydrogens that each charge adds, and that the carrier adds."""
+        return self.proton.count("H"), self.carrier.count("H")
 
     def ion(self, charge: int, has_carrier: bool) -> Adduct:
         change = self.proton * charge
@@ -35,8 +41,10 @@ class Ionisation:
 @lru_cache(maxsize=256)
 def ionisation_of(adduct: Adduct, has_hydrogen: bool = True) -> Ionisation:
     proton = HYDROGEN * adduct.polarity if has_hydrogen else Formula()
-    carriers = [symbol for symbol in _CARRIERS[adduct.polarity] if adduct.change.count(symbol) > 0]
-    carrier = Formula({carriers[0]: 1}) - proton if carriers else Formula()
+    offered = _METALS if adduct.polarity > 0 else _HALIDES + _METALS
+    carrier = Formula()
+    if symbol := next((symbol for symbol in offered if adduct.change.count(symbol) > 0), None):
+        carrier = Formula({symbol: 1, "H": (1 if symbol in _HALIDES else -1) * has_hydrogen})
     size = abs(adduct.charge)
     return Ionisation(adduct.polarity, size, proton, carrier, adduct.change - proton * size - carrier)
 

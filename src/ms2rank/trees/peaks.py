@@ -52,9 +52,8 @@ class TreePeaks:
             mass = (self.mz[peak] - ionisation.charge_mass) * charge
             tolerance = self.tolerance.at(self.mz[peak]) * charge
             score = peak_scores(self.intensity[peak] * self.gain)
-            order = np.argsort(-mass, kind="stable")
-            self._targets[key] = Targets(
-                *(column[order] for column in (mass, tolerance, score, charge, peak))
+            self._targets[key] = Targets(mass, tolerance, score, charge, peak).take(
+                np.argsort(-mass, kind="stable")
             )
         return self._targets[key]
 

@@ -71,11 +71,11 @@ def rank_formulas(
     # Libraries have no MS1 peaks to learn from, so the pattern's likelihood is added as it is.
     scores = builder.statistics.ranker(features) + [candidate.isotope_score for candidate in candidates]
     scores -= np.logaddexp.reduce(scores)
-    hits = tuple(
-        FormulaHit(tree.formula, tree.adduct, float(scores[index]), float(tree.error_ppm[0]), tree)
-        for index in np.argsort(-scores, kind="stable")[: top or None]
-        for tree in (trees[index],)
-    )
+    hits = [
+        FormulaHit(tree.formula, tree.adduct, score, float(tree.error_ppm[0]), tree)
+        for tree, score in zip(trees, scores.tolist(), strict=True)
+    ]
+    hits.sort(key=lambda hit: -hit.score)
 
     if len(trees) == MAX_TREES and not 0 < top <= MAX_TREES:
         notes.append(f"only the {MAX_TREES} likeliest formulas are ranked")
@@ -83,4 +83,4 @@ def rank_formulas(
         notes.append("low-resolution fragments say little about the formula")
     elif not any(tree.explained_peaks for tree in trees):
         notes.append("no fragment peak is explained, so the ranking rests on the precursor alone")
-    return FormulaRanking(hits, tuple(dict.fromkeys((*notes, *hits[0].tree.notes))))
+    return FormulaRanking(tuple(hits[: top or None]), tuple(dict.fromkeys((*notes, *hits[0].tree.notes))))

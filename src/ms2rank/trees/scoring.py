@@ -91,5 +91,6 @@ def rare_loss_score(carbons: int, hydrogens: int, atoms: int, unsaturation: int)
     score = _RADICAL_LOSS * (unsaturation & 1) + _OVERSATURATED_LOSS * max(-unsaturation / 2, 0.0)
     if hydrogens == 0 and (carbons == atoms or carbons == 0):
         return score + _BARE_ATOM_LOSS
+    score += _NO_CARBON * (carbons == 0 and atoms - hydrogens > 1)
     score += _EXCESS_HETEROATOM * max(atoms - hydrogens - 2 * carbons - 2, 0)
     return score + _UNSATURATED_FRAGMENT * max(unsaturation / 2 - 0.75 * carbons - 1.5, 0.0)

@@ -24,9 +24,9 @@ from ms2rank.trees.scoring import KeyTable
 
 MAX_TREES = 30
 MAX_PATTERNS = 1500
-MAX_SCREENED = 300
+MAX_SCREENED = 500
 
-_SCREENED_PEAKS = 16
+_SCREENED_PEAKS = 24
 _SCREEN_STEPS = 60_000
 _SCREEN_SUBFORMULAS = 4096
 _SCREEN_WEIGHT = 0.4
@@ -117,15 +117,15 @@ def _explained(counts: Ints, columns: tuple[str, ...], adduct: Adduct, builder: 
     return _screen(
         roots,
         alphabet_of(columns, ionisation.carrier.mass),
-        Targets(*(column[highest] for column in targets)),
+        targets.take(highest),
         builder.statistics.fragment_tables[adduct.polarity],
-        adduct.polarity < 0,
+        ionisation.hydrogens,
     )
 
 
 @njit(cache=True, nogil=True)
 def _screen(
-    roots: Ints, alphabet: Alphabet, targets: Targets, common: KeyTable, needs_hydrogen: bool
+    roots: Ints, alphabet: Alphabet, targets: Targets, common: KeyTable, hydrogens: tuple[int, int]
 ) -> Floats:
     """For each root, the sum over peaks of the best subformula's score: a tree without its losses."""
     counts = np.empty((_SCREEN_SUBFORMULAS, roots.shape[1]), np.int64)
@@ -136,7 +136,7 @@ def _screen(
         n, _ = subformulas(
             roots[row], alphabet, targets.mass, targets.tolerance, steps, counts, target, error
         )
-        scores = score_fragments(counts[:n], target[:n], error[:n], alphabet, targets, common, needs_hydrogen)
+        scores = score_fragments(counts[:n], target[:n], error[:n], alphabet, targets, common, hydrogens)
         best = np.zeros(len(targets.mass))
         for node in range(n):
             if scores[node] > best[target[node]]:

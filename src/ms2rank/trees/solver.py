@@ -11,14 +11,26 @@ from ms2rank.base.arrays import Floats, Ints
 
 ABSENT = -2
 
+_BUSHY_FORESIGHT = 0.3
 
-@njit(cache=True, nogil=True)
+
 def colourful_subtree(start: Ints, end: Ints, weight: Floats, colour: Ints) -> tuple[Ints, Floats]:
     """A heavy subtree from the root in which no colour repeats. Colours are numbered from 0.
 
     Returns each node's parent (-1 at the root, `ABSENT` outside the tree) and the weight of its edge.
-    Each step adds the node that gains most from its edge, the best path onward through unused colours,
-    and the tree's nodes that it would be a better parent of.
+    """
+    parent, incoming, total = _grow(start, end, weight, colour, 1.0)
+    # A long path can outweigh any one branch of a better, bushy tree. So try again, trusting paths less.
+    bushy_parent, bushy_incoming, bushy_total = _grow(start, end, weight, colour, _BUSHY_FORESIGHT)
+    return (bushy_parent, bushy_incoming) if bushy_total > total + 1e-9 else (parent, incoming)
+
+
+@njit(cache=True, nogil=True)
+def _grow(
+    start: Ints, end: Ints, weight: Floats, colour: Ints, foresight: float
+) -> tuple[Ints, Floats, float]:
+    """Each step adds the node that gains most from three things: its edge, the best path onward through
+    unused colours (each step of it discounted by `foresight`), and being a better parent of tree nodes.
     """
     size = len(colour)
     parent = np.full(size, ABSENT, np.int64)  # for nodes outside the tree, the best on offer
@@ -44,6 +56,7 @@ def colourful_subtree(start: Ints, end: Ints, weight: Floats, colour: Ints) -> t
                 path = max(path, weight[edge] + onward[child])
                 if in_tree[child]:
                     adopted += max(weight[edge] - incoming[child], 0.0)
+            path *= foresight
             onward[node] = path
             if incoming[node] + path + adopted > best:
                 added, best = node, incoming[node] + path + adopted
@@ -58,4 +71,4 @@ def colourful_subtree(start: Ints, end: Ints, weight: Floats, colour: Ints) -> t
     for node in range(1, size):
         if parent[node] != ABSENT and parent[parent[node]] == ABSENT:
             parent[node] = ABSENT
-    return parent, incoming
+    return parent, incoming, subtree[0]

@@ -44,7 +44,7 @@ class Example:
         return self._spectrum(merge_peaks(scaled, FRAGMENT_TOLERANCE))
 
     def single(self, rng: np.random.Generator) -> Spectrum:
-        return self._spectrum(self.scans[rng.integers(len(self.scans))])
+        return self._spectrum(self.scans[int(rng.integers(len(self.scans)))])
 
     def _spectrum(self, peaks: Peaks) -> Spectrum:
         mz = self.adduct.mz(self.formula.mass)

@@ -31,4 +31,4 @@ def formula_choice(example: Example, spectrum: Spectrum, statistics: TreeStatist
 
 
 def fit_ranker(choices: Sequence[Choice], rng: np.random.Generator) -> Network:
-    return fit_network(choices, _UNITS, epochs=30, decay=3e-3, rng=rng)
+    return fit_network(choices, _UNITS, epochs=60, decay=1e-2, rng=rng)
