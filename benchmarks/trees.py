@@ -61,7 +61,8 @@ def report_ranking(name: str, cases: Sequence[Case]) -> None:
             start = time.process_time()
             found = [hit.formula for hit in rank_formulas(spectrum, [adduct]).hits]
             every.append((time.process_time() - start) * 1000)
-            light += every[-1:] * (spectrum.precursor_mz < 500)
+            if spectrum.precursor_mz < 500:
+                light.append(every[-1])
         ranks.append(found.index(formula) + 1 if formula in found else np.inf)
     first, five = (100 * np.mean(np.array(ranks) <= top) for top in (1, 5))
     times = f"{np.mean(light):.0f} | {max(light):.0f} | {max(every):.0f}"

@@ -51,7 +51,8 @@ def test_scores_ignore_peak_order_intensity_scale_and_top(tryptophan):
 
 
 def test_adducts_compete(spectrum_of):
-    fragments = [(text, "[M+Na]+") for text in ("C6H12O6", "C6H10O5", "C12H20O10", "C10H18O9")]
+    # Without the two lightest, C18H20O6S as [M+H]+ would explain every peak by the same losses.
+    fragments = [(text, "[M+Na]+") for text in ("C6H12O6", "C6H10O5", "C12H20O10", "C4H8O4", "C3H6O3")]
     adducts = [PROTONATED, DEPROTONATED, parse_adduct("[M+Na]+")]
     best = rank_formulas(spectrum_of("C12H22O11", "[M+Na]+", fragments), adducts).hits[0]
     assert (str(best.formula), str(best.adduct)) == ("C12H22O11", "[M+Na]+")
