@@ -1,4 +1,9 @@
+import csv
+import io
+import logging
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -21,3 +26,31 @@ def shared():
 def quirks():
     """Small files of kinds that broke other tools."""
     return Path(__file__).parent / "quirks"
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Run the command line in this process. `rows` is standard output, read as TSV."""
+    from ms2rank.cli.main import main
+
+    log = logging.getLogger("ms2rank")
+    monkeypatch.setattr(log, "handlers", [])
+    monkeypatch.setattr(log, "propagate", True)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["ms2rank", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capsys.readouterr()
+        rows = list(csv.DictReader(io.StringIO(out), delimiter="\t"))
+        return SimpleNamespace(status=stop.value.code, out=out, err=err, rows=rows)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def caffeine(quirks):
+    from ms2rank import read_spectra
+
+    return next(read_spectra(quirks / "clean.mgf")).spectrum

@@ -1,1 +1,59 @@
-"""Name the small molecule behind an MS/MS spectrum."""
+"""Name the small molecule behind an MS/MS spectrum.
+
+>>> import ms2rank
+>>> hits = ms2rank.identify("study.mgf")  # doctest: +SKIP
+>>> hits.best().to_pandas()  # doctest: +SKIP
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ms2rank.api.databases import build_database, open_database
+    from ms2rank.api.evaluating import evaluate
+    from ms2rank.api.inputs import EXAMPLES, read_spectra
+    from ms2rank.api.searching import explain, find_formulas, identify
+    from ms2rank.api.training import train
+    from ms2rank.base.errors import InputError
+    from ms2rank.output.table import Table
+
+__all__ = [
+    "EXAMPLES",
+    "InputError",
+    "Table",
+    "build_database",
+    "evaluate",
+    "explain",
+    "find_formulas",
+    "identify",
+    "open_database",
+    "read_spectra",
+    "train",
+]
+
+# Imported on first use, so that `ms2rank --help` loads neither RDKit nor Numba.
+_HOMES = {
+    "EXAMPLES": "api.inputs",
+    "InputError": "base.errors",
+    "Table": "output.table",
+    "build_database": "api.databases",
+    "evaluate": "api.evaluating",
+    "explain": "api.searching",
+    "find_formulas": "api.searching",
+    "identify": "api.searching",
+    "open_database": "api.databases",
+    "read_spectra": "api.inputs",
+    "train": "api.training",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("ms2rank")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ms2rank' has no attribute {name!r}")
+    return getattr(import_module(f"ms2rank.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

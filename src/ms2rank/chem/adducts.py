@@ -8,6 +8,7 @@ from rdkit import Chem
 
 from ms2rank.base.resources import data_table
 from ms2rank.chem.formula import ELECTRON_MASS, HYDROGEN, Formula, element_of
+from ms2rank.chem.tolerance import Mass
 
 _SIGNS = str.maketrans("−–—‐‑⁻＋⁺", "------++", "•·.*\"'")
 _CHARGE = r"\d{0,2}[+-]|[+-]\d{1,2}|\++|-+"
@@ -46,7 +47,7 @@ class Adduct:
         ion_mass = self.molecules * neutral_mass + self.change.mass - self.charge * ELECTRON_MASS
         return ion_mass / abs(self.charge)
 
-    def neutral_mass(self, mz: float) -> float:
+    def neutral_mass(self, mz: Mass) -> Mass:
         return (mz * abs(self.charge) + self.charge * ELECTRON_MASS - self.change.mass) / self.molecules
 
     def with_hydrogens(self, count: int) -> "Adduct":

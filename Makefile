@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test dev lint
+
+demo: $(VENV)/.plain
+	@$(BIN)/ms2rank identify src/ms2rank/data/examples.mgf --top 3
+
+# The training tests skip until `make dev` has installed PyTorch.
+test: $(VENV)/.test
+	$(BIN)/pytest
+
+dev: $(VENV)/.dev
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(VENV)/.plain: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet -e .
+	@touch $@
+
+$(VENV)/.test: $(VENV)/.plain
+	$(BIN)/pip install --quiet -e '.[test]'
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.test
+	$(BIN)/pip install --quiet torch==2.13.0 -e '.[train,fingerprints,dev]'
+	@touch $@

@@ -1,0 +1,77 @@
+"""Build and open structure databases."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ms2rank.api.inputs import PathLike
+from ms2rank.compounds import build
+from ms2rank.compounds.compound import Encoder
+from ms2rank.compounds.database import EMBEDDED, Database, is_database
+from ms2rank.compounds.report import BuildReport
+from ms2rank.scorers.registry import database_encoders
+
+_WORTH_BUILDING = 5000
+
+_log = logging.getLogger("ms2rank")
+
+
+def build_database(
+    sources: PathLike | Sequence[PathLike],
+    output: PathLike,
+    *,
+    models: Sequence[PathLike] = (),
+    precompute: bool = True,
+    jobs: int | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> BuildReport:
+    """Standardise, merge and sort structure files into a database. The report counts what was rejected.
+
+    With `precompute`, it also stores what the trained scorers need of each structure, by the shipped models
+    or by those in `models`. `progress` is told how many more records have been read.
+    """
+    paths = [Path(sources)] if isinstance(sources, str | os.PathLike) else list(map(Path, sources))
+    encoders = database_encoders(list(map(Path, models))) if precompute else []
+    return build.build_database(paths, Path(output), encoders=encoders, jobs=jobs, progress=progress)
+
+
+def open_database(path: PathLike | None = None) -> Database:
+    """A built database, or the embedded one."""
+    return Database.open(EMBEDDED if path is None else Path(path))
+
+
+@contextmanager
+def searchable(
+    db: PathLike | Database | None, encoders: Sequence[Encoder], jobs: int | None
+) -> Iterator[Database]:
+    """`db` as an open database. A plain structure file is built into a temporary one."""
+    if isinstance(db, Database):
+        yield _checked(db, encoders)
+    elif db is None or is_database(Path(db)):
+        with open_database(db) as database:
+            yield _checked(database, encoders)
+    else:
+        with TemporaryDirectory(prefix="ms2rank-") as folder:
+            built = Path(folder, "structures.ms2db")
+            report = build.build_database([Path(db)], built, jobs=jobs)
+            if report.rejected:
+                _log.warning("%s: %s", db, report.summary())
+            if report.records >= _WORTH_BUILDING:
+                _log.warning("%s is prepared anew for every search; `ms2rank db build` does it once", db)
+            with Database.open(built) as database:
+                yield database
+
+
+def _checked(database: Database, encoders: Sequence[Encoder]) -> Database:
+    for encoder in encoders:
+        if database.manifest.encoders.get(encoder.column, encoder.tag) != encoder.tag:
+            _log.warning(
+                "%s: its %s values were made by another model, so they are computed again; "
+                "`ms2rank db build` can refresh them",
+                database.path,
+                encoder.column,
+            )
+    return database

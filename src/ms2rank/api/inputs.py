@@ -1,0 +1,67 @@
+"""Spectra as users hold them: paths, arrays or matchms objects."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ms2rank.base.resources import DATA
+from ms2rank.search.settings import Settings
+from ms2rank.spectra.objects import query_from_object
+from ms2rank.spectra.reading import read_queries
+from ms2rank.spectra.spectrum import Query
+
+EXAMPLES = DATA / "examples.mgf"
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def read_spectra(
+    spectra: Any, *, precursor_mz: float | None = None, polarity: str | None = None
+) -> Iterator[Query]:
+    """Stream the queries of a file, a folder, a matchms spectrum, an (n, 2) array, a tuple `(mz, intensity)`,
+    or of several of these. The options fill in what a spectrum does not state."""
+    return queries_of(spectra, Settings.checked(precursor_mz=precursor_mz, polarity=polarity))
+
+
+def queries_of(spectra: Any, settings: Settings) -> Iterator[Query]:
+    items = [spectra] if _is_single(spectra) else spectra
+    if isinstance(items, list | tuple) and all(isinstance(item, str | os.PathLike) for item in items):
+        paths = dict.fromkeys(map(Path, items))  # all are checked before the first is read
+        return read_queries(paths, precursor_mz=settings.precursor_mz, polarity=settings.polarity)
+    return _mixed(items, settings)
+
+
+def _mixed(items: Iterable[Any], settings: Settings) -> Iterator[Query]:
+    seen: set[tuple[str, str]] = set()
+    for position, item in enumerate(items, 1):
+        if isinstance(item, str | os.PathLike):
+            yield from queries_of(item, settings)
+            continue
+        query = item
+        if not isinstance(item, Query):
+            query = query_from_object(
+                item, position, precursor_mz=settings.precursor_mz, polarity=settings.polarity
+            )
+        while (query.file, query.id) in seen:
+            query = replace(query, id=f"{query.id}#{position}")
+        seen.add((query.file, query.id))
+        yield query
+
+
+def _is_single(spectra: Any) -> bool:
+    if isinstance(spectra, np.ndarray):
+        return spectra.ndim <= 2 and spectra.dtype != object
+    if isinstance(spectra, list | tuple):  # rows of numbers are peaks; anything else is several inputs
+        first = spectra[0] if spectra else None
+        return isinstance(first, list | tuple | np.ndarray) and len(first) > 0 and isinstance(first[0], Real)
+    return (
+        isinstance(spectra, str)
+        or hasattr(spectra, "peaks")
+        or hasattr(spectra, "to_numpy")
+        or not isinstance(spectra, Iterable)
+    )

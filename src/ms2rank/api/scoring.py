@@ -1,0 +1,40 @@
+"""Choose a scorer, with the options that only some of them have."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from ms2rank.api.inputs import PathLike
+from ms2rank.base.errors import InputError
+from ms2rank.scorers.registry import make_scorer
+from ms2rank.scorers.scorer import Scorer
+
+
+def require_train_extra(purpose: str) -> None:
+    if not all(map(find_spec, ("torch", "onnx", "safetensors"))):
+        raise InputError(
+            f"{purpose} needs the extra `train`; in the ms2rank folder, run: pip install '.[train]'"
+        )
+
+
+def choose_scorer(
+    name: str | None, model: PathLike | None, gan_round: int | None, refine: int | None
+) -> Scorer:
+    scorer = make_scorer(name, Path(model) if model else None)
+    if scorer.name != "gan":
+        if gan_round is not None or refine is not None:
+            raise InputError("a round and refinement are options of the scorer gan")
+        return scorer
+
+    from ms2rank.scorers.gan.scorer import GanScorer
+
+    assert isinstance(scorer, GanScorer)
+    # A model that was trained on refined latents is searched with them too.
+    steps = scorer.model.manifest["settings"]["refinement_steps"] if refine is None else refine
+    if steps < 0:
+        raise InputError(f"the steps of refinement must be 0 or more, not {steps}")
+    if not steps:
+        return GanScorer(scorer.model, gan_round)
+    require_train_extra("refining the encoders (--refine 0 turns it off)")
+    from ms2rank.training.gan.refined import RefinedLatents
+
+    return GanScorer(scorer.model, gan_round, RefinedLatents(scorer.model, steps))

@@ -1,0 +1,54 @@
+"""Train a model on a reference library."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ms2rank.api.inputs import PathLike
+from ms2rank.api.scoring import require_train_extra
+from ms2rank.base.errors import InputError
+
+
+def train(
+    stage: str,
+    library: PathLike,
+    output: PathLike,
+    *,
+    structures: PathLike | None = None,
+    profile: str = "tuned",
+    settings: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    minutes: float | None = None,
+    cross_validate: bool = False,
+    resume: bool = False,
+    keep_checkpoints: bool = False,
+    progress: Callable[[str], None] = lambda message: None,
+) -> Mapping[str, Any]:
+    """Train `gan` or `gat` into the folder `output`, and return its figures on held-out compounds.
+
+    `structures` is the pool of decoys. `settings` overrides fields of the profile, `tuned` or `paper`.
+    The stage `trees` writes one file, takes only `seed` and `progress`, and returns no figures.
+    """
+    if stage not in ("gan", "gat", "trees"):
+        raise InputError(f"there is no stage {stage!r}; choose gan, gat or trees")
+    if seed < 0 or (minutes is not None and not minutes > 0):
+        raise InputError("the seed must be 0 or more, and the minutes above 0")
+    require_train_extra("training")
+    if stage == "trees":
+        from ms2rank.training.trees import fit_tree_statistics
+
+        fit_tree_statistics(Path(library), Path(output), seed=seed, progress=progress)
+        return {}
+    from ms2rank.training.run import RunOptions
+
+    pool = Path(structures) if structures else None
+    options = RunOptions(Path(library), pool, Path(output), seed, minutes, resume, keep_checkpoints, progress)
+    if stage == "gat":
+        from ms2rank.training.gat.train import train_gat
+
+        return train_gat(options, profile, settings or {}, cross_validate)
+    if cross_validate:
+        raise InputError("cross-validation is an option of the stage gat")
+    from ms2rank.training.gan.train import train_gan
+
+    return train_gan(options, profile, settings or {})

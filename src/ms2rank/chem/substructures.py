@@ -1,0 +1,83 @@
+"""A quick fingerprint from RDKit alone: the commonest substructures of a library, one bit for each count."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from rdkit import Chem
+from rdkit.Chem import rdFingerprintGenerator
+
+from ms2rank.base.arrays import Array, Ints
+from ms2rank.base.errors import InputError
+from ms2rank.chem.structure import Structure
+
+_GENERATORS = (
+    rdFingerprintGenerator.GetMorganGenerator(radius=2),
+    rdFingerprintGenerator.GetRDKitFPGenerator(maxPath=4, numBitsPerFeature=1),
+    rdFingerprintGenerator.GetAtomPairGenerator(minDistance=2, maxDistance=6),
+)
+_SHARES = (0.5, 0.3, 0.2)
+_COUNT_LEVELS = np.array([1, 2, 3, 4, 6, 8, 12, 16])
+_PROBE = "CC(=O)Nc1ccc(Cl)cc1"
+
+
+@lru_cache(maxsize=2048)  # several models ask for the same structures in turn
+def substructure_keys(smiles: str) -> Ints:
+    """Sorted keys of a substructure's hash, its generator (3 bits) and a count that it reaches (3 bits)."""
+    mol = Chem.MolFromSmiles(smiles)
+    keys = []
+    for kind, generator in enumerate(_GENERATORS):
+        found = generator.GetSparseCountFingerprint(mol).GetNonzeroElements()
+        hashes, counts = (np.fromiter(values, np.int64, len(found)) for values in (found, found.values()))
+        row, level = np.nonzero(counts[:, None] >= _COUNT_LEVELS)
+        keys.append(hashes[row] << 6 | kind << 3 | level)
+    return np.sort(np.concatenate(keys))
+
+
+class PackedBits:
+    """The batching of featurisers whose items are fingerprints, eight bits to a byte."""
+
+    size: int
+
+    def batch(self, items: Sequence[tuple[Array, ...]]) -> tuple[Array, ...]:
+        """(structures, bits)"""
+        packed = np.stack([item[0] for item in items])
+        return (np.unpackbits(packed, axis=1, count=self.size).astype(np.float32),)
+
+
+class Substructures(PackedBits):
+    def __init__(self, state: Any) -> None:
+        if state["probe"] != _probe():
+            raise InputError("this version of RDKit hashes substructures differently than the model's did")
+        self._keys = np.array(state["keys"], np.int64)
+        self.size = len(self._keys)
+
+    @staticmethod
+    def fit(structures: Sequence[Structure], size: int) -> "Substructures":
+        """At most `size` bits that split `structures` most evenly, none of them a copy of another."""
+        found = [substructure_keys(structure.smiles) for structure in structures]
+        keys, position, counts = np.unique(np.concatenate(found), return_inverse=True, return_counts=True)
+        labels = np.random.default_rng(0).integers(1 << 36, size=len(found)).astype(float)
+        holders = np.bincount(position, np.repeat(labels, list(map(len, found))))
+        distinct = np.unique(holders, return_index=True)[1]
+        distinct = distinct[np.argsort(-np.minimum(counts, len(found) - counts)[distinct], kind="stable")]
+        ranked = keys[distinct]
+        chosen = [
+            ranked[ranked >> 3 & 7 == kind][: round(size * share)] for kind, share in enumerate(_SHARES)
+        ]
+        return Substructures({"keys": np.sort(np.concatenate(chosen)).tolist(), "probe": _probe()})
+
+    def state(self) -> Any:
+        return {"keys": self._keys.tolist(), "probe": _probe()}
+
+    def featurise(self, item: Structure) -> tuple[Array, ...]:
+        keys = substructure_keys(item.smiles)
+        position = self._keys.searchsorted(keys).clip(max=self.size - 1)
+        bits = np.zeros(self.size, bool)
+        bits[position[self._keys[position] == keys]] = True
+        return (np.packbits(bits),)
+
+
+def _probe() -> int:
+    return int(substructure_keys(_PROBE).sum())

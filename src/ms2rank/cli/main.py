@@ -1,0 +1,46 @@
+"""The `ms2rank` command. Commands import what they need when they run, so that `--help` answers at once."""
+
+import logging
+import signal
+import sys
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+import ms2rank
+from ms2rank.base.errors import InputError
+from ms2rank.cli import db, search, train
+from ms2rank.cli.reporting import WarningHandler, say
+
+app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (search.identify, search.formula, search.evaluate):
+    app.command(no_args_is_help=True)(command)
+app.add_typer(db.app, name="db")
+app.add_typer(train.app, name="train")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ms2rank {ms2rank.__version__}")
+        raise Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Name the small molecule behind an MS/MS spectrum, offline."""
+
+
+def main() -> None:
+    log = logging.getLogger("ms2rank")
+    log.handlers[:], log.propagate = [WarningHandler()], False
+    # As an exception, termination unwinds like Ctrl-C: scratch files go, and workers stop.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        app(prog_name="ms2rank")
+    except InputError as error:
+        say(f"Error: {error}")
+        sys.exit(2)

@@ -1,0 +1,61 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+_IONS, _MASSES, _SCORING = "Ions", "Tolerances (given both units, the wider counts)", "Scoring"
+
+Spectra = Annotated[
+    list[Path],
+    Argument(
+        help="MGF, MSP, mzML, mzXML, .ms, .mat, MassBank, MoNA JSON or peak lists; gzipped too, or folders."
+    ),
+]
+Output = Annotated[
+    Path | None,
+    Option(
+        "--output",
+        "-o",
+        help=".tsv, .csv, .jsonl or .parquet. Without it, a terminal gets a table and a pipe TSV.",
+    ),
+]
+Top = Annotated[int, Option(min=0, help="Hits for each query; 0 means all.")]
+Jobs = Annotated[int | None, Option(min=1, help="Worker processes. Default: the CPUs that may be used.")]
+Adducts = Annotated[
+    list[str] | None,
+    Option(
+        "--adduct",
+        help="For spectra that state none; repeatable. Default: M+H and M-H.",
+        rich_help_panel=_IONS,
+    ),
+]
+Polarity = Annotated[
+    str | None, Option(metavar="pos|neg", help="For spectra that state none.", rich_help_panel=_IONS)
+]
+PrecursorMz = Annotated[float | None, Option(help="For a bare peak list.", rich_help_panel=_IONS)]
+Ppm = Annotated[
+    float | None, Option(help="Precursor. Default: 10, and at least 0.002 Da.", rich_help_panel=_MASSES)
+]
+Da = Annotated[float | None, Option(help="Precursor, in Da.", rich_help_panel=_MASSES)]
+FragmentPpm = Annotated[
+    float | None, Option(help="Fragments. Default: 15, and at least 0.003 Da.", rich_help_panel=_MASSES)
+]
+FragmentDa = Annotated[float | None, Option(help="Fragments, in Da.", rich_help_panel=_MASSES)]
+ScorerName = Annotated[
+    str | None,
+    Option("--scorer", help="fused (the default), fragments, midas, gan or gat.", rich_help_panel=_SCORING),
+]
+Model = Annotated[Path | None, Option(help="A folder from `ms2rank train`.", rich_help_panel=_SCORING)]
+GanRound = Annotated[
+    int | None, Option(help="gan: use the discriminator of this round, 0 to 9.", rich_help_panel=_SCORING)
+]
+Refine = Annotated[
+    int | None,
+    Option(
+        min=0,
+        help="gan: steps that refine the encoders on each sample (extra `train`).",
+        rich_help_panel=_SCORING,
+    ),
+]

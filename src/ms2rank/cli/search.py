@@ -1,0 +1,125 @@
+"""`ms2rank identify`, `formula` and `evaluate`."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ms2rank.cli import options
+from ms2rank.cli.reporting import Meter, deliver
+
+
+def identify(
+    spectra: options.Spectra,
+    db: Annotated[
+        Path | None, Option(help="A built database or a structure file. Default: the embedded one.")
+    ] = None,
+    candidates: Annotated[
+        Path | None, Option(help="A table of query, id and smiles: lists that are ranked whole.")
+    ] = None,
+    formula: Annotated[
+        str | None, Option(metavar="F|auto", help="Find candidates by formula, not by mass.")
+    ] = None,
+    top: options.Top = 10,
+    output: options.Output = None,
+    jobs: options.Jobs = None,
+    scorer: options.ScorerName = None,
+    model: options.Model = None,
+    gan_round: options.GanRound = None,
+    refine: options.Refine = None,
+    adducts: options.Adducts = None,
+    polarity: options.Polarity = None,
+    precursor_mz: options.PrecursorMz = None,
+    ppm: options.Ppm = None,
+    da: options.Da = None,
+    fragment_ppm: options.FragmentPpm = None,
+    fragment_da: options.FragmentDa = None,
+) -> None:
+    """Rank structures for each spectrum."""
+    from ms2rank.api.scoring import choose_scorer
+    from ms2rank.api.searching import parse_formula, stream_hits
+    from ms2rank.search.searcher import Searcher
+    from ms2rank.search.settings import Settings
+
+    settings = Settings.checked(
+        top, adducts or (), polarity, precursor_mz, ppm, da, fragment_ppm, fragment_da
+    )
+    searcher = Searcher(
+        settings, choose_scorer(scorer, model, gan_round, refine), None, parse_formula(formula)
+    )
+    meter = _prepare(spectra, [db, candidates], output)
+    deliver(*stream_hits(spectra, searcher, db, candidates, jobs, meter), output, meter)
+
+
+def formula(
+    spectra: options.Spectra,
+    elements: Annotated[
+        str | None, Option(help="Like CHNOPS or CHNOCl2F6. Default: CHNOPS, F, Cl, Br and I.")
+    ] = None,
+    top: options.Top = 10,
+    output: options.Output = None,
+    trees: Annotated[Path | None, Option(help="A folder for each query's best tree, as SIRIUS JSON.")] = None,
+    model: Annotated[Path | None, Option(help="A file from `ms2rank train trees`.")] = None,
+    jobs: options.Jobs = None,
+    adducts: options.Adducts = None,
+    polarity: options.Polarity = None,
+    precursor_mz: options.PrecursorMz = None,
+    ppm: options.Ppm = None,
+    da: options.Da = None,
+    fragment_ppm: options.FragmentPpm = None,
+    fragment_da: options.FragmentDa = None,
+) -> None:
+    """Rank molecular formulas for each spectrum, with no database."""
+    from ms2rank.api.searching import stream_formulas
+    from ms2rank.search.settings import Settings
+
+    settings = Settings.checked(
+        top, adducts or (), polarity, precursor_mz, ppm, da, fragment_ppm, fragment_da
+    )
+    meter = _prepare(spectra, [model], output)
+    deliver(*stream_formulas(spectra, settings, elements, trees, model, jobs, meter), output, meter)
+
+
+def evaluate(
+    folders: Annotated[list[Path], Argument(help="Each holds queries.mgf, answers.tsv and candidate lists.")],
+    lists: Annotated[
+        list[str] | None, Option("--list", help="Only this list, such as isomers10; repeatable.")
+    ] = None,
+    adduct: Annotated[str | None, Option(help="Only the queries with this adduct.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print one line of JSON for each list.")] = False,
+    jobs: options.Jobs = None,
+    scorer: options.ScorerName = None,
+    model: options.Model = None,
+    gan_round: options.GanRound = None,
+    refine: options.Refine = None,
+) -> None:
+    """Measure a scorer on benchmarks, beside chance and the swapped-spectrum control."""
+    import ms2rank
+
+    for folder in folders:
+        with Meter("queries") as meter:
+            evaluations = ms2rank.evaluate(
+                folder,
+                lists=lists or (),
+                scorer=scorer,
+                model=model,
+                adduct=adduct,
+                gan_round=gan_round,
+                refine=refine,
+                jobs=jobs,
+                progress=meter,
+            )
+        for evaluation in evaluations:
+            print(json.dumps(asdict(evaluation)) if as_json else f"{evaluation}\n")
+
+
+def _prepare(spectra: Sequence[Path], other_inputs: Sequence[Path | None], output: Path | None) -> Meter:
+    from ms2rank.base.atomic import refuse_overwriting
+    from ms2rank.spectra.reading import count_queries, spectrum_files
+
+    if output:
+        refuse_overwriting(output, [*spectrum_files(spectra), *filter(None, other_inputs)])
+    return Meter("queries", count_queries(spectra))

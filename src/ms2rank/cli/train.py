@@ -1,0 +1,81 @@
+"""`ms2rank train`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Context, Option, Typer
+
+import ms2rank
+from ms2rank.base.errors import InputError
+from ms2rank.cli.reporting import say
+
+app = Typer(help="Train a model on your own reference spectra (extra `train`).", no_args_is_help=True)
+
+Library = Annotated[
+    Path, Argument(help="Reference spectra with a SMILES or InChI, in any format that is read.")
+]
+Seed = Annotated[int, Option(min=0)]
+
+
+def _network(
+    context: Context,
+    library: Library,
+    output: Annotated[Path, Option("--output", "-o", help="The model folder to write.")],
+    structures: Annotated[
+        Path | None, Option(help="A structure file or database to draw decoys from.")
+    ] = None,
+    profile: Annotated[
+        str, Option(metavar="tuned|paper", help="`paper` has the published sizes and rules.")
+    ] = "tuned",
+    changes: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="Change a setting of the profile; repeatable."),
+    ] = None,
+    seed: Seed = 0,
+    minutes: Annotated[
+        float | None, Option(help="Stop optimising after this long, shared among the stages.")
+    ] = None,
+    cross_validate: Annotated[
+        bool, Option("--cross-validate", help="gat: train and test all ten folds.")
+    ] = False,
+    resume: Annotated[
+        bool, Option("--resume", help="Go on from the checkpoints of an interrupted run.")
+    ] = False,
+    keep_checkpoints: Annotated[
+        bool, Option("--keep-checkpoints", help="Keep them after a finished run.")
+    ] = False,
+) -> None:
+    if malformed := [change for change in changes or () if "=" not in change]:
+        raise InputError(f"--set takes NAME=VALUE, not {malformed[0]!r}")
+    validation = ms2rank.train(
+        context.info_name or "",
+        library,
+        output,
+        structures=structures,
+        profile=profile,
+        settings=dict(change.split("=", 1) for change in changes or ()),
+        seed=seed,
+        minutes=minutes,
+        cross_validate=cross_validate,
+        resume=resume,
+        keep_checkpoints=keep_checkpoints,
+        progress=say,
+    )
+    print(json.dumps(validation, indent=1))
+    say(f"Wrote {output}. Use it with: ms2rank identify SPECTRA --model {output}")
+
+
+app.command("gan", help="MS2MetGAN: two autoencoders, and a GAN on their latents.")(_network)
+app.command("gat", help="The graph attention network that predicts fingerprints from trees.")(_network)
+
+
+@app.command()
+def trees(
+    library: Library,
+    output: Annotated[Path, Option("--output", "-o", help="The JSON file to write.")],
+    seed: Seed = 0,
+) -> None:
+    """The statistics behind fragmentation trees and `ms2rank formula`."""
+    ms2rank.train("trees", library, output, seed=seed, progress=say)
+    say(f"Wrote {output}. Use it with: ms2rank formula SPECTRA --model {output}")

@@ -1,0 +1,115 @@
+"""Which bonds break readily, and which ions a fragment can form."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numba import njit
+
+from ms2rank.base.arrays import Floats, Ints
+from ms2rank.chem.adducts import Adduct
+from ms2rank.chem.formula import HYDROGEN, Formula
+from ms2rank.chem.graph import AROMATIC, DOUBLE, SINGLE, MolecularGraph
+
+STEPS = 3
+MAX_HYDROGEN_SHIFT = 4
+_METALS = frozenset({"Li", "Na", "K", "Rb", "Cs", "Ag", "Mg", "Ca", "Fe", "Cu", "Zn"})
+
+
+@dataclass(frozen=True)
+class FragmentRules:
+    """Each bond's factor is the product of those that apply to it."""
+
+    single_bond: float = 0.35
+    multiple_bond: float = 0.1
+    aromatic_bond: float = 0.2
+    keeps_heteroatom: float = 2.0
+    loses_heteroatom: float = 2.0
+    at_aromatic_atom: float = 0.6
+    at_carbonyl: float = 1.3
+    beside_heteroatom: float = 1.2
+    unmatched_parent: float = 0.5
+    shift_spread: float = 1.5
+    """The width, in hydrogens, of the bell that weighs rearrangements after one step."""
+    spread_per_step: float = 0.5
+    shift_drift: float = 0.3
+    """How many hydrogens fewer each further step is expected to leave."""
+    intensity_power: float = 0.4
+    mass_power: float = 0.5
+    match_power: float = 0.4
+
+
+def bond_factors(graph: MolecularGraph, rules: FragmentRules) -> Floats:
+    """(bonds, 2): how plausible a cut is, for the piece that keeps each end."""
+    by_kind = (rules.single_bond, rules.multiple_bond, rules.multiple_bond, rules.aromatic_bond)
+    nearby = (rules.at_aromatic_atom, rules.at_carbonyl, rules.beside_heteroatom)
+    return _factors(
+        graph.elements,
+        graph.bonds,
+        graph.kinds,
+        by_kind,
+        rules.keeps_heteroatom,
+        rules.loses_heteroatom,
+        nearby,
+    )
+
+
+@njit(cache=True, nogil=True)
+def _factors(
+    elements: Ints,
+    bonds: Ints,
+    kinds: Ints,
+    by_kind: tuple[float, ...],
+    keeps: float,
+    loses: float,
+    nearby: tuple[float, ...],
+) -> Floats:
+    surroundings = np.zeros((len(elements), 3), np.bool_)  # in the order of `nearby`
+    for bond in range(len(bonds)):
+        for end in range(2):
+            atom, other = bonds[bond, end], elements[bonds[bond, 1 - end]]
+            surroundings[atom, 0] |= kinds[bond] == AROMATIC
+            surroundings[atom, 1] |= kinds[bond] == DOUBLE and other == 8
+            surroundings[atom, 2] |= kinds[bond] == SINGLE and other != 6
+    factors = np.empty((len(bonds), 2))
+    for bond in range(len(bonds)):
+        first, second = bonds[bond, 0], bonds[bond, 1]
+        shared = by_kind[kinds[bond]]
+        if kinds[bond] == SINGLE:
+            for feature in range(3 if elements[first] == elements[second] == 6 else 2):
+                if surroundings[first, feature] or surroundings[second, feature]:
+                    shared *= nearby[feature]
+        for end in range(2):
+            heteroatom = (
+                loses
+                if elements[bonds[bond, 1 - end]] != 6
+                else keeps
+                if elements[bonds[bond, end]] != 6
+                else 1.0
+            )
+            factors[bond, end] = min(shared * heteroatom, 1.0)
+    return factors
+
+
+@lru_cache(maxsize=256)
+def fragment_ions(precursor: Adduct, rules: FragmentRules) -> tuple[list[Adduct], Floats]:
+    """The ions of a fragment whose atoms keep their hydrogens, and their weights (steps + 1, ions)."""
+    sign = precursor.polarity
+    carriers = {Formula(): 1.0}
+    added = precursor.change - HYDROGEN * precursor.charge
+    if any(count > 0 for atom, count in added.items() if atom != "H"):
+        # A metal tends to stay with a fragment. Ammonia, acids and solvents tend to leave.
+        carriers = {Formula(): 0.5, added: 1.0} if _METALS & added.keys() else {Formula(): 1.0, added: 0.2}
+    steps = np.arange(STEPS + 1)
+    later = np.maximum(steps - 1, 0)
+    ions, weights = [], []
+    for carrier, weight in carriers.items():
+        for size in range(1, min(abs(precursor.charge), 4) + 1):
+            for shift in range(-MAX_HYDROGEN_SHIFT, MAX_HYDROGEN_SHIFT + 1):
+                ions.append(Adduct(carrier + HYDROGEN * (sign * size + shift), sign * size))
+                # A cut leaves one hydrogen more or one fewer, so both are free.
+                excess = np.maximum(abs(shift + rules.shift_drift * later) - (steps > 0), 0)
+                weights.append(
+                    weight * np.exp(-((excess / (rules.shift_spread + rules.spread_per_step * later)) ** 2))
+                )
+    return ions, np.array(weights).T

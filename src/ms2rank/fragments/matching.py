@@ -1,0 +1,194 @@
+"""Break a molecule step by step, and keep each peak's best match.
+
+A step cuts one bond that is in no ring, or two ring bonds that split the fragment in two. A fragment's
+plausibility is its parent's times a factor for each bond cut. A match is worth
+`weight × erfc(|error| / (σ√2)) × plausibility`. Fragments are bitsets of atoms. Each step keeps a fragment
+once, with its best plausibility, so the result equals that of following every path.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from ms2rank.base.arrays import Array, Floats, Ints
+from ms2rank.chem.graph import MolecularGraph
+from ms2rank.fragments.cuts import (
+    ATOM,
+    FIRST,
+    GAP_START,
+    GAP_STOP,
+    SECOND,
+    START,
+    STOP,
+    find_cuts,
+    half_bonds,
+    random_label,
+    write_piece,
+)
+from ms2rank.fragments.targets import BINS_PER_DA, Targets
+
+WORK_LIMIT = 20_000_000
+"""A step is left out if its parents, times the molecule's own number of pieces, exceed this."""
+
+_MASS_GRID = 2.0**30  # masses on this grid add up exactly, so the order of atoms cannot change a score
+
+
+@dataclass(frozen=True, eq=False)
+class Matches:
+    """For each peak, its best match: `value` is 0 and `target` is -1 where there is none."""
+
+    value: Floats
+    target: Ints
+    bitsets: Array
+    limit_note: str
+    """Empty unless the work limit was reached."""
+
+    def atoms(self, peak: int) -> tuple[int, ...]:
+        bits = np.unpackbits(self.bitsets[peak].astype("<u8").view(np.uint8), bitorder="little")
+        return tuple(np.flatnonzero(bits).tolist())
+
+
+def match_fragments(graph: MolecularGraph, targets: Targets, factors: Floats, unmatched: float) -> Matches:
+    """`factors` (bonds, 2) is for the piece that keeps each end of a bond. Where the parent matched no
+    peak, each is multiplied by `unmatched`."""
+    masses = np.rint(graph.masses * _MASS_GRID) / _MASS_GRID
+    value, target, bitsets, steps = _walk(
+        masses, graph.bonds, factors.ravel(), unmatched, targets, WORK_LIMIT
+    )
+    wanted = len(targets.weight) - 1
+    note = f"work limit: fragmented {steps} of {wanted} steps deep" if steps < wanted else ""
+    return Matches(value, target, bitsets, note)
+
+
+@njit(cache=True, nogil=True)
+def _walk(
+    masses: Floats, bonds: Ints, factors: Floats, unmatched: float, targets: Targets, work_limit: int
+) -> tuple[Floats, Ints, Array, int]:
+    atoms, words, steps = len(masses), (len(masses) + 63) // 64, len(targets.weight) - 1
+    ends = bonds.ravel()
+    offsets, halves = half_bonds(bonds, atoms)
+    search = np.empty((8, max(atoms, len(bonds))), np.int64)
+    labels = np.empty(atoms, np.uint64)
+    cuts = np.empty((len(bonds) * (len(bonds) + 1) // 2, 6), np.int64)
+    mass_before, key_before = np.zeros(atoms + 1), np.zeros(atoms + 1, np.uint64)
+
+    best = np.zeros(targets.peak_count)
+    best_target = np.full(targets.peak_count, -1, np.int64)
+    best_bitsets = np.zeros((targets.peak_count, words), np.uint64)
+    low, high, first = targets.low, targets.high, targets.first
+
+    whole = np.zeros(words, np.uint64)
+    for atom in range(atoms):
+        whole[atom >> 6] |= np.uint64(1) << np.uint64(atom & 63)
+    capacity = work_limit // max(2 * find_cuts(whole, ends, offsets, halves, search, labels, cuts)[1], atoms)
+    capacity = min(capacity, 1 << min(atoms + 1, 30))
+    bitsets, keys = np.empty((capacity + 1, words), np.uint64), np.empty(capacity + 1, np.uint64)
+    plausibility, penalty = np.empty(capacity + 1), np.empty(capacity + 1)
+    slots = np.zeros(1024, np.int32)  # a hash table of fragments; 0, the whole molecule, marks a free slot
+
+    for word in range(words):
+        bitsets[0, word] = whole[word]
+    plausibility[0], penalty[0] = 1.0, unmatched
+    mass = masses.sum()
+    target = first[min(int(mass * BINS_PER_DA), len(first) - 1)]
+    while low[target] <= mass:
+        if mass <= high[target]:
+            penalty[0] = 1.0
+            if _improves(best, best_target, targets, target, 0, mass, 1.0):
+                for word in range(words):
+                    best_bitsets[targets.peak[target], word] = whole[word]
+        target += 1
+
+    parents_start, stored = 0, 1
+    for step in range(1, steps + 1):
+        parents_stop, overflow = stored, False
+        for parent in range(parents_start, parents_stop):
+            size, count = find_cuts(bitsets[parent], ends, offsets, halves, search, labels, cuts)
+            for position in range(size):
+                atom = search[ATOM, position]
+                mass_before[position + 1] = mass_before[position] + masses[atom]
+                key_before[position + 1] = key_before[position] ^ random_label(atom)
+            if step < steps and 2 * (stored + 2 * count) > len(slots):
+                slots = _rehashed(keys, stored, 4 * (stored + 2 * count))
+
+            for piece in range(2 * count):
+                cut, side = piece >> 1, piece & 1
+                start, stop = cuts[cut, START], cuts[cut, STOP]
+                gap_start, gap_stop = cuts[cut, GAP_START], cuts[cut, GAP_STOP]
+                mass = mass_before[stop] - mass_before[start] - mass_before[gap_stop] + mass_before[gap_start]
+                if side:
+                    mass = mass_before[size] - mass
+                target = first[min(int(mass * BINS_PER_DA), len(first) - 1)]
+                if step == steps and low[target] > mass:
+                    continue
+                factor = factors[cuts[cut, FIRST] ^ side] * penalty[parent]
+                if cuts[cut, SECOND] >= 0:
+                    factor *= factors[cuts[cut, SECOND] ^ side] * penalty[parent]
+                plausible, matched = plausibility[parent] * factor, False
+                while low[target] <= mass:
+                    if mass <= high[target]:
+                        matched = True
+                        if _improves(best, best_target, targets, target, step, mass, plausible):
+                            write_piece(
+                                best_bitsets[targets.peak[target]], search, size, cuts, cut, side == 1
+                            )
+                    target += 1
+                if step == steps or overflow:
+                    continue
+
+                key = key_before[stop] ^ key_before[start] ^ key_before[gap_stop] ^ key_before[gap_start]
+                if side:
+                    key ^= key_before[size]
+                slot = _slot(slots, keys, key)
+                known = slots[slot]
+                if known and plausibility[known] >= plausible:
+                    continue
+                if known >= parents_stop:
+                    plausibility[known] = plausible
+                elif stored > capacity:
+                    overflow = True
+                else:  # new, or more plausible than it was in fewer steps
+                    write_piece(bitsets[stored], search, size, cuts, cut, side == 1)
+                    keys[stored], plausibility[stored] = key, plausible
+                    penalty[stored] = 1.0 if matched else unmatched
+                    slots[slot] = stored
+                    stored += 1
+        if overflow:
+            return best, best_target, best_bitsets, step
+        parents_start = parents_stop
+    return best, best_target, best_bitsets, steps
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _improves(
+    best: Floats, best_target: Ints, targets: Targets, target: int, step: int, mass: float, plausible: float
+) -> bool:
+    peak, value = targets.peak[target], targets.weight[step, target] * plausible
+    if value <= best[peak]:
+        return False
+    value *= math.erfc(abs(mass - targets.mass[target]) / (targets.sigma[target] * math.sqrt(2)))
+    if value <= best[peak]:
+        return False
+    best[peak], best_target[peak] = value, target
+    return True
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _slot(slots: Ints, keys: Array, key: np.uint64) -> int:
+    slot = np.int64(key >> np.uint64(32)) & (len(slots) - 1)
+    while slots[slot] and keys[slots[slot]] != key:
+        slot = (slot + 1) & (len(slots) - 1)
+    return int(slot)
+
+
+@njit(cache=True, nogil=True)
+def _rehashed(keys: Array, stored: int, room: int) -> Ints:
+    size = 1024
+    while size < room:
+        size *= 2
+    slots = np.zeros(size, np.int32)
+    for fragment in range(1, stored):
+        slots[_slot(slots, keys, keys[fragment])] = fragment
+    return slots

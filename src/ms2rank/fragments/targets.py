@@ -1,0 +1,50 @@
+"""A spectrum's side of fragment matching, prepared once for all candidates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ms2rank.base.arrays import Floats, Ints
+
+BINS_PER_DA = 32
+_HEAVIEST = 30_000.0  # above any structure that is accepted
+
+
+class Targets(NamedTuple):
+    """Each pair of a peak and a kind of ion, as the mass that a neutral fragment would need. By `low`."""
+
+    mass: Floats
+    low: Floats
+    """Ends with infinity, so that a scan needs no bound."""
+    high: Floats
+    sigma: Floats
+    weight: Floats
+    """(steps + 1, targets): what an exact match is worth, by the steps that made the fragment."""
+    peak: Ints
+    ion: Ints
+    first: Ints
+    """For each bin of mass, the first target that does not end below it."""
+    peak_count: int
+
+
+def make_targets(mass: Floats, width: Floats, sigma: Floats, weight: Floats) -> Targets:
+    """`mass`, `width` and `sigma` broadcast to (peaks, ions), and `weight` to (steps + 1, peaks, ions)."""
+    peak, ion = np.nonzero((mass + width > 0) & (mass < _HEAVIEST))
+    order = np.argsort((mass - width)[peak, ion], kind="stable")
+    peak, ion = peak[order], ion[order]
+    centres, widths, sigmas = (
+        np.broadcast_to(values, mass.shape)[peak, ion] for values in (mass, width, sigma)
+    )
+    high = centres + widths
+    edges = np.arange(int(high.max(initial=0) * BINS_PER_DA) + 2) / BINS_PER_DA
+    return Targets(
+        mass=centres,
+        low=np.append(centres - widths, np.inf),
+        high=high,
+        sigma=sigmas,
+        weight=np.ascontiguousarray(np.broadcast_to(weight, (len(weight), *mass.shape))[:, peak, ion]),
+        peak=peak,
+        ion=ion,
+        first=np.searchsorted(np.maximum.accumulate(high), edges).astype(np.int32),
+        peak_count=len(mass),
+    )

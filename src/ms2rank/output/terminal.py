@@ -1,0 +1,63 @@
+"""A readable table for a terminal."""
+
+from collections.abc import Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ms2rank.output.formats import Columns, Rows, one_line
+
+# Column, heading, number format, and the narrowest terminal that shows it.
+_SHOWN = (
+    ("query", "query", "", 0),
+    ("rank", "#", "d", 0),
+    ("score", "score", ".3f", 0),
+    ("name", "name", "", 0),
+    ("formula", "formula", "", 0),
+    ("adduct", "adduct", "", 90),
+    ("error_ppm", "ppm", ".1f", 100),
+    ("explained_peaks", "peaks", "d", 0),
+    ("id", "id", "", 130),
+)
+_MAY_BE_CUT = {"query": 28, "name": 48, "id": 26}
+_NOTES_LISTED = 10
+
+
+def print_table(console: Console, columns: Columns, rows: Rows) -> None:
+    """Messages go below the table, each once, with the queries that it is about."""
+    shown = [entry for entry in _SHOWN if entry[0] in columns and console.width >= entry[3]]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for column, heading, number, _ in shown:
+        table.add_column(heading, justify="right" if number else "left", no_wrap=column not in _MAY_BE_CUT)
+        table.columns[-1].max_width = _MAY_BE_CUT.get(column)
+    notes: dict[str, dict[str, None]] = {}
+    everything = list(rows)
+    several_files = len({row["file"] for row in everything}) > 1
+    for (file, query), hits in groupby(everything, lambda row: (row["file"], row["query"])):
+        label = f"{Path(file).name}: {query}" if several_files else query
+        for index, row in enumerate(hits):
+            cells = {**row, "query": "" if index else label, "name": row.get("name") or row.get("id")}
+            if row["status"] != "ok":
+                cells["name" if "name" in columns else "formula"] = f"({row['status'].replace('_', ' ')})"
+            style = "bold" if row["rank"] == 1 else "dim" if row["status"] != "ok" else ""
+            table.add_row(*(_text(cells, column, number) for column, _, number, _ in shown), style=style)
+            if row["message"]:
+                notes.setdefault(row["message"], {})[label] = None
+    console.print(table)
+    for message, queries in list(notes.items())[:_NOTES_LISTED]:
+        about = ", ".join(queries) if len(queries) <= 3 else f"{len(queries)} queries"
+        console.print(Text(one_line(f"{about}: {message}"), "dim"))
+    if len(notes) > _NOTES_LISTED:
+        console.print(
+            Text(f"... and {len(notes) - _NOTES_LISTED} more messages; -o FILE keeps them all", "dim")
+        )
+
+
+def _text(cells: Mapping[str, Any], column: str, number: str) -> Text:
+    value = "" if cells[column] is None else format(cells[column], number)
+    return Text(one_line(value), no_wrap=True, overflow="ellipsis")  # never read as markup

@@ -1,0 +1,1 @@
+"""MS2MetGAN at search time."""

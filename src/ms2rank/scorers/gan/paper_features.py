@@ -1,0 +1,72 @@
+"""The inputs of the paper's two autoencoders."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ms2rank.base.arrays import Array
+from ms2rank.chem.graph import molecular_graph
+from ms2rank.chem.structure import Structure
+from ms2rank.scorers.featuriser import dense_rows
+from ms2rank.spectra.spectrum import Spectrum
+
+BINS_PER_DA = 10
+BIN_COUNT = 15_000
+MAX_ATOMS = 128
+MAX_DISTANCE = 20
+BOND_KINDS = 4
+
+
+class BinnedSpectrum:
+    """Intensities summed in bins of 0.1 m/z up to 1,500, and scaled to [0, 1]."""
+
+    def state(self) -> Any:
+        return None
+
+    def featurise(self, item: Spectrum) -> tuple[Array, ...]:
+        inside = item.peaks.mz <= BIN_COUNT / BINS_PER_DA
+        bins = np.minimum((item.peaks.mz[inside] * BINS_PER_DA).astype(np.intp), BIN_COUNT - 1)
+        filled, position = np.unique(bins, return_inverse=True)
+        sums = np.bincount(position, item.peaks.intensity[inside])
+        return filled, sums / sums.max(initial=1e-300)
+
+    def batch(self, items: Sequence[tuple[Array, ...]]) -> tuple[Array, ...]:
+        """(spectra, 15000)"""
+        return (dense_rows(items, BIN_COUNT),)
+
+
+class AtomGraph:
+    """Node, edge and shortest-path features of a structure's first 128 atoms."""
+
+    def state(self) -> Any:
+        return None
+
+    def featurise(self, item: Structure) -> tuple[Array, ...]:
+        graph = molecular_graph(item)
+        size = len(graph.elements)
+        degrees = np.bincount(graph.bonds.ravel(), minlength=size)
+        nodes = np.stack([graph.elements, np.minimum(degrees, 7), np.minimum(graph.hydrogens, 7)], axis=1)
+
+        # Floyd-Warshall on one integer that packs a path's length above its count of each bond kind.
+        paths = np.full((size, size), 1 << 60)
+        np.fill_diagonal(paths, 0)
+        first, second = graph.bonds.T
+        paths[first, second] = paths[second, first] = (1 << 40) + (1 << (10 * graph.kinds))
+        for via in range(size):
+            np.minimum(paths, paths[:, via, None] + paths[via], out=paths)
+        kinds = paths[:MAX_ATOMS, :MAX_ATOMS, None] >> (10 * np.arange(BOND_KINDS)) & 1023
+        return nodes[:MAX_ATOMS].astype(np.uint8), kinds.astype(np.uint8)
+
+    def batch(self, items: Sequence[tuple[Array, ...]]) -> tuple[Array, ...]:
+        """Padded to the largest structure: `nodes` (B, N, 3), with element 0 for padding;
+        `distances` (B, N, N); and `edges` (B, N, N, 4), each bond kind's share of the shortest path."""
+        size = max(len(nodes) for nodes, _ in items)
+        all_nodes = np.zeros((len(items), size, 3), np.int64)
+        counts = np.zeros((len(items), size, size, BOND_KINDS), np.float32)
+        for index, (nodes, kinds) in enumerate(items):
+            all_nodes[index, : len(nodes)] = nodes
+            counts[index, : len(nodes), : len(nodes)] = kinds
+        lengths = counts.sum(axis=-1, keepdims=True)
+        distances = np.minimum(lengths[..., 0], MAX_DISTANCE).astype(np.int64)
+        return all_nodes, distances, counts / np.maximum(lengths, 1)

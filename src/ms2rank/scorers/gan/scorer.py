@@ -1,0 +1,61 @@
+"""MS2MetGAN's discriminator as a score."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ms2rank.base.errors import InputError
+from ms2rank.chem.tolerance import Tolerance
+from ms2rank.scorers.encoding import StoredOrComputed
+from ms2rank.scorers.gan.latents import Latents, decode
+from ms2rank.scorers.gan.paper_features import MAX_ATOMS
+from ms2rank.scorers.model_folder import ModelFolder, Network
+from ms2rank.scorers.scorer import Candidate, Scores
+from ms2rank.spectra.spectrum import Spectrum
+
+ROUNDS = 9
+_BATCH = 64
+
+
+class GanScorer:
+    name = "gan"
+
+    def __init__(
+        self,
+        model: ModelFolder,
+        gan_round: int | None = None,
+        latents: Latents | None = None,
+        every_round: bool = False,
+    ) -> None:
+        """With `every_round`, the scores have the parts `GAN-0` to `GAN-9`."""
+        self.model = model
+        self._round = model.manifest["round"] if gan_round is None else gan_round
+        if not 0 <= self._round <= ROUNDS:
+            raise InputError(f"the round must be from 0 to {ROUNDS}, not {gan_round}")
+        self._latents = latents or Latents(model)
+        self.encoders = (self._latents,)
+        self._structures = StoredOrComputed(self._latents)
+        rounds = range(ROUNDS + 1) if every_round else [self._round]
+        self._discriminators = {number: Network(model, f"discriminator_{number}.onnx") for number in rounds}
+
+    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
+        structures = decode(self._structures(candidates))
+        polarities = np.array([candidate.adduct.polarity for candidate in candidates])
+        values = {number: np.empty(len(candidates)) for number in self._discriminators}
+        for polarity in set(polarities.tolist()):
+            latent = self._latents.of_spectrum(replace(spectrum, polarity=polarity))
+            rows = np.flatnonzero(polarities == polarity)
+            for batch in np.array_split(rows, -(-len(rows) // _BATCH)):
+                for number, discriminator in self._discriminators.items():
+                    values[number][batch] = discriminator(latent, structures[None, batch])[0]
+
+        notes = self.model.adduct_notes({candidate.adduct for candidate in candidates})
+        if spectrum.low_resolution:
+            notes.append("the gan model was trained on high-resolution spectra only")
+        cut = {}
+        if self.model.manifest["settings"]["profile"] == "paper":
+            large = (i for i, c in enumerate(candidates) if c.structure.mol().GetNumHeavyAtoms() > MAX_ATOMS)
+            cut = dict.fromkeys(large, f"only the first {MAX_ATOMS} atoms are encoded")
+        parts = {f"GAN-{number}": scores for number, scores in values.items()}
+        return Scores(values[self._round], notes=notes, candidate_notes=cut, parts=parts)

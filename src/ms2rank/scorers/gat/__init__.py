@@ -1,0 +1,1 @@
+"""Fingerprint prediction from fragmentation trees, at search time."""

@@ -1,0 +1,24 @@
+"""How well a candidate's fingerprint fits a predicted one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ms2rank.base.arrays import Floats
+
+
+class Comparison:
+    """A cosine. The paper's is of the bits predicted above 0.5. The tuned profile's is of probabilities,
+    after each bit has lost its training `mean` and been multiplied by its `weight`."""
+
+    def __init__(self, state: Mapping[str, Any]) -> None:
+        self._rounds = not state
+        self._mean, self._weight = np.array(state.get("mean", 0.0)), np.array(state.get("weight", 1.0))
+
+    def __call__(self, logits: Floats, bits: Floats) -> Floats:
+        """One prediction (bits,) against candidates (candidates, bits)."""
+        predicted = (logits > 0).astype(float) if self._rounds else (1 + np.tanh(logits / 2)) / 2
+        first, second = (predicted - self._mean) * self._weight, (bits - self._mean) * self._weight
+        lengths = np.sqrt((first * first).sum() * (second * second).sum(axis=1))
+        return (first * second).sum(axis=1) / np.maximum(lengths, 1e-12)

@@ -1,0 +1,106 @@
+"""A fragmentation tree as the paper's graph: its fragments, and one more node for the sample.
+
+Edge weights are PMI between two fragments joined in the tree, TF-IDF between the sample and each
+fragment, and 1 on the diagonal.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from ms2rank.base.arrays import Array, Floats, Ints
+from ms2rank.trees.tree import Tree
+
+ELEMENTS = ("C", "H", "N", "O", "P", "S", "F", "Cl", "Br", "I")
+_KEY_BITS = np.array([8, 9, 6, 6, 4, 4, 6, 4, 4, 4, 4])  # the last is for all other elements
+_KEY_SHIFTS = np.cumsum(_KEY_BITS) - _KEY_BITS
+
+Nodes = tuple[Array, ...]
+"""A tree without its scores: element counts (nodes, 11), parents, m/z, intensities, and the polarity."""
+
+
+def tree_nodes(tree: Tree) -> Nodes:
+    counts = np.zeros((len(tree), len(ELEMENTS) + 1), np.int16)
+    for column, symbol in enumerate(tree.elements):
+        counts[:, ELEMENTS.index(symbol) if symbol in ELEMENTS else -1] += tree.counts[:, column]
+    polarity = np.array([tree.adduct.polarity], np.int8)
+    return counts, tree.parent.astype(np.int16), tree.mz.astype("f4"), tree.intensity.astype("f4"), polarity
+
+
+def formula_keys(counts: Ints) -> Ints:
+    """One integer for each row of element counts."""
+    return (counts.clip(0, (1 << _KEY_BITS) - 1).astype(np.int64) << _KEY_SHIFTS).sum(axis=1)
+
+
+class EdgeStatistics:
+    """How often fragments occur in training trees, alone and joined by an edge.
+
+    A pair that was never seen has a PMI of 0. A fragment that was never seen counts as seen once.
+    """
+
+    def __init__(self, state: Any) -> None:
+        self._state = state
+        self._idf = dict(state["idf"])
+        self._pmi = {(parent, child): value for parent, child, value in state["pmi"]}
+
+    @staticmethod
+    def fit(trees: Iterable[Nodes], least: int = 1) -> "EdgeStatistics":
+        """Fragments and pairs that occur in fewer than `least` trees count as never seen."""
+        samples, holders, pairs = 0, Counter[int](), Counter[tuple[int, int]]()
+        for counts, parent, *_ in trees:
+            keys = formula_keys(counts)
+            samples += 1
+            holders.update(set(keys.tolist()))
+            pairs.update(zip(keys[parent[1:]].tolist(), keys[1:].tolist(), strict=True))
+        ends = Counter[int]()
+        for pair, count in pairs.items():
+            ends.update(dict.fromkeys(pair, count))
+        edges = pairs.total()
+        pmi = [
+            [*p, round(math.log(n * edges / (ends[p[0]] * ends[p[1]])), 2)]
+            for p, n in pairs.items()
+            if n >= least
+        ]
+        idf = [[key, round(math.log(samples / n), 2)] for key, n in holders.items() if n >= least]
+        return EdgeStatistics({"unseen_idf": math.log(samples), "idf": sorted(idf), "pmi": sorted(pmi)})
+
+    def state(self) -> Any:
+        return self._state
+
+    def weights(self, nodes: Nodes) -> Floats:
+        """For each fragment, its PMI with its parent and its TF-IDF, (nodes, 2)."""
+        counts, parent, _, intensity, _ = nodes
+        keys = formula_keys(counts).tolist()
+        pmi = (
+            self._pmi.get((keys[above], key), 0.0) for above, key in zip(parent[1:], keys[1:], strict=True)
+        )
+        idf = np.array([self._idf.get(key, self._state["unseen_idf"]) for key in keys])
+        return np.stack([list(chain([0.0], pmi)), intensity * idf], axis=1).astype(np.float32)
+
+
+def padded(rows: Sequence[Array]) -> Array:
+    """Per-fragment arrays as (B, N, ...). Node 0, the sample, and the padding are zero."""
+    batch = np.zeros((len(rows), 1 + max(map(len, rows)), *rows[0].shape[1:]), rows[0].dtype)
+    for target, row in zip(batch, rows, strict=True):
+        target[1 : len(row) + 1] = row
+    return batch
+
+
+def adjacency(parents: Sequence[Ints], weights: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
+    """Which nodes exist (B, N), which are joined (B, N, N), and the weights of those edges (B, N, N)."""
+    present = padded([np.ones(len(parent), np.float32) for parent in parents])
+    graph, node = np.nonzero(present)
+    present[:, 0] = 1
+    size = present.shape[1]
+    joined = np.tile(np.eye(size, dtype=np.float32), (len(parents), 1, 1))
+    weight = joined.copy()
+    pmi, tf_idf = np.concatenate(weights).T
+    # The root's parent becomes the sample, and TF-IDF then takes that edge over.
+    for other, values in ((np.concatenate(parents) + 1, pmi), (np.zeros_like(node), tf_idf)):
+        joined[graph, node, other] = joined[graph, other, node] = 1
+        weight[graph, node, other] = weight[graph, other, node] = values
+    return present, joined, weight

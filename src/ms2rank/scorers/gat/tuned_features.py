@@ -1,0 +1,94 @@
+"""The tuned profile's node features: a fragment, its loss from the root, and its loss from its parent."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ms2rank.base.arrays import Array, Ints
+from ms2rank.scorers.gat.graph import EdgeStatistics, Nodes, adjacency, formula_keys, padded
+
+# A count is coded by the levels that it reaches, so that similar formulas get similar codes.
+# The columns are those of `tree_nodes`, and then twice the rings and double bonds.
+_LEVELS = (
+    (*range(1, 16), 17, 19, 21, 24, 28, 34, 42),
+    (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 34, 48),
+    (1, 2, 3, 4, 5, 6),
+    (1, 2, 3, 4, 5, 6, 7, 9, 12),
+    (1, 2),
+    (1, 2),
+    (1, 2, 3, 4, 7),
+    (1, 2, 3),
+    (1, 2),
+    (1,),
+    (1,),
+    (0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 22, 26),
+)
+_COLUMNS = np.repeat(np.arange(len(_LEVELS)), list(map(len, _LEVELS)))
+_THRESHOLDS = np.concatenate(_LEVELS).astype(np.int16)
+_UNSATURATION = np.array([2, -1, 1, 0, 1, 0, -1, -1, -1, -1, 0])
+NODE_FEATURES = 3 * (len(_COLUMNS) + 1) + 6
+
+
+def _formulas(nodes: Nodes) -> Ints:
+    """(nodes, 3, elements)"""
+    counts, parent = nodes[:2]
+    return np.stack([counts, counts[0] - counts, counts[np.maximum(parent, 0)] - counts], axis=1)
+
+
+def _words(nodes: Nodes) -> Ints:
+    """A key for each of the three formulas of each node. The same formula differs by its role."""
+    formulas = _formulas(nodes)
+    return 3 * formula_keys(formulas.reshape(-1, formulas.shape[2])).reshape(-1, 3) + np.arange(3)
+
+
+class CountGraph:
+    def __init__(self, state: Any) -> None:
+        self._state = state
+        self._statistics = EdgeStatistics(state["statistics"])
+        self._vocabulary = np.array(state["vocabulary"], np.int64)
+        self.words = len(self._vocabulary) + 1
+
+    @staticmethod
+    def fit(compounds: Iterable[Sequence[Nodes]], words: int, least: int) -> "CountGraph":
+        """Learns the formulas that the most compounds share, and the edge statistics of one tree of each."""
+        listed = list(compounds)
+        held = [np.unique(np.concatenate([_words(tree) for tree in trees])) for trees in listed]
+        keys, counts = np.unique(np.concatenate(held), return_counts=True)
+        vocabulary = np.sort(keys[np.argsort(-counts, kind="stable")[:words]])
+        statistics = EdgeStatistics.fit((trees[0] for trees in listed), least)
+        return CountGraph({"statistics": statistics.state(), "vocabulary": vocabulary.tolist()})
+
+    def state(self) -> Any:
+        return self._state
+
+    def featurise(self, item: Nodes) -> tuple[Array, ...]:
+        _, parent, mz, intensity, polarity = item
+        formulas, keys = _formulas(item), _words(item)
+        unsaturation = formulas @ _UNSATURATION + 2
+        position = self._vocabulary.searchsorted(keys).clip(max=len(self._vocabulary) - 1)
+        words = np.where(self._vocabulary[position] == keys, position + 1, 0)
+        height = np.append(intensity[0], intensity[1:] / intensity[1:].max(initial=1e-30))
+        measured = [
+            height**0.3,
+            height,
+            mz / 500,
+            parent < 0,
+            np.full(len(mz), polarity[0]),
+            np.ones(len(mz)),
+        ]
+        return (
+            parent,
+            self._statistics.weights(item) / 4,
+            np.concatenate([formulas, unsaturation[..., None]], axis=2).astype(np.int16),
+            words,
+            np.stack(measured, axis=1).astype(np.float32),
+        )
+
+    def batch(self, items: Sequence[tuple[Array, ...]]) -> tuple[Array, ...]:
+        """`adjacency`; node features (B, N, `NODE_FEATURES`), led by the intensity; and words (B, N, 3)."""
+        parents, weights, counts, words, measured = zip(*items, strict=True)
+        formulas = padded(counts)
+        codes = np.concatenate([formulas[..., _COLUMNS] >= _THRESHOLDS, formulas[..., -1:] % 2 == 1], axis=3)
+        features = np.concatenate([padded(measured), codes.reshape(*codes.shape[:2], -1)], axis=2)
+        return *adjacency(parents, weights), features, padded(words)

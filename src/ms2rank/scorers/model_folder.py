@@ -1,0 +1,108 @@
+"""A trained model on disk: a manifest, and the files whose checksums it lists."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from ms2rank.base.arrays import Array
+from ms2rank.base.errors import InputError
+from ms2rank.base.resources import DATA
+from ms2rank.chem.adducts import Adduct
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+FEATURES = "features.json"
+INPUT = "input"
+SHIPPED_MODELS = DATA / "models"
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+@dataclass(frozen=True)
+class ModelFolder:
+    path: Path
+    manifest: Mapping[str, Any]
+
+    @staticmethod
+    def open(path: Path) -> "ModelFolder":
+        try:
+            manifest = json.loads((path / MANIFEST).read_bytes())
+            if (version := manifest["format_version"]) > FORMAT_VERSION:
+                raise InputError(f"{path}: the model has format {version}, from a newer release of ms2rank")
+            if missing := {"scorer", "settings", "adducts", "files"} - manifest.keys():
+                raise KeyError(*missing)
+        except OSError as error:
+            raise InputError(f"{path}: not a model folder: {MANIFEST} cannot be read") from error
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{path}: the model is damaged: {MANIFEST} is not valid") from error
+        return ModelFolder(path, manifest)
+
+    @property
+    def scorer(self) -> str:
+        return self.manifest["scorer"]
+
+    def read(self, name: str) -> bytes:
+        try:
+            content = (self.path / name).read_bytes()
+        except OSError as error:
+            raise InputError(f"{self.path}: the model is damaged: {name} cannot be read") from error
+        if checksum(content) != self.manifest["files"].get(name):
+            raise InputError(f"{self.path}: the model is damaged: {name} is cut off or was changed")
+        return content
+
+    def read_json(self, name: str) -> Any:
+        return json.loads(self.read(name))
+
+    def adduct_notes(self, adducts: Iterable[Adduct]) -> list[str]:
+        untrained = sorted(set(map(str, adducts)) - set(self.manifest["adducts"]))
+        return [f"the {self.scorer} model saw few or no {adduct} spectra in training" for adduct in untrained]
+
+    def tag(self, *names: str) -> str:
+        """Identifies what the named files compute."""
+        listed = "".join(self.manifest["files"].get(name, "") for name in names)
+        return f"{self.scorer}-{checksum(listed.encode())[:16]}"
+
+
+class Network:
+    """One ONNX file of a model, run on one thread: a search is parallel over spectra instead."""
+
+    def __init__(self, folder: ModelFolder, name: str) -> None:
+        self._folder, self._name = folder, name
+
+    @cached_property
+    def _session(self) -> Any:
+        content = self._folder.read(self._name)
+        return _runtime().InferenceSession(content, _options(), providers=["CPUExecutionProvider"])
+
+    def __call__(self, *inputs: Array) -> Array:
+        # The exporter drops inputs that a network does not use; the others keep their numbers.
+        feed = {
+            given.name: inputs[int(given.name.removeprefix(INPUT))] for given in self._session.get_inputs()
+        }
+        return self._session.run(None, feed)[0]
+
+    def __reduce__(self) -> tuple[type["Network"], tuple[ModelFolder, str]]:
+        return Network, (self._folder, self._name)  # a session does not pickle
+
+
+@cache
+def _runtime() -> Any:
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()
+    onnxruntime.set_default_logger_severity(3)
+    return onnxruntime
+
+
+def _options() -> Any:
+    options = _runtime().SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    return options

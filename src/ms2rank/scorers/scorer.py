@@ -1,0 +1,56 @@
+"""The protocol that every scoring method follows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from ms2rank.base.arrays import Bools, Floats
+from ms2rank.chem.adducts import Adduct
+from ms2rank.chem.structure import Structure
+from ms2rank.chem.tolerance import Tolerance
+from ms2rank.compounds.compound import Encoder
+from ms2rank.spectra.spectrum import Spectrum
+
+
+class Candidate(NamedTuple):
+    """All that a scorer learns of a compound. It has no id or name, so neither can enter a score."""
+
+    structure: Structure
+    adduct: Adduct
+    """Relative to `structure.neutral_formula`."""
+    stored: Mapping[str, bytes] = {}
+
+
+class Explained(NamedTuple):
+    peaks: int
+    intensity: float
+    """The share of the fragment peaks' total intensity."""
+
+    @staticmethod
+    def of(intensity: Floats, matched: Bools) -> "Explained":
+        return Explained(int(matched.sum()), float(intensity[matched].sum() / (intensity.sum() or 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    values: Floats
+    """One for each candidate. Higher is better."""
+    explained: Sequence[Explained] | None = None
+    notes: Sequence[str] = ()
+    candidate_notes: Mapping[int, str] = field(default_factory=dict)
+    parts: Mapping[str, Floats] = field(default_factory=dict)
+    """Further rankings from the same work, which an evaluation reports beside the main one."""
+
+
+class Scorer(Protocol):
+    """It is sent to worker processes, so it must pickle."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def encoders(self) -> Sequence[Encoder]:
+        """What it can take from a database instead of computing it."""
+
+    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
+        """A candidate's score depends on neither the other candidates nor their order."""

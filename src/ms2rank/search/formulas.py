@@ -1,0 +1,86 @@
+"""One query's molecular formulas, as rows."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+from ms2rank.chem.adducts import Adduct
+from ms2rank.compounds.record import Record
+from ms2rank.search.rows import Row, empty_row, shared_ranks
+from ms2rank.search.settings import Settings
+from ms2rank.spectra.spectrum import Query, Spectrum
+from ms2rank.trees.ranking import DEFAULT_ELEMENTS, Elements, FormulaRanking, rank_formulas
+from ms2rank.trees.sirius import write_tree
+from ms2rank.trees.statistics import TreeStatistics
+
+
+@dataclass(frozen=True)
+class FormulaSearcher:
+    settings: Settings
+    elements: Elements = DEFAULT_ELEMENTS
+    statistics: TreeStatistics | None = None
+    trees: Path | None = None
+    """A folder for each query's best tree."""
+
+    columns: ClassVar[dict[str, type]] = {
+        "file": str,
+        "query": str,
+        "status": str,
+        "message": str,
+        "rank": int,
+        "formula": str,
+        "adduct": str,
+        "score": float,
+        "error_ppm": float,
+        "explained_peaks": int,
+        "explained_intensity": float,
+        "precursor_mz": float,
+        "retention_time": float,
+        "tree": str,
+    }
+
+    def rank(self, spectrum: Spectrum, adducts: Sequence[Adduct], top: int) -> FormulaRanking:
+        return rank_formulas(
+            spectrum,
+            adducts,
+            precursor_tolerance=self.settings.precursor_window(spectrum),
+            fragment_tolerance=self.settings.fragment_window(spectrum),
+            elements=self.elements,
+            top=top,
+            statistics=self.statistics,
+        )
+
+    def __call__(self, query: Query, listed: Sequence[Record] = ()) -> list[Row]:
+        if query.spectrum is None:
+            return [empty_row(self.columns, query, "skipped", query.notes)]
+        adducts, assumed = self.settings.adducts_for(query.spectrum)
+        ranking = self.rank(query.spectrum, adducts, self.settings.top)
+        notes = [*query.notes, *assumed, *ranking.notes]
+        if not ranking.hits:
+            return [empty_row(self.columns, query, "no_candidates", notes)]
+        rows = [
+            empty_row(self.columns, query, "ok", notes)
+            | {
+                "rank": rank,
+                "formula": str(hit.formula),
+                "adduct": str(hit.adduct),
+                "score": hit.score,
+                "error_ppm": round(hit.error_ppm, 2),
+                "explained_peaks": hit.tree.explained_peaks,
+                "explained_intensity": round(hit.tree.explained_intensity, 4),
+            }
+            for hit, rank in zip(ranking.hits, shared_ranks([hit.score for hit in ranking.hits]), strict=True)
+        ]
+        if self.trees:
+            rows[0]["tree"] = name = _tree_name(query)
+            write_tree(ranking.hits[0].tree, self.trees / name)
+        return rows
+
+
+def _tree_name(query: Query) -> str:
+    """Safe whatever the query is called, and different for every file and query."""
+    digest = hashlib.sha256(f"{query.file}\0{query.id}".encode(errors="replace")).hexdigest()[:8]
+    return f"{re.sub(r'[^A-Za-z0-9_]+', '-', query.id).strip('-')[:60] or 'query'}-{digest}.json"

@@ -1,0 +1,22 @@
+"""What the rows of every result have in common."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from ms2rank.spectra.spectrum import Query
+
+Row = dict[str, Any]
+
+
+def empty_row(columns: Iterable[str], query: Query, status: str, notes: Iterable[str]) -> Row:
+    row: Row = dict.fromkeys(columns)
+    row.update(file=query.file, query=query.id, status=status, message="; ".join(dict.fromkeys(notes)))
+    if query.spectrum:
+        row.update(precursor_mz=query.spectrum.precursor_mz, retention_time=query.spectrum.retention_time)
+    return row
+
+
+def shared_ranks(descending: Sequence[float]) -> list[int]:
+    """1, 2, 2, 4: tied scores share the best of their ranks."""
+    first: dict[float, int] = {}
+    return [first.setdefault(score, place) for place, score in enumerate(descending, 1)]

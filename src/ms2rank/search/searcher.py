@@ -1,0 +1,181 @@
+"""One query's way from candidates to ranked rows. It reads no file but the database, and writes none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ms2rank.base.arrays import Floats, Ints
+from ms2rank.chem.adducts import Adduct
+from ms2rank.chem.formula import Formula
+from ms2rank.compounds.database import Database
+from ms2rank.compounds.record import Record
+from ms2rank.scorers.fragments import FragmentScorer
+from ms2rank.scorers.scorer import Candidate, Scorer, Scores
+from ms2rank.search.candidates import (
+    Found,
+    by_formula,
+    by_mass,
+    has_formula,
+    standardised,
+    with_nearest_adduct,
+)
+from ms2rank.search.rows import Row, empty_row, shared_ranks
+from ms2rank.search.settings import Settings
+from ms2rank.spectra.spectrum import Query, Spectrum
+
+AUTO_FORMULAS = 3
+
+_COLUMNS: dict[str, type] = {
+    "file": str,
+    "query": str,
+    "status": str,
+    "message": str,
+    "rank": int,
+    "score": float,
+    "confidence": float,
+    "id": str,
+    "name": str,
+    "formula": str,
+    "adduct": str,
+    "smiles": str,
+    "inchikey": str,
+    "precursor_mz": float,
+    "retention_time": float,
+    "error_ppm": float,
+    "explained_peaks": int,
+    "explained_intensity": float,
+}
+
+
+@dataclass(frozen=True)
+class Searcher:
+    settings: Settings
+    scorer: Scorer
+    database: Database | None = None
+    """None when each query brings its own list."""
+    formula: Formula | Literal["auto"] | None = None
+
+    @property
+    def columns(self) -> dict[str, type]:
+        return {**_COLUMNS, f"{self.scorer.name}_score": float}
+
+    def __call__(self, query: Query, listed: Sequence[Record] = ()) -> list[Row]:
+        spectrum, notes = query.spectrum, list(query.notes)
+        if spectrum is None:
+            return [empty_row(self.columns, query, "skipped", notes)]
+        found = self.find(spectrum, listed, notes)
+        if not found:
+            return [empty_row(self.columns, query, "no_candidates", notes)]
+        candidates, position, scores = self.score(spectrum, found)
+        order, ranks = self._ranked(found, scores.values[position], notes)
+
+        if scores.explained is None:  # the evidence is worked out only for the hits that are shown
+            shown = sorted(set(position[order].tolist()))
+            tolerance = self.settings.fragment_window(spectrum)
+            evidence = FragmentScorer().score(spectrum, [candidates[index] for index in shown], tolerance)
+            explained = dict(zip(shown, evidence.explained or (), strict=True))
+        else:
+            explained = dict(enumerate(scores.explained))
+        notes += scores.notes
+        if not any(each.peaks for each in explained.values()):
+            notes.append("no fragment peak is explained, so this rests on the precursor alone")
+
+        rows = []
+        for index, rank in zip(order, ranks, strict=True):
+            own = int(position[index])
+            own_notes = [scores.candidate_notes[own]] if own in scores.candidate_notes else []
+            row = empty_row(self.columns, query, "ok", notes + own_notes) | _describe(found[index], spectrum)
+            row["score"] = row[f"{self.scorer.name}_score"] = float(scores.values[own])
+            row["rank"], row["explained_peaks"] = rank, explained[own].peaks
+            row["explained_intensity"] = round(explained[own].intensity, 4)
+            rows.append(row)
+        return rows
+
+    def find(self, spectrum: Spectrum, listed: Sequence[Record], notes: list[str]) -> list[Found]:
+        """The candidates. What was assumed, and why there are none, is added to `notes`."""
+        adducts, assumed = self.settings.adducts_for(spectrum)
+        notes += assumed
+        mz, tags = spectrum.precursor_mz, [encoder.tag for encoder in self.scorer.encoders]
+        width = float(self.settings.precursor_window(spectrum).at(mz))
+        if spectrum.low_resolution and self.database is not None:
+            notes.append(f"precursor matched within {width:.2g} Da")
+        formulas = self._formulas(spectrum, adducts, notes)
+        if self.database is not None and formulas is None:
+            if not (found := by_mass(self.database, mz, width, adducts, tags)):
+                notes.append(
+                    f"no structure within {width / mz * 1e6:.3g} ppm as {' or '.join(map(str, adducts))}"
+                )
+            return found
+
+        if self.database is not None:
+            by_smiles = {
+                c.structure.smiles: c for f in formulas or () for c in by_formula(self.database, f, tags)
+            }
+            compounds = list(by_smiles.values())
+        else:
+            compounds, rejected = standardised(listed)
+            notes += rejected if listed else ["the candidate file has no list for this query"]
+            if formulas is not None:
+                compounds = [c for c in compounds if any(has_formula(c.structure, f) for f in formulas)]
+        found = with_nearest_adduct(compounds, mz, adducts)
+        if formulas and not found:
+            notes.append(f"no structure has the formula {' or '.join(map(str, formulas))}")
+        elif formulas and all(abs(each.error_ppm(mz)) > width / mz * 1e6 for each in found):
+            notes.append("the formula does not fit the precursor")
+        return found
+
+    def score(self, spectrum: Spectrum, found: Sequence[Found]) -> tuple[list[Candidate], Ints, Scores]:
+        """The distinct candidates, the position of each of `found` among them, and their scores.
+
+        They are scored in one fixed order, so that not even rounding depends on the order given.
+        """
+        keys = [(each.compound.structure.smiles, str(each.adduct)) for each in found]
+        distinct = dict(sorted(zip(keys, found, strict=True), key=lambda pair: pair[0]))
+        candidates = [Candidate(f.compound.structure, f.adduct, f.compound.stored) for f in distinct.values()]
+        index = {key: number for number, key in enumerate(distinct)}
+        scores = self.scorer.score(spectrum, candidates, self.settings.fragment_window(spectrum))
+        return candidates, np.array([index[key] for key in keys]), scores
+
+    def _formulas(
+        self, spectrum: Spectrum, adducts: Sequence[Adduct], notes: list[str]
+    ) -> list[Formula] | None:
+        if self.formula is None:
+            return None
+        if isinstance(self.formula, Formula):
+            return [self.formula]
+        from ms2rank.search.formulas import FormulaSearcher
+
+        ranking = FormulaSearcher(self.settings).rank(spectrum, adducts, AUTO_FORMULAS)
+        formulas = [hit.formula for hit in ranking.hits]
+        notes += ranking.notes
+        notes.append(
+            f"best formulas: {', '.join(map(str, formulas))}" if formulas else "no formula fits the precursor"
+        )
+        return formulas
+
+    def _ranked(
+        self, found: Sequence[Found], values: Floats, notes: list[str]
+    ) -> tuple[list[int], list[int]]:
+        order = sorted(
+            range(len(found)),
+            key=lambda i: (-values[i], found[i].compound.structure.smiles, found[i].compound.id),
+        )
+        ranks, top = shared_ranks(values[order].tolist()), self.settings.top or len(found)
+        if top < len(found) and (hidden := ranks[top:].count(ranks[top - 1])):
+            notes.append(f"{hidden} more candidate(s) tie with the last one shown")
+        return order[:top], ranks[:top]
+
+
+def _describe(found: Found, spectrum: Spectrum) -> Row:
+    compound, structure = found.compound, found.compound.structure
+    return {
+        "id": compound.id,
+        "name": compound.name,
+        "formula": structure.formula,
+        "adduct": str(found.adduct.with_hydrogens(-structure.charge)),
+        "smiles": structure.smiles,
+        "inchikey": structure.inchikey,
+        "error_ppm": round(found.error_ppm(spectrum.precursor_mz), 2),
+    }

@@ -1,0 +1,1 @@
+"""Training of MS2MetGAN."""

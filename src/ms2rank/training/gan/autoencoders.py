@@ -1,0 +1,36 @@
+"""Stage one: train an autoencoder on its whole data set."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from ms2rank.base.arrays import Array
+from ms2rank.scorers.featuriser import Featuriser
+from ms2rank.training.gan.networks import Autoencoder
+from ms2rank.training.loop import Schedule, Trainer, no_longer_improves, tensors
+
+
+def train_autoencoder(
+    trainer: Trainer,
+    name: str,
+    autoencoder: Autoencoder,
+    featuriser: Featuriser[Any],
+    items: Sequence[tuple[Array, ...]],
+    schedule: Schedule,
+    batch: int,
+) -> None:
+    by_size = np.argsort([len(item[0]) for item in items], kind="stable")
+    size = min(batch, len(items))
+    reach = min(max(len(items) // 8, size), len(items)) if len(items[0][0].shape) > 1 else len(items)
+
+    def step(random: np.random.Generator) -> tuple[Tensor, float]:
+        # Graphs are drawn from a stretch of similar sizes, because attention pays for padding twice over.
+        start = np.clip(random.integers(-reach, len(items)), 0, len(items) - reach)
+        chosen = by_size[start + random.choice(reach, size, replace=False)]
+        inputs = tensors(featuriser.batch([items[index] for index in chosen]))
+        loss = autoencoder.error(autoencoder.encoder(*inputs), *inputs).mean()
+        return loss, loss.item()
+
+    trainer.run(name, autoencoder, step, schedule, no_longer_improves(max(len(items) // size, 50)))

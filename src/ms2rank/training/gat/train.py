@@ -1,0 +1,71 @@
+"""Train the graph attention network, from a library to a model folder."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ms2rank.base.errors import InputError
+from ms2rank.chem.published_fingerprints import PublishedFingerprints
+from ms2rank.scorers.gat.scorer import FINGERPRINT, NETWORK
+from ms2rank.scorers.model_folder import FEATURES
+from ms2rank.training.export import to_onnx
+from ms2rank.training.gat.paper import PaperProfile
+from ms2rank.training.gat.samples import Fitted, Samples
+from ms2rank.training.gat.tuned import TunedProfile
+from ms2rank.training.gat.validation import validate
+from ms2rank.training.library import FOLDS
+from ms2rank.training.loop import tensors
+from ms2rank.training.run import Run, RunOptions, make_profile
+
+PROFILES: dict[str, type[TunedProfile | PaperProfile]] = {"tuned": TunedProfile, "paper": PaperProfile}
+
+
+def train_gat(
+    options: RunOptions, profile_name: str, changes: Mapping[str, Any], cross_validate: bool
+) -> dict[str, Any]:
+    """With `cross_validate`, the figures are means over ten folds, and the first fold's network is kept."""
+    profile = make_profile(PROFILES, profile_name, changes)
+    if isinstance(profile, PaperProfile):
+        PublishedFingerprints()  # a missing extra is named before any work
+    elif options.structures is None:
+        raise InputError("the tuned profile needs structures to draw isomers from (--structures)")
+    run = Run(options, "gat", {"profile": profile.name, **asdict(profile), "cross_validate": cross_validate})
+    ions = run.library.ions
+    samples = Samples.build(run.trainer, ions, [profile.spectra(ion) for ion in ions])
+    count = FOLDS if cross_validate else 1
+    run.trainer.minutes = options.minutes and options.minutes / count
+
+    files: dict[str, bytes] = {}
+    folds = []
+    for fold in range(count):
+        split = samples.split(fold)
+        fitted = profile.train(run.trainer, f"fold {fold}", samples, split, run.pool)
+        options.progress(f"fold {fold}: validating")
+        folds.append(validate(fitted, samples, split, run.pool))
+        files = files or export(fitted)
+    validation = mean_figures(folds)
+    run.finish(files, {"validation": validation, "folds": folds})
+    return validation
+
+
+def mean_figures(folds: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    return {
+        test: {
+            name: round(float(np.mean([fold[test][name] for fold in folds if test in fold])), 4)
+            for name in figures
+            if name != "curves"
+        }
+        for test, figures in folds[0].items()
+    }
+
+
+def export(fitted: Fitted) -> dict[str, bytes]:
+    states = {
+        FEATURES: {"graph": fitted.featuriser.state(), "comparison": fitted.comparison},
+        FINGERPRINT: fitted.fingerprints.state(),
+    }
+    files = {name: json.dumps(state, separators=(",", ":")).encode() for name, state in states.items()}
+    return {**files, NETWORK: to_onnx(fitted.network, tensors(fitted.featuriser.batch(fitted.graphs[:2])))}

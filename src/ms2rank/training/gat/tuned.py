@@ -1,0 +1,95 @@
+"""The `tuned` profile, which ships."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from ms2rank.chem.substructures import Substructures
+from ms2rank.scorers.gat.tuned_features import CountGraph
+from ms2rank.spectra.spectrum import Spectrum
+from ms2rank.training.featurising import featurised
+from ms2rank.training.gat.networks import TunedNetwork
+from ms2rank.training.gat.samples import Fitted, Samples, Split, bit_frequencies, logits_of
+from ms2rank.training.library import Ion
+from ms2rank.training.lists import Rivals
+from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
+from ms2rank.training.pool import Pool
+from ms2rank.training.views import augmented_views
+
+_LEAST_COMPOUNDS = 5  # for a fragment or an edge to get statistics of its own
+_SHARPNESS = 20.0
+
+
+@dataclass(frozen=True)
+class TunedProfile:
+    name: ClassVar[str] = "tuned"
+
+    bits: int = 3072
+    words: int = 5000
+    head_size: int = 64
+    hidden: int = 896
+    dropout: float = 0.2
+    isomers: int = 7
+    ranking: float = 0.05
+    """The weight of ranking the true structure above its isomers, beside the loss on each bit."""
+    steps: int = 4000
+    batch: int = 96
+    rate: float = 2e-3
+    decay: float = 0.1
+
+    def spectra(self, ion: Ion) -> Sequence[Spectrum]:
+        return augmented_views(ion)
+
+    def train(self, trainer: Trainer, name: str, samples: Samples, split: Split, pool: Pool) -> Fitted:
+        # A merged spectrum holds single ones, so a split by spectrum would mean nothing here.
+        training = np.sort(np.concatenate([split.training, split.by_spectrum]))
+        numbers, starts = np.unique(samples.ion_of[training], return_index=True)
+        ions, views = [samples.ions[number] for number in numbers], np.split(training, starts[1:])
+        compounds = list(dict.fromkeys(ion.structure for ion in ions))
+        state = trainer.workspace.remembered(
+            f"{name} bits", lambda: Substructures.fit(compounds, self.bits).state()
+        )
+        fingerprints, rivals = Substructures(state), Rivals(ions, pool)
+        structures = featurised(trainer, f"{name} fingerprints", fingerprints.featurise, rivals.structures)
+        featuriser = CountGraph.fit(
+            ([samples.trees[i] for i in own] for own in views), self.words, _LEAST_COMPOUNDS
+        )
+        graphs = [featuriser.featurise(tree) for tree in samples.trees]
+
+        frequencies = bit_frequencies(fingerprints, [structures[listed[0]] for listed in rivals.lists]).round(
+            4
+        )
+        weights = ((frequencies * (1 - frequencies) + 0.01) ** -0.25).round(3)
+        mean, weight = tensors((frequencies, weights))
+        trainer.generator(name)
+        network = TunedNetwork(self.head_size, self.hidden, featuriser.words, self.dropout, mean).to(DEVICE)
+
+        def step(random: np.random.Generator) -> tuple[Tensor, float]:
+            chosen = random.integers(len(ions), size=self.batch)
+            listed, present = rivals.draw(random, chosen, self.isomers)
+            trees = [graphs[views[ion][random.integers(len(views[ion]))]] for ion in chosen]
+            logits = logits_of(network, featuriser, trees)
+            flat, real = tensors((*fingerprints.batch([structures[n] for n in listed.ravel()]), present))
+            bits = flat.reshape(*listed.shape, -1)
+            loss = functional.binary_cross_entropy_with_logits(logits, bits[:, 0])
+
+            predicted = functional.normalize((logits.sigmoid() - mean) * weight, dim=1)
+            candidates = bits.sub(mean).mul_(weight)
+            with torch.autocast(DEVICE.type, enabled=False):
+                cosines = (predicted[:, None] @ candidates.mT)[:, 0] / candidates.norm(dim=2)
+            ranking = -(_SHARPNESS * cosines).masked_fill(~real, -1e4).log_softmax(dim=1)[:, 0].mean()
+            return loss + self.ranking * ranking, loss.item()
+
+        trainer.run(
+            name, network, step, Schedule(self.steps, self.rate, self.decay, anneal=True, bfloat16=True)
+        )
+        comparison = {
+            "mean": frequencies.astype(float).round(4).tolist(),
+            "weight": weights.astype(float).round(3).tolist(),
+        }
+        return Fitted(network, featuriser, fingerprints, graphs, {}, comparison, tests=("by compound",))

@@ -1,0 +1,179 @@
+"""One seeded, resumable optimisation loop for every stage of every model."""
+
+import json
+import math
+import time
+import zlib
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+import torch
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import save_file
+from torch import Tensor, nn
+
+from ms2rank.base.arrays import Array
+from ms2rank.base.atomic import atomic_path
+from ms2rank.base.errors import InputError
+from ms2rank.training.workspace import Workspace
+
+CHECKPOINT_SECONDS = 120.0
+REPORT_SECONDS = 30.0
+DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+
+Step = Callable[[np.random.Generator], tuple[Tensor, float]]
+"""Draws a batch. Returns its loss, and the figure that the stopping rule watches."""
+
+
+def tensors(arrays: tuple[Array, ...]) -> tuple[Tensor, ...]:
+    return tuple(torch.from_numpy(array).to(DEVICE) for array in arrays)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """AdamW for at most `steps` steps, and for at most `share` of the run's time limit."""
+
+    steps: int
+    rate: float
+    decay: float = 0.01
+    share: float = 1.0
+    anneal: bool = False
+    """Warm the rate up, then lower it along a cosine."""
+    bfloat16: bool = False
+    """Multiply in 16 bits where the hardware does that faster."""
+
+
+@dataclass
+class StageRecord:
+    steps: int = 0
+    seconds: float = 0.0
+    cpu_seconds: float = 0.0
+    ended_by: str = ""
+    watched: list[float] = field(default_factory=list)
+
+    def summary(self) -> dict[str, float | str]:
+        return {
+            "steps": self.steps,
+            "seconds": round(self.seconds),
+            "cpu_seconds": round(self.cpu_seconds),
+            "ended_by": self.ended_by,
+            "watched": round(float(np.mean(self.watched[-20:] or [0.0])), 5),
+        }
+
+
+@dataclass
+class Trainer:
+    workspace: Workspace
+    seed: int
+    progress: Callable[[str], None]
+    minutes: float | None = None
+    """The time that all stages may take together."""
+    records: dict[str, StageRecord] = field(default_factory=dict)
+
+    def generator(self, name: str, step: int = 0) -> np.random.Generator:
+        """Seed PyTorch and NumPy from the position in the run, so that resuming changes nothing."""
+        random = np.random.default_rng([self.seed, zlib.crc32(name.encode()), step])
+        torch.manual_seed(int(random.integers(1 << 62)))
+        return random
+
+    def run(
+        self,
+        name: str,
+        module: nn.Module,
+        step: Step,
+        schedule: Schedule,
+        rule: Callable[[list[float]], bool] = lambda watched: False,
+    ) -> None:
+        """Train `module` until `rule` holds or the schedule ends. A finished stage is only loaded."""
+        optimiser = torch.optim.AdamW(module.parameters(), weight_decay=schedule.decay, fused=True)
+        file = self.workspace.path / f"{name.replace(' ', '-')}.safetensors"
+        record = self.records[name] = _load(file, module, optimiser) if file.exists() else StageRecord()
+        limit = math.inf if self.minutes is None else 60 * self.minutes * schedule.share
+        saved = reported = record.seconds
+        module.train()
+        while not record.ended_by:
+            started, cpu_started = time.monotonic(), time.process_time()
+            done = max(record.steps / schedule.steps, record.seconds / limit)
+            optimiser.param_groups[0]["lr"] = schedule.rate * (_annealed(done) if schedule.anneal else 1)
+            with torch.autocast(DEVICE.type, torch.bfloat16, schedule.bfloat16 and _has_bfloat16()):
+                loss, watched = step(self.generator(name, record.steps))
+            optimiser.zero_grad()
+            loss.backward(inputs=list(module.parameters()))
+            optimiser.step()
+
+            record.steps += 1
+            record.watched.append(watched)
+            record.seconds += time.monotonic() - started
+            record.cpu_seconds += time.process_time() - cpu_started
+            if rule(record.watched):
+                record.ended_by = "stopping rule"
+            elif record.steps >= schedule.steps:
+                record.ended_by = "step cap"
+            elif record.seconds >= limit:
+                record.ended_by = "time limit"
+            if record.ended_by or record.seconds - saved >= CHECKPOINT_SECONDS:
+                saved = record.seconds
+                _save(file, module, optimiser, record)
+            if record.ended_by or record.seconds - reported >= REPORT_SECONDS:
+                reported = record.seconds
+                left = record.seconds * (1 - done) / max(done, 1e-9) / 60
+                state = (
+                    f"ended by its {record.ended_by}" if record.ended_by else f"at most {left:.0f} min left"
+                )
+                self.progress(f"{name}: step {record.steps}, {record.summary()['watched']:.4g}, {state}")
+        module.eval()
+
+
+def no_longer_improves(window: int) -> Callable[[list[float]], bool]:
+    """The rule that three windows of steps in a row have not lowered the mean loss by 0.1%."""
+
+    def rule(losses: list[float]) -> bool:
+        if len(losses) % window or len(losses) < 4 * window:
+            return False
+        means = np.reshape(losses, (-1, window)).mean(axis=1)
+        return bool(means[-3:].min() > 0.999 * means[:-3].min())
+
+    return rule
+
+
+def reaches(rate: float, window: int) -> Callable[[list[float]], bool]:
+    """The rule that the mean over the last `window` steps is at least `rate`."""
+    return lambda rates: len(rates) >= window and float(np.mean(rates[-window:])) >= rate
+
+
+def _annealed(done: float) -> float:
+    return min(1.0, 0.05 + done / 0.05) * (1 + math.cos(math.pi * min(done, 1.0))) / 2
+
+
+def _has_bfloat16() -> bool:
+    if DEVICE.type == "cuda":
+        return torch.cuda.is_bf16_supported()
+    return getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
+
+
+def _save(file: Path, module: nn.Module, optimiser: torch.optim.Optimizer, record: StageRecord) -> None:
+    state = {f"weights/{key}": value for key, value in module.state_dict().items()}
+    if not record.ended_by:
+        for index, moments in optimiser.state_dict()["state"].items():
+            state |= {f"{index}/{key}": value for key, value in moments.items()}
+    with atomic_path(file) as scratch:
+        contiguous = {key: value.cpu().contiguous() for key, value in state.items()}
+        save_file(contiguous, scratch, {"record": json.dumps(asdict(record))})
+
+
+def _load(file: Path, module: nn.Module, optimiser: torch.optim.Optimizer) -> StageRecord:
+    groups: dict[str, dict[str, Tensor]] = {}
+    try:
+        with safe_open(file, "pt") as stored:
+            record = StageRecord(**json.loads(stored.metadata()["record"]))
+            for path in stored.keys():  # noqa: SIM118 (not a dict)
+                group, key = path.split("/")
+                groups.setdefault(group, {})[key] = stored.get_tensor(path)
+    except SafetensorError as error:
+        raise InputError(f"{file}: the checkpoint is damaged; delete this file and resume") from error
+    module.load_state_dict(groups.pop("weights"))
+    moments = {int(index): state for index, state in groups.items()}
+    optimiser.load_state_dict({**optimiser.state_dict(), "state": moments})
+    return record

@@ -1,0 +1,105 @@
+"""What every model's training starts with: its checkpoints, its library and its decoys."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ms2rank.base.errors import InputError
+from ms2rank.chem.adducts import Adduct
+from ms2rank.training.export import check_model_path, write_model
+from ms2rank.training.library import read_library
+from ms2rank.training.loop import Trainer
+from ms2rank.training.pool import Pool, read_pool
+from ms2rank.training.workspace import Workspace
+
+_TRAINED_SHARE = 0.02  # of the library's ions, for an adduct to count as learnt
+_MAY_BE_ZERO = (
+    "refinement_steps",
+    "training_spectra",
+    "dropout",
+    "decay",
+    "decoding",
+    "reconstruction",
+    "ranking",
+    "isomers",
+    "mismatches",
+)
+
+Profile = TypeVar("Profile")
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    library: Path
+    structures: Path | None
+    output: Path
+    seed: int = 0
+    minutes: float | None = None
+    """A limit on the time spent optimising. With it, the result depends on the machine's speed."""
+    resume: bool = False
+    keep_checkpoints: bool = False
+    progress: Callable[[str], None] = lambda message: None
+
+
+class Run:
+    def __init__(
+        self, options: RunOptions, scorer: str, settings: Mapping[str, Any], adducts: Sequence[Adduct] = ()
+    ) -> None:
+        check_model_path(options.output)
+        self._options = options
+        self._manifest: dict[str, Any] = {
+            "scorer": scorer,
+            "settings": {**settings, "seed": options.seed, "minutes": options.minutes},
+        }
+        self.library = read_library(options.library, options.progress, adducts)
+        inputs = [path for path in (options.library, options.structures) if path]
+        self._workspace = Workspace(options.output, inputs, self._manifest["settings"], options.resume)
+        self.trainer = Trainer(self._workspace, options.seed, options.progress, options.minutes)
+        self.pool = Pool({})
+        if options.structures:
+            compounds = [ion.structure for ion in self.library.ions]
+            try:
+                self.pool = read_pool(options.structures, compounds, self._workspace, options.progress)
+            except InputError:
+                if not options.resume:  # nothing is trained yet, and it would block the corrected command
+                    self._workspace.remove()
+                raise
+
+    def finish(self, files: Mapping[str, bytes], details: Mapping[str, Any]) -> None:
+        stages = {name: record.summary() for name, record in self.trainer.records.items()}
+        counts = Counter(str(ion.adduct) for ion in self.library.ions)
+        adducts = [
+            adduct for adduct, count in counts.most_common() if count >= _TRAINED_SHARE * counts.total()
+        ]
+        manifest = {
+            **self._manifest,
+            "adducts": adducts,
+            **details,
+            "stages": stages,
+            "credits": self.library.credits,
+        }
+        write_model(self._options.output, self._workspace.path, files, manifest)
+        if not self._options.keep_checkpoints:
+            self._workspace.remove()
+
+
+def make_profile(profiles: Mapping[str, type[Profile]], name: str, changes: Mapping[str, Any]) -> Profile:
+    """The named profile with some settings changed. Values may be text, as a command line gives them."""
+    if name not in profiles:
+        raise InputError(f"there is no profile {name!r}; choose {' or '.join(profiles)}")
+    defaults = {setting.name: setting.default for setting in fields(profiles[name])}  # type: ignore[arg-type]
+    values = {}
+    for written, value in changes.items():
+        if (key := written.replace("-", "_")) not in defaults:
+            raise InputError(f"the profile {name} has no setting {written!r}; it has {', '.join(defaults)}")
+        kind: Any = type(defaults[key])
+        try:
+            values[key] = {"true": True, "false": False}[str(value).lower()] if kind is bool else kind(value)
+        except (KeyError, ValueError, TypeError) as error:
+            raise InputError(f"the setting {key} must be like {defaults[key]}, not {value!r}") from error
+        if not 0 <= values[key] < math.inf or not (values[key] or kind is bool or key in _MAY_BE_ZERO):
+            raise InputError(f"the setting {key} cannot be {value}")
+    return profiles[name](**values)

@@ -1,0 +1,88 @@
+"""The folder of checkpoints that lets an interrupted training resume."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ms2rank.base.arrays import Array
+from ms2rank.base.atomic import atomic_path
+from ms2rank.base.errors import InputError
+
+FORMAT_VERSION = 1
+
+Item = tuple[Array, ...]
+
+
+class Workspace:
+    """`<output>.checkpoints`, tied to the inputs and settings that it was started with."""
+
+    def __init__(
+        self, output: Path, inputs: Sequence[Path], settings: Mapping[str, Any], resume: bool
+    ) -> None:
+        self.path = output.resolve().with_name(output.resolve().name + ".checkpoints")
+        run = json.loads(json.dumps({**settings, "input files": [_digest(path) for path in inputs]}))
+        record = self.path / "run.json"
+        if record.exists():
+            self._check(record, run, resume)
+        try:
+            self.path.mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{output}: cannot be written: {error.strerror}") from error
+        self._write(record, {"format_version": FORMAT_VERSION, "run": run})
+
+    def remembered(self, name: str, compute: Callable[[], Any]) -> Any:
+        """The JSON value of `compute()`, which a resumed run does not compute again."""
+        file = self.path / f"{name}.json"
+        if not file.exists():
+            self._write(file, compute())
+        return json.loads(file.read_bytes())
+
+    def remembered_items(self, name: str, compute: Callable[[], Sequence[Item]]) -> list[Item]:
+        """Likewise for featurised items: tuples of arrays whose first dimensions vary."""
+        file = self.path / f"{name}.npz"
+        if not file.exists():
+            columns = list(zip(*compute(), strict=True))
+            with atomic_path(file) as scratch, scratch.open("wb") as stream:
+                lengths = np.array([list(map(len, column)) for column in columns])
+                np.savez(stream, *map(np.concatenate, columns), lengths=lengths)
+        with np.load(file) as stored:
+            ends = stored["lengths"].cumsum(axis=1)
+            parts = [np.split(stored[f"arr_{index}"], stops[:-1]) for index, stops in enumerate(ends)]
+        return list(zip(*parts, strict=True))
+
+    def remove(self) -> None:
+        shutil.rmtree(self.path)
+
+    def _check(self, record: Path, run: Mapping[str, Any], resume: bool) -> None:
+        if not resume:
+            raise InputError(f"{self.path}: an unfinished training is here; add --resume, or delete it")
+        try:
+            stored = json.loads(record.read_bytes())
+            version, earlier = stored["format_version"], stored["run"]
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{record}: the checkpoint is damaged; delete its folder") from error
+        if version > FORMAT_VERSION:
+            raise InputError(f"{self.path}: the checkpoint is from a newer release of ms2rank")
+        if changed := [key for key in run if earlier.get(key) != run[key]]:
+            raise InputError(f"{self.path}: cannot resume, because these changed: {', '.join(changed)}")
+
+    @staticmethod
+    def _write(file: Path, value: Any) -> None:
+        with atomic_path(file) as scratch:
+            scratch.write_text(json.dumps(value), encoding="utf-8")
+
+
+def _digest(path: Path) -> str:
+    digest = hashlib.sha256()
+    try:
+        for file in sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]:
+            with file.open("rb") as stream:
+                digest.update(hashlib.file_digest(stream, "sha256").digest())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    return digest.hexdigest()
