@@ -11,31 +11,31 @@ from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import HYDROGEN, Formula
 from ms2rank.chem.graph import AROMATIC, DOUBLE, SINGLE, MolecularGraph
 
-STEPS = 3
+STEPS = 2  # a third costs five times as much, and gains under one point of top-1
 MAX_HYDROGEN_SHIFT = 4
 _METALS = frozenset({"Li", "Na", "K", "Rb", "Cs", "Ag", "Mg", "Ca", "Fe", "Cu", "Zn"})
 
 
 @dataclass(frozen=True)
 class FragmentRules:
-    """Each bond's factor is the product of those that apply to it."""
+    """Tuned on library compounds among their isomers. A bond's factor is the product of those that apply."""
 
-    single_bond: float = 0.35
-    multiple_bond: float = 0.1
-    aromatic_bond: float = 0.2
+    single_bond: float = 0.2
+    multiple_bond: float = 0.035
+    aromatic_bond: float = 0.15
     keeps_heteroatom: float = 2.0
-    loses_heteroatom: float = 2.0
+    loses_heteroatom: float = 1.2
     at_aromatic_atom: float = 0.6
     at_carbonyl: float = 1.3
     beside_heteroatom: float = 1.2
-    unmatched_parent: float = 0.5
-    shift_spread: float = 1.5
+    unmatched_parent: float = 0.17
+    shift_spread: float = 0.5
     """The width, in hydrogens, of the bell that weighs rearrangements after one step."""
     spread_per_step: float = 0.5
     shift_drift: float = 0.3
     """How many hydrogens fewer each further step is expected to leave."""
     intensity_power: float = 0.4
-    mass_power: float = 0.5
+    mass_power: float = 1.4
     match_power: float = 0.4
 
 

@@ -21,7 +21,6 @@ _MAY_BE_ZERO = (
     "training_spectra",
     "dropout",
     "decay",
-    "decoding",
     "reconstruction",
     "ranking",
     "isomers",

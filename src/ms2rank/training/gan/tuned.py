@@ -39,16 +39,14 @@ class TunedProfile:
     latent: int = 224
     dropout: float = 0.25
     batch: int = 128
-    isomers: int = 3
-    mismatches: int = 12
+    isomers: int = 7
+    mismatches: int = 24
     rate: float = 2e-3
     decay: float = 0.1
-    decoding: float = 0.01
-    """The weight of decoding the true fingerprint from a spectrum's latent."""
     reconstruction: float = 0.002
-    autoencoder_steps: int = 400
+    autoencoder_steps: int = 300
     refinement_steps: int = 0
-    first_round_steps: int = 3000
+    first_round_steps: int = 2400
     round_steps: int = 100
 
     def autoencoders(self, *featurisers: Any) -> tuple[VectorAutoencoder, VectorAutoencoder]:
@@ -89,9 +87,8 @@ class TunedProfile:
             (rows,) = tensors((position.reshape(listed.shape),))
             ranking, _ = discriminator.judge(spectra, functional.embedding(rows, structures), present)
             true = rows[:, 0]
-            decoding = structure_net.error(spectra, bits[true])
             kept = spectrum_net.error(spectra, bins) + structure_net.error(structures[true], bits[true])
-            return ranking + (self.decoding * decoding + self.reconstruction * kept).mean(), ranking.item()
+            return ranking + self.reconstruction * kept.mean(), ranking.item()
 
         schedule = Schedule(
             self.first_round_steps, self.rate, self.decay, share=0.7, anneal=True, bfloat16=True

@@ -28,11 +28,12 @@ class GraphAttention(nn.Module):
     def forward(self, nodes: Tensor, joined: Tensor, weights: Tensor) -> Tensor:
         """(B, N, inputs) to (B, N, 4 × head size)."""
         batch, size = nodes.shape[:2]
-        heads = self.project(nodes).reshape(batch, size, HEADS, -1).transpose(1, 2)
-        ends = heads @ self.attend
-        logits = ends[..., :1] + ends[..., 1:].transpose(2, 3) + self.edge * weights[:, None]
-        attention = (functional.leaky_relu(logits, 0.2) - 1e4 * (1 - joined[:, None])).softmax(dim=-1)
-        return (attention @ heads).transpose(1, 2).reshape(batch, size, -1) + self.bias.to(heads.dtype)
+        heads = self.project(nodes).float().reshape(batch, size, HEADS, -1).transpose(1, 2).contiguous()
+        with torch.autocast(nodes.device.type, enabled=False):  # small products are slower in 16 bits
+            ends = heads @ self.attend
+            logits = ends[..., :1] + ends[..., 1:].transpose(2, 3) + self.edge * weights[:, None]
+            attention = (functional.leaky_relu(logits, 0.2) - 1e4 * (1 - joined[:, None])).softmax(dim=-1)
+            return (attention @ heads).transpose(1, 2).reshape(batch, size, -1) + self.bias
 
 
 class TreeNetwork(nn.Module):
@@ -107,6 +108,6 @@ class TunedNetwork(TreeNetwork):
         for norm, layer in zip(self.norms, self.layers, strict=False):
             nodes = nodes + layer(norm(nodes), joined, weights).relu()
         nodes = self.norms[-1](nodes)
-        heights = features[:, None, :, 0]
-        summed = (heights @ nodes)[:, 0] / (1 + heights.sum(dim=2)).sqrt()
+        heights = features[..., :1]
+        summed = (heights * nodes).sum(dim=1) / (1 + heights.sum(dim=1)).sqrt()
         return torch.cat([max_pool(nodes, present), summed, nodes[:, 1]], dim=1)

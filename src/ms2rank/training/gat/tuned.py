@@ -34,12 +34,12 @@ class TunedProfile:
     head_size: int = 64
     hidden: int = 896
     dropout: float = 0.2
-    isomers: int = 7
-    ranking: float = 0.05
+    isomers: int = 11
+    ranking: float = 0.3
     """The weight of ranking the true structure above its isomers, beside the loss on each bit."""
-    steps: int = 4000
+    steps: int = 3500
     batch: int = 96
-    rate: float = 2e-3
+    rate: float = 1.2e-3
     decay: float = 0.1
 
     def spectra(self, ion: Ion) -> Sequence[Spectrum]:
@@ -52,7 +52,7 @@ class TunedProfile:
         ions, views = [samples.ions[number] for number in numbers], np.split(training, starts[1:])
         compounds = list(dict.fromkeys(ion.structure for ion in ions))
         state = trainer.workspace.remembered(
-            f"{name} bits", lambda: Substructures.fit(compounds, self.bits).state()
+            f"{name}-bits", lambda: Substructures.fit(compounds, self.bits).state()
         )
         fingerprints, rivals = Substructures(state), Rivals(ions, pool)
         structures = featurised(trainer, f"{name} fingerprints", fingerprints.featurise, rivals.structures)
@@ -78,10 +78,8 @@ class TunedProfile:
             bits = flat.reshape(*listed.shape, -1)
             loss = functional.binary_cross_entropy_with_logits(logits, bits[:, 0])
 
-            predicted = functional.normalize((logits.sigmoid() - mean) * weight, dim=1)
-            candidates = bits.sub(mean).mul_(weight)
             with torch.autocast(DEVICE.type, enabled=False):
-                cosines = (predicted[:, None] @ candidates.mT)[:, 0] / candidates.norm(dim=2)
+                cosines = _cosines(logits, bits, mean, weight)
             ranking = -(_SHARPNESS * cosines).masked_fill(~real, -1e4).log_softmax(dim=1)[:, 0].mean()
             return loss + self.ranking * ranking, loss.item()
 
@@ -93,3 +91,11 @@ class TunedProfile:
             "weight": weights.astype(float).round(3).tolist(),
         }
         return Fitted(network, featuriser, fingerprints, graphs, {}, comparison, tests=("by compound",))
+
+
+def _cosines(logits: Tensor, bits: Tensor, mean: Tensor, weight: Tensor) -> Tensor:
+    """The scorer's `Comparison` of (B, bits) with (B, K, bits), multiplied out for speed."""
+    predicted = functional.normalize((logits.sigmoid() - mean) * weight, dim=1) * weight
+    products = (predicted[:, None] @ bits.mT)[:, 0] - (predicted @ mean)[:, None]
+    squared_lengths = bits @ (weight**2 * (1 - 2 * mean)) + (weight * mean).square().sum()
+    return products / squared_lengths.clamp(min=1e-6).sqrt()

@@ -1,0 +1,108 @@
+"""What the benchmark scripts share: running lists, keeping results, and writing tables into the docs."""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ms2rank.chem.adducts import Adduct, parse_adduct
+from ms2rank.chem.tolerance import Tolerance
+from ms2rank.evaluation.benchmark import Outcome, read_cases, run_cases
+from ms2rank.evaluation.metrics import Standing, top_percent
+from ms2rank.scorers.scorer import Candidate, Scorer, Scores
+from ms2rank.search.searcher import Searcher
+from ms2rank.search.settings import Settings
+from ms2rank.spectra.spectrum import Spectrum
+
+ROOT = Path(__file__).resolve().parent.parent
+RESULTS = ROOT / "build" / "benchmarks"
+SIX_SETS = ("casmi2016", "casmi2017", "casmi2022", "embl-mcf", "gnps", "massbank")
+
+
+class Several:
+    """Scorers side by side, as the parts of one, so that each list is standardised once."""
+
+    name = "several"
+    encoders = ()
+
+    def __init__(self, scorers: Mapping[str, Scorer]) -> None:
+        self.scorers = scorers
+
+    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
+        parts = {
+            name: each.score(spectrum, candidates, tolerance).values for name, each in self.scorers.items()
+        }
+        return Scores(next(iter(parts.values())), parts=parts)
+
+
+def remembered(key: Sequence[object], compute: Callable[[], Any]) -> Any:
+    """A result that took minutes. Delete `build/benchmarks` after changing the code."""
+    file = RESULTS / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.json"
+    if not file.exists():
+        print("computing", *key, flush=True)
+        content = json.dumps(compute())
+        RESULTS.mkdir(parents=True, exist_ok=True)
+        file.write_text(content)
+    return json.loads(file.read_text())
+
+
+def identity(scorer: Any) -> str:
+    """Changes with the scorer's weights."""
+    if isinstance(scorer, Several):
+        return "+".join(map(identity, scorer.scorers.values()))
+    if not hasattr(scorer, "model"):
+        return scorer.name
+    return f"{scorer.model.tag(*scorer.model.manifest['files'])}/{scorer.encoders[0].tag}"
+
+
+def outcomes(scorer: Scorer, data: Path, name: str, adduct: Adduct | None = None) -> list[Outcome]:
+    """Of the list `name`, such as `gnps/isomers10`."""
+
+    def compute() -> list[Any]:
+        cases = read_cases(data / "bench" / f"{name}.tsv.gz", adduct)
+        return [
+            (str(o.adduct), o.candidates, o.own, o.swapped)
+            for o in run_cases(Searcher(Settings(), scorer), cases)
+        ]
+
+    def standings(stored: Mapping[str, Sequence[int]]) -> dict[str, Standing]:
+        return {part: Standing(*pair) for part, pair in stored.items()}
+
+    rows = remembered((identity(scorer), name, str(adduct)), compute)
+    return [
+        Outcome(parse_adduct(ion), size, standings(own), standings(other)) for ion, size, own, other in rows
+    ]
+
+
+def top1(results: Sequence[Outcome], part: str = "", swapped: bool = False) -> float:
+    return top_percent([outcome.standing(part, swapped) for outcome in results])
+
+
+def chance(results: Sequence[Outcome]) -> float:
+    return 100 * sum(1 / outcome.candidates for outcome in results) / len(results)
+
+
+def mean(values: Iterable[float]) -> float:
+    listed = list(values)
+    return sum(listed) / len(listed)
+
+
+def with_control(lists: Sequence[Sequence[Outcome]], part: str = "") -> str:
+    """The mean top-1 of some lists, and in brackets that of the swapped-spectrum control."""
+    own, swapped = (mean(top1(results, part, swap) for results in lists) for swap in (False, True))
+    return f"{own:.1f} ({swapped:.1f})"
+
+
+def write_table(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Replace the table under the comment `<!-- name -->` in a page, named from the docs folder."""
+    cells = [[f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+    table = "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *cells])
+    print(f"{name}\n{table}", flush=True)
+    file = ROOT / "docs" / page
+    text, count = re.subn(
+        rf"(<!-- {name} -->\n)(\|.*\n)*", lambda old: old[1] + table, file.read_text("utf-8")
+    )
+    assert count == 1, f"{file} has no place for the table {name}"
+    file.write_text(text, "utf-8")
