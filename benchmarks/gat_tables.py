@@ -38,7 +38,7 @@ TESTS = ("by spectrum", "by compound")
 WINDOWS_PPM = (5, 20, 50, 100)
 CUTOFFS = (1, 5, 10)
 
-SMALL = PaperProfile(head_size=32, epochs=1.5, rate=2e-3)
+SMALL = PaperProfile(head_size=32, epochs=1.0, rate=2e-3)
 ABLATIONS = {
     "small (FF)": SMALL,
     "small, no edge features (FFe)": replace(SMALL, edge_features=False),
@@ -46,7 +46,7 @@ ABLATIONS = {
     "small, one linear layer (FL)": replace(SMALL, linear_layers=1),
     "small, 9,000 spectra (LF)": replace(SMALL, training_spectra=9000),
 }
-FOLD_RUN = replace(SMALL, epochs=0.3)
+FOLD_RUN = replace(SMALL, epochs=0.2)
 
 PUBLISHED_BITS = {
     "published FF": ("97.7", "85.6", "100", "97"),

@@ -27,7 +27,8 @@ def test_rejections_are_counted_and_located(build):
     expected = {"the SMILES cannot be read": 5, "a wildcard or R group": 1}
     assert report.rejections == Database.open(path).manifest.rejections == expected
     assert "source.csv line 3 (generic)" in report.summary()
-    assert (len(report.examples), sum(read)) == (4, 7)
+    assert len(report.examples) == 4
+    assert read == [("records read", 7, 7), ("structures stored", 1, 1)]
 
 
 def test_workers_and_spilling_change_no_byte(build, ethers, make_encoder, monkeypatch, tmp_path):

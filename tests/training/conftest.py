@@ -4,6 +4,8 @@ import pytest
 from rdkit import Chem
 from rdkit.Chem.Descriptors import ExactMolWt
 
+from ms2rank.training.library import read_library, split
+
 CHAINS = ["C", "CC", "CCC", "C(C)C", "CCCC", "Cc1ccccc1"]
 LINKS = ["C(=O)O", "C(=O)N", "OC(C=O)", "N(O)C"]
 ENDS = ["C", "CC", "CCC", "CCN"]
@@ -26,12 +28,13 @@ def spectrum_block(smiles, scale):
 
 @pytest.fixture(scope="session")
 def toy(tmp_path_factory):
-    """A library of 96 small molecules with two spectra each, and the same molecules as a pool."""
+    """A library of 96 small molecules with two spectra each, and a pool of those that are not held out."""
     pytest.importorskip("torch", reason="needs the extra `train`; `make dev` installs it")
     folder = tmp_path_factory.mktemp("toy")
     smiles = [f"C({chain}){link}{end}" for chain, link, end in product(CHAINS, LINKS, ENDS)]
     (folder / "library.mgf").write_text(
         "".join(spectrum_block(s, scale) for s in smiles for scale in (20, 90))
     )
-    (folder / "pool.smi").write_text("\n".join(smiles))
+    training, _ = split(read_library(folder / "library.mgf", print).ions)
+    (folder / "pool.smi").write_text("\n".join(ion.structure.smiles for ion in training))
     return folder

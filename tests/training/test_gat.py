@@ -1,6 +1,7 @@
 import json
 import math
 import shutil
+from collections import Counter
 from importlib.util import find_spec
 
 import numpy as np
@@ -70,10 +71,14 @@ def test_training_exports_what_pytorch_computes(toy, tmp_path, monkeypatch, prof
 
     assert figures["by compound"]["roc_auc"] > 0.85
     assert ("by spectrum" in figures) == (profile == "paper")
-    assert profile == "paper" or figures["isomers"]["top1"] > figures["isomers"]["chance"] + 25
-    query = next(ms2rank.read_spectra(toy / "library.mgf"))
-    hits = ms2rank.identify(query, db=toy / "pool.smi", model=tmp_path / "model")
-    assert all(-1 <= score <= 1 for score in hits["gat_score"])
+    queries = list(ms2rank.read_spectra(toy / "library.mgf"))
+    hits = ms2rank.identify(queries[::2], db=toy / "pool.smi", model=tmp_path / "model", top=0, jobs=1)
+    assert all(-1 <= row["gat_score"] <= 1 for row in hits if row["status"] == "ok")
+    if profile == "tuned":  # the held-out compounds are too few to tell learning from luck
+        truth = {query.id: standardise(query.annotations["smiles"]).smiles for query in queries}
+        right = sum(row["smiles"] == truth[row["query"]] for row in hits.best())
+        by_chance = sum(1 / count for count in Counter(hits["query"]).values())
+        assert right > 2 * by_chance
 
 
 def test_cross_validation_averages_ten_folds(toy, tmp_path):

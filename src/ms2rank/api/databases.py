@@ -2,17 +2,18 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ms2rank.api.inputs import PathLike
+from ms2rank.api.scoring import database_encoders
+from ms2rank.base.progress import Progress
 from ms2rank.compounds import build
 from ms2rank.compounds.compound import Encoder
 from ms2rank.compounds.database import EMBEDDED, Database, is_database
 from ms2rank.compounds.report import BuildReport
-from ms2rank.scorers.registry import database_encoders
 
 _WORTH_BUILDING = 5000
 
@@ -25,16 +26,17 @@ def build_database(
     *,
     models: Sequence[PathLike] = (),
     precompute: bool = True,
+    refine: int | None = None,
     jobs: int | None = None,
-    progress: Callable[[int], None] | None = None,
+    progress: Progress | None = None,
 ) -> BuildReport:
     """Standardise, merge and sort structure files into a database. The report counts what was rejected.
 
     With `precompute`, it also stores what the trained scorers need of each structure, by the shipped models
-    or by those in `models`. `progress` is told how many more records have been read.
+    or by those in `models`.
     """
     paths = [Path(sources)] if isinstance(sources, str | os.PathLike) else list(map(Path, sources))
-    encoders = database_encoders(list(map(Path, models))) if precompute else []
+    encoders = database_encoders(models, refine) if precompute else []
     return build.build_database(paths, Path(output), encoders=encoders, jobs=jobs, progress=progress)
 
 
@@ -69,7 +71,7 @@ def _checked(database: Database, encoders: Sequence[Encoder]) -> Database:
     for encoder in encoders:
         if database.manifest.encoders.get(encoder.column, encoder.tag) != encoder.tag:
             _log.warning(
-                "%s: its %s values were made by another model, so they are computed again; "
+                "%s: its %s values were made by another model or refinement, so they are computed again; "
                 "`ms2rank db build` can refresh them",
                 database.path,
                 encoder.column,

@@ -9,10 +9,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ms2rank.base.progress import Progress, Tally
 from ms2rank.base.resources import DATA
 from ms2rank.search.settings import Settings
 from ms2rank.spectra.objects import query_from_object
-from ms2rank.spectra.reading import read_queries
+from ms2rank.spectra.reading import count_queries, read_queries
 from ms2rank.spectra.spectrum import Query
 
 EXAMPLES = DATA / "examples.mgf"
@@ -29,11 +30,22 @@ def read_spectra(
 
 
 def queries_of(spectra: Any, settings: Settings) -> Iterator[Query]:
-    items = [spectra] if _is_single(spectra) else spectra
-    if isinstance(items, list | tuple) and all(isinstance(item, str | os.PathLike) for item in items):
-        paths = dict.fromkeys(map(Path, items))  # all are checked before the first is read
+    if paths := _paths(spectra):  # all are checked before the first is read
         return read_queries(paths, precursor_mz=settings.precursor_mz, polarity=settings.polarity)
-    return _mixed(items, settings)
+    return _mixed([spectra] if _is_single(spectra) else spectra, settings)
+
+
+def tally_of(spectra: Any, progress: Progress | None) -> Tally:
+    paths = _paths(spectra)
+    return Tally(progress, "queries", count_queries(paths) if progress and paths else None)
+
+
+def _paths(spectra: Any) -> list[Path]:
+    """Each file once, or none unless all the input is paths."""
+    items = spectra if isinstance(spectra, list | tuple) else [spectra]
+    return (
+        list(dict.fromkeys(map(Path, items))) if all(isinstance(i, str | os.PathLike) for i in items) else []
+    )
 
 
 def _mixed(items: Iterable[Any], settings: Settings) -> Iterator[Query]:

@@ -1,11 +1,14 @@
 """Choose a scorer, with the options that only some of them have."""
 
+from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
 from ms2rank.api.inputs import PathLike
 from ms2rank.base.errors import InputError
-from ms2rank.scorers.registry import make_scorer
+from ms2rank.compounds.compound import Encoder
+from ms2rank.scorers.model_folder import ModelFolder
+from ms2rank.scorers.registry import TRAINED, make_scorer
 from ms2rank.scorers.scorer import Scorer
 
 
@@ -38,3 +41,12 @@ def choose_scorer(
     from ms2rank.training.gan.refined import RefinedLatents
 
     return GanScorer(scorer.model, gan_round, RefinedLatents(scorer.model, steps))
+
+
+def database_encoders(models: Sequence[PathLike], refine: int | None) -> list[Encoder]:
+    """What `db build` precomputes: for each trained scorer, by the model given for it or the shipped one."""
+    chosen = dict.fromkeys(TRAINED) | {ModelFolder.open(Path(model)).scorer: model for model in models}
+    scorers = [
+        choose_scorer(name, model, None, refine if name == "gan" else None) for name, model in chosen.items()
+    ]
+    return [encoder for scorer in scorers for encoder in scorer.encoders]

@@ -1,16 +1,17 @@
 """From spectra to structures, formulas and explained peaks."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from ms2rank.api.databases import searchable
-from ms2rank.api.inputs import PathLike, queries_of
+from ms2rank.api.inputs import PathLike, queries_of, tally_of
 from ms2rank.api.scoring import choose_scorer
 from ms2rank.base.errors import InputError
+from ms2rank.base.progress import Progress
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.structure import StructureError
 from ms2rank.compounds.candidates import read_candidate_lists
@@ -24,8 +25,6 @@ from ms2rank.search.execution import run_queries, with_lists
 from ms2rank.search.rows import Row
 from ms2rank.search.searcher import Searcher
 from ms2rank.search.settings import Settings
-
-Progress = Callable[[int], None]
 
 
 class RowStream(NamedTuple):
@@ -61,8 +60,8 @@ def identify(
 ) -> Table:
     """Rank structures for each spectrum. `spectra` is anything that `read_spectra` takes, or its queries.
 
-    The options are those of `ms2rank identify`; `candidates` can also be a list of SMILES. `progress` is told
-    how many more queries are done. Raises `InputError` for input that cannot be used at all.
+    The options are those of `ms2rank identify`; `candidates` can also be a list of SMILES.
+    Raises `InputError` for input that cannot be used at all.
     """
     settings = Settings.checked(top, adducts, polarity, precursor_mz, ppm, da, fragment_ppm, fragment_da)
     searcher = Searcher(
@@ -81,20 +80,20 @@ def stream_hits(
 ) -> RowStream:
     if db is not None and candidates is not None:
         raise InputError("give either a database or candidate lists, not both")
-    queries = queries_of(spectra, searcher.settings)
+    queries, tally = queries_of(spectra, searcher.settings), tally_of(spectra, progress)
 
     def rows() -> Iterator[Row]:
         if candidates is None:
             with searchable(db, searcher.scorer.encoders, jobs) as database:
                 yield from run_queries(
-                    replace(searcher, database=database), ((q, ()) for q in queries), jobs, progress
+                    replace(searcher, database=database), ((q, ()) for q in queries), jobs, tally
                 )
         elif isinstance(candidates, str | os.PathLike):
             lists = read_candidate_lists(Path(candidates))
-            yield from run_queries(searcher, with_lists(queries, lists, str(candidates)), jobs, progress)
+            yield from run_queries(searcher, with_lists(queries, lists, str(candidates)), jobs, tally)
         else:
             listed = [Record(text, id=text) for text in candidates]
-            yield from run_queries(searcher, ((query, listed) for query in queries), jobs, progress)
+            yield from run_queries(searcher, ((query, listed) for query in queries), jobs, tally)
 
     return RowStream(searcher.columns, rows())
 
@@ -153,7 +152,8 @@ def stream_formulas(
             raise InputError(f"{trees}: cannot be made a folder: {error.strerror}") from error
     searcher = FormulaSearcher(settings, allowed, statistics, Path(trees) if trees else None)
     return RowStream(
-        searcher.columns, run_queries(searcher, ((query, ()) for query in queries), jobs, progress)
+        searcher.columns,
+        run_queries(searcher, ((query, ()) for query in queries), jobs, tally_of(spectra, progress)),
     )
 
 

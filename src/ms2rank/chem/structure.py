@@ -1,5 +1,6 @@
 """The one standardiser that training and search share."""
 
+import re
 from dataclasses import dataclass
 from functools import cache
 
@@ -17,6 +18,8 @@ MAX_TEXT_CHARACTERS = 10_000
 _CHARGED = Chem.MolFromSmarts("[!+0;!$([N+](=O)[O-]);!$([O-][N+]=O)]")
 _ACID = Chem.MolFromSmarts("[OH1;+0;$(O[C,S,P]=O)]")
 _CARBON = Chem.MolFromSmarts("[#6]")
+_ACID_OR_AMIDE = Chem.MolFromSmarts("O=[CX3][O,N;!H0]")
+_MOBILE_GROUP = re.compile(r"\(H[^)]*\)")
 _WILDCARD = Chem.MolFromSmarts("[#0]")
 _SALT_BOND = Chem.MolFromSmarts("[Li,Na,K,Rb,Cs,Mg,Ca,Sr,Ba,Zn,Ag,Al;!$(*-[#6])]-[O,S,F,Cl,Br,I]")
 _UNCHARGER = rdMolStandardize.Uncharger(canonicalOrder=True)
@@ -146,13 +149,21 @@ def _neutral(mol: Chem.Mol) -> Chem.Mol:
 
 def _canonical_tautomer(mol: Chem.Mol, inchi: str) -> Chem.Mol:
     """InChI is the same wherever mobile hydrogens and charges are drawn, so rebuild from it."""
-    if "(H" not in inchi and not mol.HasSubstructMatch(_CHARGED):
+    if _has_only_plain_groups(mol, inchi) and not mol.HasSubstructMatch(_CHARGED):
         return mol
     rebuilt = Chem.MolFromInchi(inchi, logLevel=None)
     # InChI cuts bonds to metals, and cannot restore a few odd valences.
     if rebuilt is not None and len(Chem.GetMolFrags(rebuilt)) == 1 and _formula(rebuilt) == _formula(mol):
         mol = _neutral(rebuilt)
     return prefer_heteroatom_tautomer(mol)
+
+
+def _has_only_plain_groups(mol: Chem.Mol, inchi: str) -> bool:
+    """Whether each mobile hydrogen is in an acid or amide by itself, which a rebuild would draw as it is."""
+    groups = _MOBILE_GROUP.findall(inchi.partition("/i")[0])
+    if any(group.count(",") != 2 for group in groups):
+        return False
+    return not groups or len(groups) == len(mol.GetSubstructMatches(_ACID_OR_AMIDE))
 
 
 def _inchi(mol: Chem.Mol) -> str:

@@ -39,6 +39,10 @@ _CARBON_SHIFTS = [
         "=[CX3;!$(C[!#6]);!$(C[#6]=,#[#6,#7,#8])]",  # lone enamine to imine
     )
 ]
+# Every shift above contains one of these, which are much quicker to rule out.
+_CARBON_SHIFT_HINTS = [
+    Chem.MolFromSmarts(hint) for hint in ("C=[C,N]", "[NX2]=O", "[OH1]c:[o,n]", "O=[C;R][CX4;R][C;R]=O")
+]
 _MAX_SHIFTS = 200
 
 
@@ -49,7 +53,7 @@ def prefer_heteroatom_tautomer(mol: Chem.Mol) -> Chem.Mol:
 
 def prefer_carbon_tautomer(mol: Chem.Mol) -> Chem.Mol | None:
     """Ketones, phenols and oximes, or None if the molecule is already drawn so."""
-    if not any(mol.HasSubstructMatch(pattern) for pattern in _CARBON_SHIFTS):
+    if not all(any(map(mol.HasSubstructMatch, each)) for each in (_CARBON_SHIFT_HINTS, _CARBON_SHIFTS)):
         return None
     return _shift_all(Chem.MolFromSmiles(Chem.MolToSmiles(mol)), _CARBON_SHIFTS)  # in canonical order
 

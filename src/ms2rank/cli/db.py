@@ -21,12 +21,19 @@ def build(
         Option("--model", help="Precompute for this model, not the shipped one; repeatable."),
     ] = None,
     precompute: Annotated[bool, Option(help="Store what the trained scorers need of each structure.")] = True,
+    refine: options.Refine = None,
     jobs: options.Jobs = None,
 ) -> None:
     """Standardise structures, and sort them by mass."""
-    with Meter("records") as meter:
+    with Meter() as meter:
         report = ms2rank.build_database(
-            files, output, models=models or (), precompute=precompute, jobs=jobs, progress=meter
+            files,
+            output,
+            models=models or (),
+            precompute=precompute,
+            refine=refine,
+            jobs=jobs,
+            progress=meter,
         )
     say(report.summary())
 

@@ -11,6 +11,8 @@ from typing import Any, Self
 
 from rich.console import Console
 
+from ms2rank.base.progress import Advance
+
 _QUIET_SECONDS = 2.0
 _LOG_SECONDS = 30.0
 
@@ -28,49 +30,54 @@ class WarningHandler(logging.Handler):
 class Meter:
     """A bar with an estimate on a terminal, and a line every half minute elsewhere."""
 
-    def __init__(self, unit: str, total: int | None = None) -> None:
-        self._unit, self._total, self._done = unit, total, 0
-        self._started = self._logged = time.monotonic()
+    def __init__(self) -> None:
+        self._first = self._last = Advance("", 0, None)
+        self._created = self._started = self._logged = time.monotonic()
         self._bar: Any = None
 
-    def __call__(self, more: int, total: int | None = None) -> None:
-        self._done += more
-        self._total = total or (self._total and max(self._total, self._done))
+    def __call__(self, advance: Advance) -> None:
         now = time.monotonic()
-        if sys.stderr.isatty() and now - self._started > _QUIET_SECONDS:
-            self._bar = self._bar or self._start_bar()
-            self._bar.update(self._bar.task_ids[0], completed=self._done, total=self._total)
-        elif now - self._logged > _LOG_SECONDS:
+        if advance.unit != self._last.unit or advance.done < self._last.done:  # a new phase
+            self.close()
+            self._first, self._started = advance, now
+        self._last = unit, done, total = advance
+        if sys.stderr.isatty():
+            if now - self._created > _QUIET_SECONDS:
+                self._bar = self._bar or _start_bar(advance)
+                self._bar.update(self._bar.task_ids[0], completed=done, total=total)
+        elif now - self._logged > _LOG_SECONDS and done > self._first.done:
             self._logged = now
-            if self._total:
-                left = (now - self._started) * (self._total - self._done) / max(self._done, 1)
-                say(f"{self._done:,} of {self._total:,} {self._unit}; about {left / 60:.1f} min left")
+            if total:
+                left = (now - self._started) * (total - done) / (done - self._first.done)
+                say(f"{done:,} of {total:,} {unit}; about {left / 60:.1f} min left")
             else:
-                say(f"{self._done:,} {self._unit}")
-
-    def _start_bar(self) -> Any:
-        from rich import progress
-
-        columns = (
-            progress.BarColumn(),
-            progress.MofNCompleteColumn(),
-            self._unit,
-            progress.TimeRemainingColumn(),
-        )
-        bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-        bar.add_task(self._unit, total=self._total, completed=self._done)
-        bar.start()
-        return bar
+                say(f"{done:,} {unit}")
 
     def close(self) -> None:
         if self._bar:
             self._bar.stop()
+        self._bar = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _start_bar(advance: Advance) -> Any:
+    from rich import progress
+
+    columns = (
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        advance.unit,
+        progress.TimeRemainingColumn(),
+    )
+    bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    bar.add_task(advance.unit, total=advance.total, completed=advance.done)
+    bar.start()
+    return bar
 
 
 def deliver(

@@ -50,7 +50,8 @@ def identify(
     searcher = Searcher(
         settings, choose_scorer(scorer, model, gan_round, refine), None, parse_formula(formula)
     )
-    meter = _prepare(spectra, [db, candidates], output)
+    _protect(spectra, [db, candidates], output)
+    meter = Meter()
     deliver(*stream_hits(spectra, searcher, db, candidates, jobs, meter), output, meter)
 
 
@@ -79,7 +80,8 @@ def formula(
     settings = Settings.checked(
         top, adducts or (), polarity, precursor_mz, ppm, da, fragment_ppm, fragment_da
     )
-    meter = _prepare(spectra, [model], output)
+    _protect(spectra, [model], output)
+    meter = Meter()
     deliver(*stream_formulas(spectra, settings, elements, trees, model, jobs, meter), output, meter)
 
 
@@ -100,7 +102,7 @@ def evaluate(
     import ms2rank
 
     for folder in folders:
-        with Meter("queries") as meter:
+        with Meter() as meter:
             evaluations = ms2rank.evaluate(
                 folder,
                 lists=lists or (),
@@ -116,10 +118,9 @@ def evaluate(
             print(json.dumps(asdict(evaluation)) if as_json else f"{evaluation}\n")
 
 
-def _prepare(spectra: Sequence[Path], other_inputs: Sequence[Path | None], output: Path | None) -> Meter:
+def _protect(spectra: Sequence[Path], other_inputs: Sequence[Path | None], output: Path | None) -> None:
     from ms2rank.base.atomic import refuse_overwriting
-    from ms2rank.spectra.reading import count_queries, spectrum_files
+    from ms2rank.spectra.reading import spectrum_files
 
     if output:
         refuse_overwriting(output, [*spectrum_files(spectra), *filter(None, other_inputs)])
-    return Meter("queries", count_queries(spectra))

@@ -1,6 +1,6 @@
 """Build a database from structure files."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,6 +10,7 @@ from rdkit import rdBase
 from ms2rank.base.atomic import atomic_path, refuse_overwriting
 from ms2rank.base.errors import InputError
 from ms2rank.base.parallel import batched, ordered_map
+from ms2rank.base.progress import Progress, Tally
 from ms2rank.chem.structure import StructureError
 from ms2rank.compounds.compound import Encoder
 from ms2rank.compounds.database import Database, is_database
@@ -34,11 +35,11 @@ def build_database(
     encoders: Sequence[Encoder] = (),
     jobs: int | None = None,
     credits: Sequence[str] = (),
-    progress: Callable[[int], None] | None = None,
+    progress: Progress | None = None,
 ) -> BuildReport:
     """Standardise, merge and sort the structures of `sources`, which may be built databases themselves.
 
-    `progress` is called with the number of records read since its last call. Raises `InputError`.
+    Raises `InputError`.
     """
     refuse_overwriting(output, sources)
     inherited = _check_sources(sources)
@@ -46,6 +47,7 @@ def build_database(
     # Spill beside the output: the system's temporary folder is often small, or held in memory.
     with atomic_path(output) as scratch, TemporaryDirectory(".sort", ".ms2rank-", scratch.parent) as folder:
         sorter = MassSorter(Path(folder))
+        tally = Tally(progress, "records read", _count_records(sources) if progress else None)
         for outcomes in ordered_map(_standardise, _tasks(sources), jobs, worth_it=5):
             report.records += len(outcomes)
             for outcome in outcomes:
@@ -53,8 +55,7 @@ def build_database(
                     sorter.add(outcome)
                 else:
                     report.reject(outcome)
-            if progress:
-                progress(len(outcomes))
+            tally(len(outcomes))
         if not sorter.count:
             cause = "; ".join(report.reasons()) or "there are no records"
             raise InputError(f"{', '.join(map(str, sources))}: no usable structure: {cause}")
@@ -68,7 +69,8 @@ def build_database(
             encoders={encoder.column: encoder.tag for encoder in encoders},
             group_masses=[],
         )
-        report.structures = write_database(scratch, sorter.merged(), draft, encoders, jobs).count
+        tally = Tally(progress, "structures stored", sorter.count)
+        report.structures = write_database(scratch, sorter.merged(), draft, encoders, jobs, tally).count
     return report
 
 
@@ -82,6 +84,13 @@ def _check_sources(sources: Sequence[Path]) -> list[str]:
         elif len(sources) > 1 and not source.is_fifo():
             next(read_records(source), None)
     return credits
+
+
+def _count_records(sources: Sequence[Path]) -> int | None:
+    """Reading costs a hundredth of standardising, so an estimate of the time is worth a pass of its own."""
+    if not all(source.is_file() for source in sources):
+        return None  # a pipe can be read only once
+    return sum(1 for source in sources for _ in _entries(source))
 
 
 def _tasks(sources: Sequence[Path]) -> Iterator[Task]:

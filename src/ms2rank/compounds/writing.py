@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ms2rank.base.parallel import batched, ordered_map
+from ms2rank.base.progress import Tally
 from ms2rank.compounds.compound import Encoder
 from ms2rank.compounds.database import SCHEMA
 from ms2rank.compounds.manifest import Manifest, stored_column
@@ -26,7 +27,12 @@ Encoded = tuple[str | int | float | bytes, ...]
 
 
 def write_database(
-    path: Path, rows: Iterable[Row], draft: Manifest, encoders: Sequence[Encoder], jobs: int | None
+    path: Path,
+    rows: Iterable[Row],
+    draft: Manifest,
+    encoders: Sequence[Encoder],
+    jobs: int | None,
+    tally: Tally,
 ) -> Manifest:
     """Write `rows`, of which there are at most `draft.count`. Returns the completed manifest."""
     stored = [pa.field(stored_column(encoder.column), pa.binary(), nullable=False) for encoder in encoders]
@@ -50,6 +56,7 @@ def write_database(
             table = pa.table(list(zip(*group, strict=True)), schema=schema)
             writer.write_table(table)
             count += len(group)
+            tally(len(group))
             group_masses.append([table["mass"][0].as_py(), table["mass"][-1].as_py()])
         manifest = replace(draft, count=count, group_masses=group_masses)
         writer.add_key_value_metadata(manifest.to_metadata())

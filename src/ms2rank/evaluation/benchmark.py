@@ -1,7 +1,7 @@
 """Run a scorer on a folder of `queries.mgf`, `answers.tsv` and candidate lists."""
 
 import csv
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.parallel import ordered_map
+from ms2rank.base.progress import Progress, Tally
 from ms2rank.base.text import format_suffix, read_lines
 from ms2rank.chem.adducts import Adduct, parse_adduct
 from ms2rank.compounds.candidates import read_candidate_lists
@@ -86,13 +87,12 @@ def run_cases(
     searcher: Searcher,
     cases: Sequence[Case],
     jobs: int | None = None,
-    progress: Callable[[int], None] | None = None,
+    progress: Progress | None = None,
 ) -> list[Outcome]:
-    outcomes = []
+    outcomes, tally = [], Tally(progress, "queries", len(cases))
     for outcome in ordered_map(partial(_run, searcher), cases, jobs, worth_it=50):
         outcomes.append(outcome)
-        if progress:
-            progress(1)
+        tally(1)
     return outcomes
 
 

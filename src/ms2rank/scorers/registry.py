@@ -1,10 +1,9 @@
 """From the names that users give to scorers. A scorer's module is imported only when it is chosen."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 from ms2rank.base.errors import InputError
-from ms2rank.compounds.compound import Encoder
 from ms2rank.scorers.model_folder import SHIPPED_MODELS, ModelFolder
 from ms2rank.scorers.scorer import Scorer
 
@@ -50,10 +49,3 @@ def make_scorer(name: str | None = None, model: Path | None = None) -> Scorer:
     return (
         TRAINED[name](folder or ModelFolder.open(SHIPPED_MODELS / name)) if name in TRAINED else PLAIN[name]()
     )
-
-
-def database_encoders(models: Sequence[Path] = ()) -> list[Encoder]:
-    """What `db build` precomputes: for each trained scorer, by the model given for it or the shipped one."""
-    paths = {name: SHIPPED_MODELS / name for name in TRAINED}
-    paths |= {ModelFolder.open(model).scorer: model for model in models}
-    return [encoder for name, path in paths.items() for encoder in make_scorer(name, path).encoders]

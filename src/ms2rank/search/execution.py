@@ -1,12 +1,13 @@
 """Spread queries over worker processes, in tasks of about equal work."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Protocol
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.parallel import ordered_map
+from ms2rank.base.progress import Tally
 from ms2rank.compounds.record import Record
 from ms2rank.search.rows import Row, empty_row
 from ms2rank.spectra.spectrum import Query
@@ -27,15 +28,12 @@ class Work(Protocol):
     def __call__(self, query: Query, listed: Sequence[Record] = ()) -> list[Row]: ...
 
 
-def run_queries(
-    work: Work, queries: Iterable[Job], jobs: int | None, progress: Callable[[int], None] | None = None
-) -> Iterator[Row]:
-    """The rows of all queries, in their order. `progress` is told how many more are done."""
+def run_queries(work: Work, queries: Iterable[Job], jobs: int | None, tally: Tally) -> Iterator[Row]:
+    """The rows of all queries, in their order."""
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {jobs}")
     for results in ordered_map(partial(_run_task, work), _tasks(queries), jobs, _TASKS_WORTH_WORKERS):
-        if progress:
-            progress(len(results))
+        tally(len(results))
         for rows in results:
             yield from rows
 

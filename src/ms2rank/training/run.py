@@ -99,6 +99,8 @@ def make_profile(profiles: Mapping[str, type[Profile]], name: str, changes: Mapp
             values[key] = {"true": True, "false": False}[str(value).lower()] if kind is bool else kind(value)
         except (KeyError, ValueError, TypeError) as error:
             raise InputError(f"the setting {key} must be like {defaults[key]}, not {value!r}") from error
-        if not 0 <= values[key] < math.inf or not (values[key] or kind is bool or key in _MAY_BE_ZERO):
+        if not 0 <= values[key] < (1 if key == "dropout" else math.inf) or not (
+            values[key] or kind is bool or key in _MAY_BE_ZERO
+        ):
             raise InputError(f"the setting {key} cannot be {value}")
     return profiles[name](**values)

@@ -19,6 +19,7 @@ from ms2rank.scorers.gan.scorer import ROUNDS
 from ms2rank.training.gan.autoencoders import train_autoencoder
 from ms2rank.training.gan.networks import Gan, generator
 from ms2rank.training.gan.paper_networks import (
+    TOKEN_SIZE,
     SpectrumAutoencoder,
     StructureAutoencoder,
     TransformerDiscriminator,
@@ -46,6 +47,10 @@ class PaperProfile:
     refinement_steps: int = 5
     first_round_steps: int = 20_000
     round_steps: int = 2_000
+
+    def __post_init__(self) -> None:
+        if self.spectrum_latent % TOKEN_SIZE:
+            raise InputError(f"the setting spectrum_latent must be a multiple of {TOKEN_SIZE}")
 
     def autoencoders(self, *featurisers: Any) -> tuple[SpectrumAutoencoder, StructureAutoencoder]:
         return SpectrumAutoencoder(self.spectrum_latent), StructureAutoencoder(self.structure_layers)

@@ -1,0 +1,27 @@
+"""How long work reports on itself."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Advance(NamedTuple):
+    unit: str
+    """What is counted, such as `queries`. It changes when the work enters another phase."""
+    done: int
+    total: int | None
+    """An estimate, if there is one."""
+
+
+Progress = Callable[[Advance], None]
+
+
+class Tally:
+    """Counts one phase for a `Progress`."""
+
+    def __init__(self, progress: Progress | None, unit: str, total: int | None = None) -> None:
+        self._progress, self._unit, self._total, self._done = progress, unit, total, 0
+
+    def __call__(self, more: int) -> None:
+        self._done += more
+        if self._progress:
+            self._progress(Advance(self._unit, self._done, self._total and max(self._total, self._done)))
