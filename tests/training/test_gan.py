@@ -105,7 +105,7 @@ def test_refinement_lowers_each_error_whatever_the_batch(trained):
 
 def test_stale_latents_are_named_and_not_used(trained, toy, tmp_path, caplog):
     def scores(db):
-        return ms2rank.identify(trained.spectrum, db=db, model=trained.folder, refine=0)["score"]
+        return ms2rank.identify(trained.spectrum, db=db, model=trained.folder)["score"]
 
     ms2rank.build_database(toy / "pool.smi", tmp_path / "stale.ms2db")
     ms2rank.build_database(tmp_path / "stale.ms2db", tmp_path / "fresh.ms2db", models=[trained.folder])

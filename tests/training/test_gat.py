@@ -32,7 +32,7 @@ TINY = {
         "hidden": 64,
         "steps": 200,
         "batch": 32,
-        "rate": 0.01,
+        "rate": 0.002,
     },
     "paper": {"head_size": 4, "epochs": 2},
 }
@@ -78,7 +78,7 @@ def test_training_exports_what_pytorch_computes(toy, tmp_path, monkeypatch, prof
         truth = {query.id: standardise(query.annotations["smiles"]).smiles for query in queries}
         right = sum(row["smiles"] == truth[row["query"]] for row in hits.best())
         by_chance = sum(1 / count for count in Counter(hits["query"]).values())
-        assert right > 2 * by_chance
+        assert right > by_chance + 15
 
 
 def test_cross_validation_averages_ten_folds(toy, tmp_path):
