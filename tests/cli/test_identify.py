@@ -120,3 +120,11 @@ def test_a_search_needs_no_pytorch(quirks, scorer):
     loaded = loaded_by("identify", quirks / "clean.mgf", "--scorer", scorer)
     assert "onnxruntime" in loaded
     assert not loaded & {"torch", "onnx", "safetensors"}
+
+
+def test_onnx_runtime_leaves_no_telemetry(quirks, tmp_path, monkeypatch):
+    monkeypatch.delenv("ORT_DISABLE_TELEMETRY", raising=False)
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path))
+    assert "onnxruntime" in loaded_by("identify", quirks / "clean.mgf", "--scorer", "gan")
+    assert not list(tmp_path.rglob("Microsoft"))

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -95,6 +96,8 @@ class Network:
 
 @cache
 def _runtime() -> Any:
+    # ONNX Runtime reports to Microsoft as soon as it loads, unless this is set first.
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
