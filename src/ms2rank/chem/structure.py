@@ -15,6 +15,7 @@ from ms2rank.chem.tautomers import prefer_carbon_tautomer, prefer_heteroatom_tau
 MAX_HEAVY_ATOMS = 256
 MAX_TEXT_CHARACTERS = 10_000
 
+_ANY_CHARGE = Chem.MolFromSmarts("[!+0]")
 _CHARGED = Chem.MolFromSmarts("[!+0;!$([N+](=O)[O-]);!$([O-][N+]=O)]")
 _ACID = Chem.MolFromSmarts("[OH1;+0;$(O[C,S,P]=O)]")
 _CARBON = Chem.MolFromSmarts("[#6]")
@@ -133,8 +134,13 @@ def _parent(mol: Chem.Mol) -> Chem.Mol:
     return parts[max(parts, key=importance)]
 
 
+def _is_charged(mol: Chem.Mol) -> bool:
+    """Whether any atom outside a nitro group has a charge. The first test is the quick one."""
+    return mol.HasSubstructMatch(_ANY_CHARGE) and mol.HasSubstructMatch(_CHARGED)
+
+
 def _neutral(mol: Chem.Mol) -> Chem.Mol:
-    if not mol.HasSubstructMatch(_CHARGED):
+    if not _is_charged(mol):
         return mol
     mol = _UNCHARGER.uncharge(mol)
     # A permanent cation with an acid group is its inner salt: betaine, not protonated betaine.
@@ -149,7 +155,7 @@ def _neutral(mol: Chem.Mol) -> Chem.Mol:
 
 def _canonical_tautomer(mol: Chem.Mol, inchi: str) -> Chem.Mol:
     """InChI is the same wherever mobile hydrogens and charges are drawn, so rebuild from it."""
-    if _has_only_plain_groups(mol, inchi) and not mol.HasSubstructMatch(_CHARGED):
+    if _has_only_plain_groups(mol, inchi) and not _is_charged(mol):
         return mol
     rebuilt = Chem.MolFromInchi(inchi, logLevel=None)
     # InChI cuts bonds to metals, and cannot restore a few odd valences.

@@ -47,48 +47,56 @@ def find_cuts(
     bitset: Array, ends: Ints, offsets: Ints, halves: Ints, search: Ints, labels: Array, cuts: Ints
 ) -> tuple[int, int]:
     """Fill `search` and `cuts` for the fragment `bitset`. Returns its numbers of atoms and of cuts."""
-    root = -1
-    for atom in range(len(offsets) - 2, -1, -1):
-        inside = (bitset[atom >> 6] >> np.uint64(atom & 63)) & np.uint64(1)
-        search[POSITION, atom] = -1 if inside else -2
-        root = atom if inside else root
+    index = np.uintp  # an unsigned index spares the check for a negative one
+    root = 0
+    for atom in range(len(offsets) - 1):
+        inside = np.int64((bitset[index(atom >> 6)] >> np.uint64(atom & 63)) & np.uint64(1)).item()
+        search[POSITION, index(atom)] = inside - 2  # -1 is yet to be visited, and -2 outside
+        root = max(root, atom * inside)
 
     search[ATOM, 0], search[POSITION, root], search[PARENT, 0] = root, 0, -1
-    search[ENTRY, 0], search[NEXT, 0], labels[0] = -1, offsets[root], 0
-    size, here, closures = 1, 0, 0
-    while here >= 0:
-        if search[NEXT, here] == offsets[search[ATOM, here] + 1]:
+    search[ENTRY, 0], labels[0] = -1, 0
+    size, closures, here = 1, 0, index(0)
+    cursor, stop = offsets[root], offsets[root + 1]
+    while True:
+        if cursor == stop:
             search[END, here] = size
-            if here:
-                labels[search[PARENT, here]] ^= labels[here]
-            here = search[PARENT, here]
+            if here == 0:
+                break
+            parent = index(search[PARENT, here])
+            labels[parent] ^= labels[here]
+            here, cursor, stop = parent, search[NEXT, parent], offsets[index(search[ATOM, parent] + 1)]
             continue
-        half = halves[search[NEXT, here]]
-        search[NEXT, here] += 1
-        neighbour = ends[half ^ 1]
-        there = search[POSITION, neighbour]
+        half = halves[index(cursor)]
+        cursor += 1
+        neighbour = ends[index(half ^ 1)]
+        there = search[POSITION, index(neighbour)]
         if there == -1:
-            search[ATOM, size], search[POSITION, neighbour], search[PARENT, size] = neighbour, size, here
-            search[ENTRY, size], search[NEXT, size], labels[size] = half ^ 1, offsets[neighbour], 0
-            here, size = size, size + 1
-        elif 0 <= there < here and half != search[ENTRY, here]:
+            child = index(size)
+            search[NEXT, here], search[POSITION, index(neighbour)] = cursor, size
+            search[ATOM, child], search[PARENT, child], search[ENTRY, child] = neighbour, here, half ^ 1
+            labels[child] = 0
+            here, size = child, size + 1
+            cursor, stop = offsets[index(neighbour)], offsets[index(neighbour + 1)]
+        elif (index(there) < here) & (half != search[ENTRY, here]):
             labels[here] ^= random_label(half)
-            labels[there] ^= random_label(half)
-            search[CLOSURE, closures] = half
+            labels[index(there)] ^= random_label(half)
+            search[CLOSURE, index(closures)] = half
             closures += 1
 
     count, ring_bonds = 0, 0
     for lower in range(1, size):
-        end, entry = search[END, lower], search[ENTRY, lower]
-        if labels[lower] == 0:
+        end, entry = search[END, index(lower)], search[ENTRY, index(lower)]
+        label = labels[index(lower)]
+        if label == 0:
             count = _add(cuts, count, lower, end, end, end, entry, -1)
             continue
-        for index in range(closures):
-            if random_label(search[CLOSURE, index]) == labels[lower]:
-                count = _add(cuts, count, lower, end, end, end, entry, search[CLOSURE, index])
-        for index in range(ring_bonds):
-            upper = search[RING_BONDS, index]
-            if labels[upper] == labels[lower]:
+        for closure in range(index(closures)):
+            if random_label(search[CLOSURE, closure]) == label:
+                count = _add(cuts, count, lower, end, end, end, entry, search[CLOSURE, closure])
+        for earlier in range(index(ring_bonds)):
+            upper = search[RING_BONDS, earlier]
+            if labels[index(upper)] == label:
                 count = _add(
                     cuts, count, upper, search[END, upper], lower, end, search[ENTRY, upper], entry ^ 1
                 )
@@ -101,8 +109,9 @@ def find_cuts(
 def _add(
     cuts: Ints, row: int, start: int, stop: int, gap_start: int, gap_stop: int, first: int, second: int
 ) -> int:
-    cuts[row, START], cuts[row, STOP], cuts[row, GAP_START] = start, stop, gap_start
-    cuts[row, GAP_STOP], cuts[row, FIRST], cuts[row, SECOND] = gap_stop, first, second
+    at = np.uintp(row)
+    cuts[at, START], cuts[at, STOP], cuts[at, GAP_START] = start, stop, gap_start
+    cuts[at, GAP_STOP], cuts[at, FIRST], cuts[at, SECOND] = gap_stop, first, second
     return row + 1
 
 

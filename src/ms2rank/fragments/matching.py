@@ -107,9 +107,13 @@ def _walk(
         for parent in range(parents_start, parents_stop):
             size, count = find_cuts(bitsets[parent], ends, offsets, halves, search, labels, cuts)
             for position in range(size):
-                atom = search[ATOM, position]
-                mass_before[position + 1] = mass_before[position] + masses[atom]
-                key_before[position + 1] = key_before[position] ^ random_label(atom)
+                at = np.uintp(position)
+                mass_before[np.uintp(position + 1)] = mass_before[at] + masses[np.uintp(search[ATOM, at])]
+            if step == steps:
+                count = _keep_matching(cuts, count, mass_before, size, first, low)
+            else:
+                for position in range(size):
+                    key_before[position + 1] = key_before[position] ^ random_label(search[ATOM, position])
             if step < steps and 2 * (stored + 2 * count) > len(slots):
                 slots = _rehashed(keys, stored, 4 * (stored + 2 * count))
 
@@ -159,6 +163,27 @@ def _walk(
             return best, best_target, best_bitsets, step
         parents_start = parents_stop
     return best, best_target, best_bitsets, steps
+
+
+@njit(cache=True, nogil=True)
+def _keep_matching(cuts: Ints, count: int, mass_before: Floats, size: int, first: Ints, low: Floats) -> int:
+    """Keep only the cuts with a piece that may match a peak, and return their number.
+
+    Most time goes into the last step, and most of its pieces match nothing. So this loop has no branch to
+    mispredict, and its indices are unsigned, which spares the check for negative ones.
+    """
+    index, whole, last = np.uintp, mass_before[size], len(first) - 1
+    kept = index(0)
+    for cut in range(index(count)):
+        mass = mass_before[index(cuts[cut, STOP])] - mass_before[index(cuts[cut, START])]
+        mass -= mass_before[index(cuts[cut, GAP_STOP])] - mass_before[index(cuts[cut, GAP_START])]
+        rest = whole - mass
+        near = low[index(first[index(min(int(mass * BINS_PER_DA), last))])] <= mass
+        near |= low[index(first[index(min(int(rest * BINS_PER_DA), last))])] <= rest
+        for column in range(6):
+            cuts[kept, column] = cuts[cut, column]
+        kept += index(near)
+    return np.int64(kept).item()
 
 
 @njit(cache=True, nogil=True, inline="always")
