@@ -93,15 +93,15 @@ class PaperProfile:
         def first_round(random: np.random.Generator) -> tuple[Tensor, float]:
             return discriminator.judge(*matches(random.choice(pairs, self.batch)))
 
-        schedule = Schedule(self.first_round_steps, 1e-3, share=0.33, anneal=True)
+        schedule = Schedule(self.first_round_steps, 1e-3, share=0.63, anneal=True)
         trainer.run(
             "discriminator 0", discriminator, first_round, schedule, reaches(TARGET_RATE, RATE_WINDOW)
         )
         rounds = Rounds(
             trainer,
             lambda random: matches(random.integers(len(ions), size=(self.batch, 1))),
-            Schedule(self.round_steps, 1e-4, share=0.15 / ROUNDS),
-            Schedule(self.round_steps, 3e-4, share=0.3 / ROUNDS),
+            Schedule(self.round_steps, 1e-4, share=0.05 / ROUNDS),
+            Schedule(self.round_steps, 3e-4, share=0.1 / ROUNDS),
         )
         return Gan(bins, graphs, spectrum_net, structure_net, rounds.play(forger, discriminator))
 
