@@ -20,7 +20,11 @@ def require_train_extra(purpose: str) -> None:
 
 
 def choose_scorer(
-    name: str | None, model: PathLike | None, gan_round: int | None, refine: int | None
+    name: str | None,
+    model: PathLike | None,
+    gan_round: int | None,
+    refine: int | None,
+    library: PathLike | None = None,
 ) -> Scorer:
     scorer = make_scorer(name, Path(model) if model else None)
     if scorer.name != "gan":

@@ -7,25 +7,19 @@ from typing import Literal
 import numpy as np
 
 from ms2rank.base.arrays import Floats, Ints
-from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.compounds.database import Database
 from ms2rank.compounds.record import Record
 from ms2rank.scorers.fragments import FragmentScorer
+from ms2rank.scorers.references import ReferenceLibrary
 from ms2rank.scorers.scorer import Candidate, Scorer, Scores
 from ms2rank.search.candidates import (
     Found,
-    by_formula,
-    by_mass,
-    has_formula,
-    standardised,
-    with_nearest_adduct,
 )
+from ms2rank.search.finding import Finder
 from ms2rank.search.rows import Row, empty_row, shared_ranks
 from ms2rank.search.settings import Settings
 from ms2rank.spectra.spectrum import Query, Spectrum
-
-AUTO_FORMULAS = 3
 
 _COLUMNS: dict[str, type] = {
     "file": str,
@@ -56,6 +50,15 @@ class Searcher:
     database: Database | None = None
     """None when each query brings its own list."""
     formula: Formula | Literal["auto"] | None = None
+
+    @property
+    def library(self) -> ReferenceLibrary | None:
+        """The user's reference spectra, if the scorer has any."""
+        return getattr(self.scorer, "library", None)
+
+    @property
+    def gives_confidence(self) -> bool:
+        return hasattr(self.scorer, "confidence")
 
     @property
     def columns(self) -> dict[str, type]:
@@ -94,37 +97,8 @@ class Searcher:
         return rows
 
     def find(self, spectrum: Spectrum, listed: Sequence[Record], notes: list[str]) -> list[Found]:
-        """The candidates. What was assumed, and why there are none, is added to `notes`."""
-        adducts, assumed = self.settings.adducts_for(spectrum)
-        notes += assumed
-        mz, tags = spectrum.precursor_mz, [encoder.tag for encoder in self.scorer.encoders]
-        width = float(self.settings.precursor_window(spectrum).at(mz))
-        if spectrum.low_resolution and self.database is not None:
-            notes.append(f"precursor matched within {width:.2g} Da")
-        formulas = self._formulas(spectrum, adducts, notes)
-        if self.database is not None and formulas is None:
-            if not (found := by_mass(self.database, mz, width, adducts, tags)):
-                notes.append(
-                    f"no structure within {width / mz * 1e6:.3g} ppm as {' or '.join(map(str, adducts))}"
-                )
-            return found
-
-        if self.database is not None:
-            by_smiles = {
-                c.structure.smiles: c for f in formulas or () for c in by_formula(self.database, f, tags)
-            }
-            compounds = list(by_smiles.values())
-        else:
-            compounds, rejected = standardised(listed)
-            notes += rejected if listed else ["the candidate file has no list for this query"]
-            if formulas is not None:
-                compounds = [c for c in compounds if any(has_formula(c.structure, f) for f in formulas)]
-        found = with_nearest_adduct(compounds, mz, adducts)
-        if formulas and not found:
-            notes.append(f"no structure has the formula {' or '.join(map(str, formulas))}")
-        elif formulas and all(abs(each.error_ppm(mz)) > width / mz * 1e6 for each in found):
-            notes.append("the formula does not fit the precursor")
-        return found
+        tags = [encoder.tag for encoder in self.scorer.encoders]
+        return Finder(self.settings, self.database, self.formula, tags).find(spectrum, listed, notes)
 
     def score(self, spectrum: Spectrum, found: Sequence[Found]) -> tuple[list[Candidate], Ints, Scores]:
         """The distinct candidates, the position of each of `found` among them, and their scores.
@@ -137,23 +111,6 @@ class Searcher:
         index = {key: number for number, key in enumerate(distinct)}
         scores = self.scorer.score(spectrum, candidates, self.settings.fragment_window(spectrum))
         return candidates, np.array([index[key] for key in keys]), scores
-
-    def _formulas(
-        self, spectrum: Spectrum, adducts: Sequence[Adduct], notes: list[str]
-    ) -> list[Formula] | None:
-        if self.formula is None:
-            return None
-        if isinstance(self.formula, Formula):
-            return [self.formula]
-        from ms2rank.search.formulas import FormulaSearcher
-
-        ranking = FormulaSearcher(self.settings).rank(spectrum, adducts, AUTO_FORMULAS)
-        formulas = [hit.formula for hit in ranking.hits]
-        notes += ranking.notes
-        notes.append(
-            f"best formulas: {', '.join(map(str, formulas))}" if formulas else "no formula fits the precursor"
-        )
-        return formulas
 
     def _ranked(
         self, found: Sequence[Found], values: Floats, notes: list[str]

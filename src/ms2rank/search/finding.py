@@ -1,0 +1,81 @@
+"""Choose how a spectrum's candidates are found: by mass, by formula, or from its own list."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from ms2rank.chem.adducts import Adduct
+from ms2rank.chem.formula import Formula
+from ms2rank.compounds.database import Database
+from ms2rank.compounds.record import Record
+from ms2rank.search.candidates import (
+    Found,
+    by_formula,
+    by_mass,
+    has_formula,
+    standardised,
+    with_nearest_adduct,
+)
+from ms2rank.search.settings import Settings
+from ms2rank.spectra.spectrum import Spectrum
+
+AUTO_FORMULAS = 3
+
+
+@dataclass(frozen=True)
+class Finder:
+    settings: Settings
+    database: Database | None
+    formula: Formula | Literal["auto"] | None
+    tags: Sequence[str]
+    """Of the stored values that the scorer can use."""
+
+    def find(self, spectrum: Spectrum, listed: Sequence[Record], notes: list[str]) -> list[Found]:
+        """The candidates. What was assumed, and why there are none, is added to `notes`."""
+        adducts, assumed = self.settings.adducts_for(spectrum)
+        notes += assumed
+        mz, tags = spectrum.precursor_mz, self.tags
+        width = float(self.settings.precursor_window(spectrum).at(mz))
+        if spectrum.low_resolution and self.database is not None:
+            notes.append(f"precursor matched within {width:.2g} Da")
+        formulas = self._formulas(spectrum, adducts, notes)
+        if self.database is not None and formulas is None:
+            if not (found := by_mass(self.database, mz, width, adducts, tags)):
+                notes.append(
+                    f"no structure within {width / mz * 1e6:.3g} ppm as {' or '.join(map(str, adducts))}"
+                )
+            return found
+
+        if self.database is not None:
+            by_smiles = {
+                c.structure.smiles: c for f in formulas or () for c in by_formula(self.database, f, tags)
+            }
+            compounds = list(by_smiles.values())
+        else:
+            compounds, rejected = standardised(listed)
+            notes += rejected if listed else ["the candidate file has no list for this query"]
+            if formulas is not None:
+                compounds = [c for c in compounds if any(has_formula(c.structure, f) for f in formulas)]
+        found = with_nearest_adduct(compounds, mz, adducts)
+        if formulas and not found:
+            notes.append(f"no structure has the formula {' or '.join(map(str, formulas))}")
+        elif formulas and all(abs(each.error_ppm(mz)) > width / mz * 1e6 for each in found):
+            notes.append("the formula does not fit the precursor")
+        return found
+
+    def _formulas(
+        self, spectrum: Spectrum, adducts: Sequence[Adduct], notes: list[str]
+    ) -> list[Formula] | None:
+        if self.formula is None:
+            return None
+        if isinstance(self.formula, Formula):
+            return [self.formula]
+        from ms2rank.search.formulas import FormulaSearcher
+
+        ranking = FormulaSearcher(self.settings).rank(spectrum, adducts, AUTO_FORMULAS)
+        formulas = [hit.formula for hit in ranking.hits]
+        notes += ranking.notes
+        notes.append(
+            f"best formulas: {', '.join(map(str, formulas))}" if formulas else "no formula fits the precursor"
+        )
+        return formulas
