@@ -3,9 +3,10 @@
 import logging
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TypeAlias
 
 from ms2rank.api.inputs import PathLike
 from ms2rank.api.scoring import database_encoders
@@ -14,6 +15,10 @@ from ms2rank.compounds import build
 from ms2rank.compounds.compound import Encoder
 from ms2rank.compounds.database import EMBEDDED, Database, is_database
 from ms2rank.compounds.report import BuildReport
+from ms2rank.compounds.source import Combined, Source
+
+Databases: TypeAlias = PathLike | Database | Sequence[PathLike | Database] | None
+"""Paths, names or open databases. None, like an empty sequence, means the embedded one."""
 
 _WORTH_BUILDING = 5000
 
@@ -46,25 +51,27 @@ def open_database(path: PathLike | None = None) -> Database:
 
 
 @contextmanager
-def searchable(
-    db: PathLike | Database | None, encoders: Sequence[Encoder], jobs: int | None
-) -> Iterator[Database]:
-    """`db` as an open database. A plain structure file is built into a temporary one."""
-    if isinstance(db, Database):
-        yield _checked(db, encoders)
-    elif db is None or is_database(Path(db)):
-        with open_database(db) as database:
-            yield _checked(database, encoders)
-    else:
-        with TemporaryDirectory(prefix="ms2rank-") as folder:
-            built = Path(folder, "structures.ms2db")
-            report = build.build_database([Path(db)], built, jobs=jobs)
-            if report.rejected:
-                _log.warning("%s: %s", db, report.summary())
-            if report.records >= _WORTH_BUILDING:
-                _log.warning("%s is prepared anew for every search; `ms2rank db build` does it once", db)
-            with Database.open(built) as database:
-                yield database
+def searchable(db: Databases, encoders: Sequence[Encoder], jobs: int | None) -> Iterator[Source]:
+    """All of `db` as one source. A plain structure file is built into a temporary database."""
+    choices = [db] if isinstance(db, str | os.PathLike | Database) else list(db or ["embedded"])
+    with ExitStack() as stack:
+        parts = [_checked(_opened(choice, jobs, stack), encoders) for choice in dict.fromkeys(choices)]
+        yield parts[0] if len(parts) == 1 else Combined(parts)
+
+
+def _opened(choice: PathLike | Database, jobs: int | None, stack: ExitStack) -> Database:
+    if isinstance(choice, Database):
+        return choice
+    path = EMBEDDED if choice == "embedded" else Path(choice)
+    if not is_database(path):
+        built = Path(stack.enter_context(TemporaryDirectory(prefix="ms2rank-")), "structures.ms2db")
+        report = build.build_database([path], built, jobs=jobs)
+        if report.rejected:
+            _log.warning("%s: %s", path, report.summary())
+        if report.records >= _WORTH_BUILDING:
+            _log.warning("%s is prepared anew for every search; `ms2rank db build` does it once", path)
+        path = built
+    return stack.enter_context(Database.open(path))
 
 
 def _checked(database: Database, encoders: Sequence[Encoder]) -> Database:

@@ -1,6 +1,6 @@
 """A database entry, and the protocol for values that scorers precompute for it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -17,6 +17,11 @@ class Compound:
     name: str = ""
     stored: Mapping[str, bytes] = field(default_factory=dict)
     """Precomputed values, by the `tag` of the encoder that made them."""
+
+
+def joined_ids(ids: Iterable[str]) -> str:
+    """Each id once, in the order given. They may be joined ones themselves."""
+    return ID_SEPARATOR.join(dict.fromkeys(part for each in ids for part in each.split(ID_SEPARATOR)))
 
 
 class Encoder(Protocol):

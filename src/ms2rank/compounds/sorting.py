@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from ms2rank.chem.structure import Structure
-from ms2rank.compounds.compound import ID_SEPARATOR, Compound
+from ms2rank.compounds.compound import Compound, joined_ids
 
 ROWS_IN_MEMORY = 100_000
 
@@ -79,6 +79,6 @@ def _merge(rows: list[Row]) -> Row:
         return rows[0]
     return rows[0]._replace(
         inchikey=min(row.inchikey for row in rows),  # tautomers may differ; input order must not choose
-        id=ID_SEPARATOR.join(dict.fromkeys(part for row in rows for part in row.id.split(ID_SEPARATOR))),
+        id=joined_ids(row.id for row in rows),
         name=next((row.name for row in rows if row.name), ""),
     )

@@ -11,8 +11,8 @@ from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import HYDROGEN_MASS, Formula
 from ms2rank.chem.structure import Structure, StructureError
 from ms2rank.compounds.compound import Compound
-from ms2rank.compounds.database import Database
 from ms2rank.compounds.record import Record, to_compound
+from ms2rank.compounds.source import Source
 
 _PERMANENT_CATION = Chem.MolFromSmarts("[+;!$(*~[-])]")
 _to_compound = lru_cache(maxsize=1 << 13)(to_compound)  # one list often serves many queries
@@ -29,7 +29,7 @@ class Found(NamedTuple):
 
 
 def by_mass(
-    database: Database, precursor_mz: float, width: float, adducts: Sequence[Adduct], tags: Collection[str]
+    database: Source, precursor_mz: float, width: float, adducts: Sequence[Adduct], tags: Collection[str]
 ) -> list[Found]:
     found = []
     for stated in adducts:
@@ -40,7 +40,7 @@ def by_mass(
     return list({(each.compound.structure, each.adduct): each for each in found}.values())
 
 
-def by_formula(database: Database, formula: Formula, tags: Collection[str]) -> list[Compound]:
+def by_formula(database: Source, formula: Formula, tags: Collection[str]) -> list[Compound]:
     """Permanent ions are found by their own formula, or by that of their neutral form."""
     masses = (formula.mass - charge * HYDROGEN_MASS for charge in (0, 1, 2, -1))
     nearby = (c for mass in masses for c in database.between(mass - 1e-4, mass + 1e-4, tags))

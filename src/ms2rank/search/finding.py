@@ -6,8 +6,8 @@ from typing import Literal
 
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
-from ms2rank.compounds.database import Database
 from ms2rank.compounds.record import Record
+from ms2rank.compounds.source import Source
 from ms2rank.search.candidates import (
     Found,
     by_formula,
@@ -25,7 +25,7 @@ AUTO_FORMULAS = 3
 @dataclass(frozen=True)
 class Finder:
     settings: Settings
-    database: Database | None
+    database: Source | None
     formula: Formula | Literal["auto"] | None
     tags: Sequence[str]
     """Of the stored values that the scorer can use."""
