@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import groupby, islice, tee
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -12,6 +12,7 @@ from ms2rank.api.inputs import PathLike, queries_of, tally_of
 from ms2rank.api.scoring import choose_scorer
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
+from ms2rank.base.spool import Spool
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.structure import StructureError
 from ms2rank.compounds.candidates import read_candidate_lists
@@ -21,10 +22,11 @@ from ms2rank.output.table import Table
 from ms2rank.scorers.fragments import FragmentScorer, PeakExplanation
 from ms2rank.scorers.scorer import Candidate
 from ms2rank.search.candidates import with_nearest_adduct
-from ms2rank.search.execution import run_queries, with_lists
+from ms2rank.search.execution import Job, run_queries, with_lists
 from ms2rank.search.rows import Row
 from ms2rank.search.searcher import Searcher
 from ms2rank.search.settings import Settings
+from ms2rank.spectra.spectrum import Query
 
 
 class RowStream(NamedTuple):
@@ -40,10 +42,11 @@ class RowStream(NamedTuple):
 def identify(
     spectra: Any,
     *,
-    db: PathLike | Database | None = None,
+    db: PathLike | Database | Sequence[PathLike | Database] | None = None,
     candidates: PathLike | Sequence[str] | None = None,
     scorer: str | None = None,
     model: PathLike | None = None,
+    library: PathLike | None = None,
     top: int = 10,
     adducts: str | Sequence[str] = (),
     polarity: str | None = None,
@@ -55,6 +58,7 @@ def identify(
     fragment_da: float | None = None,
     gan_round: int | None = None,
     refine: int | None = None,
+    report: PathLike | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Table:
@@ -65,35 +69,52 @@ def identify(
     """
     settings = Settings.checked(top, adducts, polarity, precursor_mz, ppm, da, fragment_ppm, fragment_da)
     searcher = Searcher(
-        settings, choose_scorer(scorer, model, gan_round, refine), None, parse_formula(formula)
+        settings, choose_scorer(scorer, model, gan_round, refine, library), None, parse_formula(formula)
     )
-    return stream_hits(spectra, searcher, db, candidates, jobs, progress).table()
+    return stream_hits(spectra, searcher, db, candidates, jobs, progress, report).table()
 
 
 def stream_hits(
     spectra: Any,
     searcher: Searcher,
-    db: PathLike | Database | None,
+    db: PathLike | Database | Sequence[PathLike | Database] | None,
     candidates: PathLike | Sequence[str] | None,
     jobs: int | None,
     progress: Progress | None,
+    report: PathLike | None = None,
 ) -> RowStream:
     if db is not None and candidates is not None:
         raise InputError("give either a database or candidate lists, not both")
     queries, tally = queries_of(spectra, searcher.settings), tally_of(spectra, progress)
 
+    if isinstance(db, list | tuple) and len(db) == 1:
+        db = db[0]
+
+    def run(searcher: Searcher, work: Iterator[Job]) -> Iterator[Row]:
+        if report is None:
+            yield from run_queries(searcher, work, jobs, tally)
+            return
+        from ms2rank.api.reporting import write_report
+
+        work, again = tee(work)
+        found = groupby(run_queries(searcher, work, jobs, tally), lambda row: (row["file"], row["query"]))
+        with Spool[tuple[Query, list[Row]]]() as results:
+            for (_, group), (query, _) in zip(found, again, strict=False):
+                results.append((query, hits := list(group)))
+                yield from hits
+            settings = {"scorer": searcher.scorer.name, "top": searcher.settings.top}
+            write_report(Path(report), results, searcher, {"settings": settings}, jobs, progress)
+
     def rows() -> Iterator[Row]:
         if candidates is None:
             with searchable(db, searcher.scorer.encoders, jobs) as database:
-                yield from run_queries(
-                    replace(searcher, database=database), ((q, ()) for q in queries), jobs, tally
-                )
+                yield from run(replace(searcher, database=database), ((q, ()) for q in queries))
         elif isinstance(candidates, str | os.PathLike):
             lists = read_candidate_lists(Path(candidates))
-            yield from run_queries(searcher, with_lists(queries, lists, str(candidates)), jobs, tally)
+            yield from run(searcher, with_lists(queries, lists, str(candidates)))
         else:
             listed = [Record(text, id=text) for text in candidates]
-            yield from run_queries(searcher, ((query, listed) for query in queries), jobs, tally)
+            yield from run(searcher, ((query, listed) for query in queries))
 
     return RowStream(searcher.columns, rows())
 

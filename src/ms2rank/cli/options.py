@@ -45,7 +45,14 @@ FragmentPpm = Annotated[
 FragmentDa = Annotated[float | None, Option(help="Fragments, in Da.", rich_help_panel=_MASSES)]
 ScorerName = Annotated[
     str | None,
-    Option("--scorer", help="fused (the default), fragments, midas, gan or gat.", rich_help_panel=_SCORING),
+    Option(
+        "--scorer",
+        help="fused (the default), fingerprint, fragmenter, fragments, midas, gan, gat or library.",
+        rich_help_panel=_SCORING,
+    ),
+]
+Library = Annotated[
+    Path | None, Option(help="Your reference spectra, with their structures.", rich_help_panel=_SCORING)
 ]
 Model = Annotated[Path | None, Option(help="A folder from `ms2rank train`.", rich_help_panel=_SCORING)]
 GanRound = Annotated[

@@ -15,7 +15,11 @@ from ms2rank.cli.reporting import Meter, deliver
 def identify(
     spectra: options.Spectra,
     db: Annotated[
-        Path | None, Option(help="A built database or a structure file. Default: the embedded one.")
+        list[str] | None,
+        Option(
+            help="A built database, a structure file, a fetched database's name, or pubchem; repeatable. "
+            "Default: the embedded one."
+        ),
     ] = None,
     candidates: Annotated[
         Path | None, Option(help="A table of query, id and smiles: lists that are ranked whole.")
@@ -25,8 +29,12 @@ def identify(
     ] = None,
     top: options.Top = 10,
     output: options.Output = None,
+    report: Annotated[
+        Path | None, Option(metavar="OUT.html", help="Also write the evidence as one web page.")
+    ] = None,
     jobs: options.Jobs = None,
     scorer: options.ScorerName = None,
+    library: options.Library = None,
     model: options.Model = None,
     gan_round: options.GanRound = None,
     refine: options.Refine = None,
@@ -48,11 +56,12 @@ def identify(
         top, adducts or (), polarity, precursor_mz, ppm, da, fragment_ppm, fragment_da
     )
     searcher = Searcher(
-        settings, choose_scorer(scorer, model, gan_round, refine), None, parse_formula(formula)
+        settings, choose_scorer(scorer, model, gan_round, refine, library), None, parse_formula(formula)
     )
-    _protect(spectra, [db, candidates], output)
+    for written in (output, report):
+        _protect(spectra, [*map(Path, db or ()), candidates, library], written)
     meter = Meter()
-    deliver(*stream_hits(spectra, searcher, db, candidates, jobs, meter), output, meter)
+    deliver(*stream_hits(spectra, searcher, db or None, candidates, jobs, meter, report), output, meter)
 
 
 def formula(
