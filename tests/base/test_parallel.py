@@ -1,8 +1,10 @@
 import os
+import signal
 from itertools import count, islice
 
 import pytest
 
+from ms2rank.base.errors import InputError
 from ms2rank.base.parallel import batched, ordered_map
 
 
@@ -24,3 +26,44 @@ def test_a_few_tasks_start_no_workers():
 def test_a_workers_error_reaches_the_caller():
     with pytest.raises(ValueError, match="three"):
         list(ordered_map(int, ["1", "2", "three", "4"], jobs=2))
+
+
+@pytest.fixture
+def square_or_crash():
+    def work(number):  # nested, so that it is pickled whole: workers cannot import the tests
+        if number in (3, 11):
+            os.kill(os.getpid(), signal.SIGSEGV)
+        return number**2
+
+    return work
+
+
+def test_a_task_that_kills_its_worker_costs_that_task_alone(square_or_crash, capfd):
+    outcomes = list(ordered_map(square_or_crash, range(30), jobs=2, on_crash=str))
+    assert outcomes == [str(number) if number in (3, 11) else number**2 for number in range(30)]
+    assert "Fatal" not in capfd.readouterr().err
+
+
+def test_a_crash_without_a_remedy_is_one_clear_error(square_or_crash):
+    with pytest.raises(InputError, match="died twice"):
+        list(ordered_map(square_or_crash, range(5), jobs=2))
+
+
+def test_a_worker_that_is_killed_once_costs_nothing(tmp_path, caplog):
+    def work(number):
+        if number == 4 and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return number
+
+    assert list(ordered_map(work, range(40), jobs=2)) == list(range(40))
+    assert "done again" in caplog.text
+
+
+def test_workers_that_cannot_load_the_work_blame_no_task():
+    class Lethal:
+        def __reduce__(self):
+            return os._exit, (1,)
+
+    with pytest.raises(InputError, match="cannot start"):
+        list(ordered_map(Lethal(), range(9), jobs=2, on_crash=str))

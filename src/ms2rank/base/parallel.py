@@ -1,18 +1,20 @@
-"""Run one function over a stream of tasks, in order, on several processes."""
+"""Run one function over a stream of tasks, in order, on several processes or machines."""
 
+import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
+
+from ms2rank.base.errors import InputError
+from ms2rank.base.workers import LocalWorkers, WorkerDied, Workers
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _TASKS_AHEAD = 8  # for each worker: enough to ride out one slow task, few enough to keep memory flat
 
-_installed: list[Callable[[Any], Any]] = []
+_log = logging.getLogger("ms2rank")
 
 
 def usable_cpus() -> int:
@@ -29,42 +31,114 @@ def batched(items: Iterable[Task], size: int) -> Iterator[list[Task]]:
 
 
 def ordered_map(
-    work: Callable[[Task], Outcome], tasks: Iterable[Task], jobs: int | None = None, worth_it: int = 3
+    work: Callable[[Task], Outcome],
+    tasks: Iterable[Task],
+    jobs: int | None = None,
+    worth_it: int = 3,
+    *,
+    scheduler: str | None = None,
+    on_crash: Callable[[Task], Outcome] | None = None,
 ) -> Iterator[Outcome]:
     """Yield `work(task)` for each task, in order, reading `tasks` only a little ahead.
 
-    `work` is sent to each worker once, so it can keep what it loads. Fewer than `worth_it` tasks run in
-    this process, because starting workers takes about a second.
+    `work` is sent to each worker once, so it can keep what it loads. With the address of a Dask `scheduler`,
+    its workers run every task. Otherwise one job, or fewer than `worth_it` tasks, run in this process,
+    because starting workers takes about a second.
+
+    Tasks that are lost with a worker run again. For one that kills its worker even when it runs alone,
+    `on_crash(task)`, called in this process, gives the outcome; without it, that raises `InputError`.
     """
     remaining = iter(tasks)
     first = list(islice(remaining, worth_it))
-    workers = 1 if len(first) < worth_it else jobs or usable_cpus()
-    if workers == 1:
+    count = 1 if len(first) < worth_it else jobs or usable_cpus()
+    if count == 1 and scheduler is None:
         yield from map(work, chain(first, remaining))
         return
 
-    # loky starts fresh interpreters as `spawn` does, but does not rerun the user's script in them.
-    from loky import ProcessPoolExecutor
+    import cloudpickle
 
-    pool = ProcessPoolExecutor(workers, initializer=_install, initargs=(work,), env=_ONE_THREAD)
-    pending: deque[Future[Outcome]] = deque()
+    if scheduler is None:
+        workers: Workers = LocalWorkers(cloudpickle.dumps(work), count)
+    else:
+        from ms2rank.base.cluster import ClusterWorkers
+
+        workers = ClusterWorkers(cloudpickle.dumps(work), scheduler)
+    queue, finished = _Queue[Task, Outcome](workers, on_crash), False
     try:
         for task in chain(first, remaining):
-            pending.append(pool.submit(_run, task))
-            while pending and (pending[0].done() or len(pending) >= workers * _TASKS_AHEAD):
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+            queue.add(task)
+            while queue.is_due():
+                yield queue.take()
+        while queue:
+            yield queue.take()
+        finished = True
     finally:
-        pool.shutdown(wait=True, kill_workers=bool(pending))
+        workers.close(busy=not finished)
 
 
-def _install(work: Callable[[Any], Any]) -> None:
-    import signal
+class _Queue(Generic[Task, Outcome]):
+    """The tasks under way, oldest first."""
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C and stops the workers
-    _installed[:] = [work]
+    def __init__(self, workers: Workers, on_crash: Callable[[Task], Outcome] | None) -> None:
+        self._workers, self._on_crash = workers, on_crash
+        self._running: deque[tuple[Task, Any]] = deque()
+        self._settled: deque[Outcome] = deque()  # older than any running task
 
+    def __len__(self) -> int:
+        return len(self._settled) + len(self._running)
 
-def _run(task: Any) -> Any:
-    return _installed[0](task)
+    def add(self, task: Task) -> None:
+        self._running.append((task, self._workers.submit(task)))
+
+    def is_due(self) -> bool:
+        if self._settled or len(self) >= self._workers.count() * _TASKS_AHEAD:
+            return True
+        return bool(self._running) and self._running[0][1].done()
+
+    def take(self) -> Outcome:
+        if not self._settled:
+            try:
+                outcome = self._workers.result(self._running[0][1])
+            except WorkerDied:
+                self._find_the_cause()
+            else:
+                self._running.popleft()
+                return outcome
+        return self._settled.popleft()
+
+    def _find_the_cause(self) -> None:
+        """Tasks start in order, so only the oldest lost ones can have killed a worker. Those run alone."""
+        waiting, self._running = self._running, deque()
+        lost = {id(future) for _, future in waiting if self._is_lost(future)}
+        suspects = min(len(lost), self._workers.count())
+        self._workers.recover()
+        while suspects:
+            task, future = waiting.popleft()
+            if id(future) not in lost:
+                self._settled.append(self._workers.result(future))
+                continue
+            suspects -= 1
+            try:
+                self._settled.append(self._workers.result(self._workers.submit(task)))
+            except WorkerDied:
+                self._settled.append(self._crashed(task))
+                self._workers.recover()
+                break
+        else:
+            _log.warning("a worker process died; its work was done again")
+        self._running.extend((t, self._workers.submit(t) if id(f) in lost else f) for t, f in waiting)
+
+    def _is_lost(self, future: Any) -> bool:
+        try:
+            self._workers.result(future)
+        except WorkerDied:
+            return True
+        return False
+
+    def _crashed(self, task: Task) -> Outcome:
+        if self._on_crash is None:
+            raise InputError(
+                "a worker process died twice on the same piece of work: "
+                "it crashed, or was killed for lack of memory"
+            )
+        return self._on_crash(task)

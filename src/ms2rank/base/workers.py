@@ -1,0 +1,121 @@
+"""Worker processes on this machine, and what any other kind of workers has to provide."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future
+from functools import cache
+from typing import Any, Protocol
+
+from ms2rank.base.errors import InputError
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_installed: list[bytes] = []
+
+
+class WorkerDied(Exception):
+    """The task was lost with a worker. It may not have been the cause."""
+
+
+class Workers(Protocol):
+    """They run one pickled function, which each of them loads once."""
+
+    def count(self) -> int: ...
+
+    def submit(self, task: Any) -> Any:
+        """A future, with a method `done`."""
+
+    def result(self, future: Any) -> Any:
+        """Waits for the outcome. Raises what the function raised, or `WorkerDied`."""
+
+    def recover(self) -> None:
+        """Makes the workers usable again after `WorkerDied`."""
+
+    def close(self, busy: bool) -> None: ...
+
+
+class LocalWorkers:
+    def __init__(self, work: bytes, count: int) -> None:
+        self._work, self._count = work, count
+        self._pool = self._start()
+
+    def count(self) -> int:
+        return self._count
+
+    def submit(self, task: Any) -> Future[Any]:
+        return self._call(_run, task)
+
+    def result(self, future: Future[Any]) -> Any:
+        try:
+            return future.result()
+        except BrokenExecutor as error:
+            raise WorkerDied from error
+
+    def recover(self) -> None:
+        self.close(busy=True)
+        self._pool = self._start()
+        try:
+            self.result(self._call(_load))
+        except WorkerDied as error:  # no task is to blame, and each would meet the same end
+            raise _cannot_start("they die before any work, perhaps for lack of memory") from error
+
+    def close(self, busy: bool) -> None:
+        self._pool.shutdown(wait=True, kill_workers=busy)
+
+    def _start(self) -> Any:
+        # loky starts fresh interpreters as `spawn` does, but does not rerun the user's script in them.
+        from loky import ProcessPoolExecutor
+
+        # Unless this is set, loky has a crashing worker print its stack.
+        env = {"PYTHONFAULTHANDLER": os.environ.get("PYTHONFAULTHANDLER", ""), **_ONE_THREAD}
+        try:
+            return ProcessPoolExecutor(
+                self._count, initializer=_install, initargs=(self._work, os.getpid()), env=env
+            )
+        except OSError as error:
+            raise _cannot_start(error.strerror or str(error)) from error
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        try:
+            return self._pool.submit(function, *arguments)
+        except BrokenExecutor as error:
+            failed: Future[Any] = Future()
+            failed.set_exception(error)
+            return failed
+        except OSError as error:
+            raise _cannot_start(error.strerror or str(error)) from error
+
+
+def _cannot_start(cause: str) -> InputError:
+    return InputError(f"worker processes cannot start: {cause}; --jobs 1 needs none")
+
+
+def _install(work: bytes, parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C and stops the workers
+    _installed[:] = [work]
+    if os.name == "posix":
+        threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+
+
+def _follow(parent: int) -> None:
+    """A parent that is killed cannot stop its workers, which would wait for tasks for ever."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+@cache
+def _work() -> Callable[[Any], Any]:
+    return pickle.loads(_installed[0])  # inside a task, so that a failure comes back as its error
+
+
+def _load() -> None:
+    _work()
+
+
+def _run(task: Any) -> Any:
+    return _work()(task)
