@@ -1,0 +1,46 @@
+// Elements are built, never parsed from strings, so a user's text cannot become markup.
+
+function filled(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
+    else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
+  }
+  return fill(element, children);
+}
+
+/** Replace an element's children. Lists are flattened, and false, null and undefined are left out. */
+export function fill(element, ...children) {
+  element.replaceChildren(...children.flat(Infinity).filter((child) => child !== false && child != null));
+  return element;
+}
+
+export function html(tag, attributes = {}, ...children) {
+  return filled(document.createElement(tag), attributes, children);
+}
+
+export function svg(tag, attributes = {}, ...children) {
+  return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+}
+
+export function panel(name, title, aside, ...content) {
+  return html("section", { class: `panel ${name}` }, html("header", {}, html("h3", {}, title), aside), content);
+}
+
+/** Terms and their values. A pair without a value is left out. */
+export function facts(pairs) {
+  const stated = pairs.filter(([, value]) => value !== false && value != null && value !== "");
+  return html("dl", { class: "facts" }, stated.map(([term, value]) => [html("dt", {}, term), html("dd", {}, value)]));
+}
+
+/** Run the action that `actions` has for a pressed key. The browser's own shortcuts stay its own. */
+export function byKey(actions) {
+  return (event) => {
+    if (event.ctrlKey || event.metaKey || event.altKey || !Object.hasOwn(actions, event.key)) return;
+    event.preventDefault();
+    actions[event.key]();
+  };
+}
+
+export function clamp(value, low, high) {
+  return Math.max(low, Math.min(high, value));
+}

@@ -1,0 +1,48 @@
+"""The report's file: compressed blocks of details, then the table's lines, then the script."""
+
+import base64
+import json
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TextIO
+
+from ms2rank.output.report.entries import EXPLAINED_CANDIDATES, Json, details, table_line
+from ms2rank.output.report.page import ASSETS, make_page
+from ms2rank.scorers.references import ReferenceLibrary
+from ms2rank.search.rows import Row
+from ms2rank.search.settings import Settings
+from ms2rank.spectra.spectrum import Query
+
+QUERIES_IN_BLOCK = 20
+
+
+class Block(NamedTuple):
+    lines: list[Json]
+    packed: str
+    """The queries' details. A browser unpacks a block only when one of them is opened."""
+
+
+def pack_block(
+    settings: Settings, library: ReferenceLibrary | None, results: Sequence[tuple[Query, Sequence[Row]]]
+) -> Block:
+    text = _json([details(query, rows, settings, library) for query, rows in results])
+    packed = base64.b64encode(zlib.compress(text.encode(), 9)).decode()
+    return Block([table_line(rows) for _, rows in results], packed)
+
+
+def write_document(stream: TextIO, blocks: Iterable[Block], run: Mapping[str, Any]) -> None:
+    """Every block but the last must hold `QUERIES_IN_BLOCK` queries."""
+    page = make_page("ms2rank report", ASSETS / "report.js")
+    stream.write(page.head)
+    lines: list[Json] = []
+    for block in blocks:
+        stream.write(f'<script type="text/plain" class="block">{block.packed}</script>\n')
+        lines += block.lines
+    index = {"run": run, "blockSize": QUERIES_IN_BLOCK, "explained": EXPLAINED_CANDIDATES, "lines": lines}
+    stream.write(f'<script type="application/json" id="index">{_json(index)}</script>\n')
+    stream.write(page.tail)
+
+
+def _json(value: Any) -> str:
+    """In ASCII and without `<`, so that no user's text can end the element that holds it."""
+    return json.dumps(value, separators=(",", ":"), default=str).replace("<", "\\u003c")

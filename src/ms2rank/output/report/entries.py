@@ -1,0 +1,130 @@
+"""One query as the JSON that the views read: a line for the table, and the details behind it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ms2rank.base.arrays import Floats
+from ms2rank.base.errors import InputError
+from ms2rank.chem.tolerance import Tolerance
+from ms2rank.output.report.depiction import depict
+from ms2rank.scorers.fragments import PeakExplanation
+from ms2rank.scorers.references import Match, ReferenceLibrary
+from ms2rank.search.evidence import evidence_for
+from ms2rank.search.rows import Row
+from ms2rank.search.settings import Settings
+from ms2rank.spectra.cleaning import clean
+from ms2rank.spectra.spectrum import Peaks, Query, Spectrum
+from ms2rank.trees.tree import Tree
+
+DRAWN_CANDIDATES = 50
+EXPLAINED_CANDIDATES = 5
+STRONGEST_PEAKS = 200
+
+_OF_THE_QUERY = ("file", "query", "status", "precursor_mz", "retention_time")
+_OF_THE_BEST_HIT = ("name", "id", "formula", "inchikey", "score", "confidence", "q_value", "accepted")
+
+Json = dict[str, Any]
+
+
+def table_line(rows: Sequence[Row]) -> Json:
+    line = _cells({key: rows[0].get(key) for key in (*_OF_THE_QUERY, *_OF_THE_BEST_HIT)})
+    tied = sum(row["rank"] == 1 for row in rows) - 1
+    return line | {"tied": tied} if tied > 0 else line
+
+
+def details(query: Query, rows: Sequence[Row], settings: Settings, library: ReferenceLibrary | None) -> Json:
+    hits = [row for row in rows if row["status"] == "ok"]
+    candidates = [
+        _cells({key: value for key, value in hit.items() if key not in _OF_THE_QUERY})
+        for hit in hits[:DRAWN_CANDIDATES]
+    ]
+    entry: Json = {"message": rows[0]["message"], "hits": len(hits), "candidates": candidates, "trees": []}
+    if (spectrum := query.spectrum) is None:
+        return entry
+    try:
+        tolerance = settings.fragment_window(spectrum)
+        shown = _shown_peaks(spectrum)
+        entry["spectrum"] = _peaks(shown) | {
+            "measured": len(spectrum.peaks),
+            "precursor": _precursor_peak(shown, spectrum, tolerance),
+        }
+        for candidate in candidates:
+            candidate["drawing"] = depict(candidate["smiles"])
+        trees: dict[Tree, int] = {}
+        found = evidence_for(spectrum, hits[:EXPLAINED_CANDIDATES], tolerance, library)
+        for candidate, (fragments, tree, reference) in zip(candidates, found, strict=False):
+            if tree not in trees:
+                trees[tree] = len(trees)
+                entry["trees"].append(_tree(tree, shown.mz))
+            candidate["tree"] = trees[tree]
+            candidate["fragments"] = [_fragment(fragment, shown.mz) for fragment in fragments]
+            if reference:
+                candidate["reference"] = _reference(reference)
+    except InputError:
+        raise  # a damaged library, which no other query could use either
+    except Exception as error:
+        entry["failure"] = f"Some evidence could not be drawn: {type(error).__name__}: {error}"
+    return entry
+
+
+def _cells(row: Row) -> Json:
+    """Without the empty cells, and the numbers that JSON lacks."""
+    return {
+        key: float(f"{value:.8g}") if isinstance(value, float) else value
+        for key, value in row.items()
+        if value is not None and value != "" and (not isinstance(value, float) or math.isfinite(value))
+    }
+
+
+def _shown_peaks(spectrum: Spectrum) -> Peaks:
+    """The strongest peaks, and any other that can be explained."""
+    peaks = spectrum.peaks
+    keep = np.isin(peaks.mz, clean(spectrum).mz)
+    keep[np.argsort(-peaks.intensity, kind="stable")[:STRONGEST_PEAKS]] = True
+    return Peaks(peaks.mz[keep], peaks.intensity[keep])
+
+
+def _peaks(peaks: Peaks) -> Json:
+    percent = peaks.intensity / peaks.intensity.max(initial=0) * 100
+    return {"mz": peaks.mz.round(4).tolist(), "intensity": [float(f"{height:.3g}") for height in percent]}
+
+
+def _precursor_peak(peaks: Peaks, spectrum: Spectrum, tolerance: Tolerance) -> int | None:
+    width = tolerance.at(spectrum.precursor_mz) + spectrum.precursor_rounding
+    heights = peaks.intensity * (np.abs(peaks.mz - spectrum.precursor_mz) <= width)
+    return int(heights.argmax()) if heights.any() else None
+
+
+def _fragment(fragment: PeakExplanation, shown_mz: Floats) -> list[Any]:
+    """`[peak, ion formula, ppm, atoms]`, with the atoms as a hexadecimal bit mask."""
+    mask = sum(1 << atom for atom in fragment.atoms)
+    return [_peak_at(fragment.mz, shown_mz), fragment.formula, round(fragment.error_ppm, 1), f"{mask:x}"]
+
+
+def _tree(tree: Tree, shown_mz: Floats) -> Json:
+    """Each node is `[parent, peak, ion formula, ppm, loss]`. The root has no peak of its own."""
+    nodes = [
+        [
+            int(parent),
+            _peak_at(mz, shown_mz) if parent >= 0 else None,
+            f"{formula + ion.change}{('+' if ion.charge > 0 else '-') * abs(ion.charge)}",
+            round(float(error), 1),
+            str(loss),
+        ]
+        for parent, mz, formula, ion, error, loss in zip(
+            tree.parent, tree.mz, tree.nodes, tree.ions, tree.error_ppm, ("", *tree.losses), strict=True
+        )
+    ]
+    return {"nodes": nodes, "explained": round(tree.explained_intensity, 3), "notes": list(tree.notes)}
+
+
+def _reference(match: Match) -> Json:
+    similarity = round(float(match.similarity), 3)
+    return _peaks(_shown_peaks(match.spectrum)) | {"name": match.name, "similarity": similarity}
+
+
+def _peak_at(mz: float, shown_mz: Floats) -> int:
+    return int(np.abs(shown_mz - mz).argmin())

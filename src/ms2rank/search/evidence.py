@@ -1,0 +1,46 @@
+"""What a chemist looks at before accepting a hit: its fragments, its tree, and a reference spectrum."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import NamedTuple
+
+from rdkit import Chem
+
+from ms2rank.chem.adducts import parse_adduct
+from ms2rank.chem.formula import HYDROGEN, Formula
+from ms2rank.chem.structure import Structure
+from ms2rank.chem.tolerance import Tolerance
+from ms2rank.scorers.fragments import FragmentScorer, PeakExplanation
+from ms2rank.scorers.references import Match, ReferenceLibrary
+from ms2rank.scorers.scorer import Candidate
+from ms2rank.search.rows import Row
+from ms2rank.spectra.spectrum import Spectrum
+from ms2rank.trees.building import TreeBuilder
+from ms2rank.trees.tree import Tree
+
+
+class Evidence(NamedTuple):
+    fragments: list[PeakExplanation]
+    tree: Tree
+    """Isomers share one object."""
+    reference: Match | None
+
+
+def evidence_for(
+    spectrum: Spectrum, hits: Sequence[Row], tolerance: Tolerance, library: ReferenceLibrary | None
+) -> Iterator[Evidence]:
+    build_tree = cache(TreeBuilder(spectrum, tolerance).build)
+    for candidate in map(_candidate, hits):
+        yield Evidence(
+            FragmentScorer().explain(spectrum, candidate, tolerance),
+            build_tree(candidate.structure.neutral_formula, candidate.adduct),
+            None if library is None else library.best_match(spectrum, candidate.structure, tolerance),
+        )
+
+
+def _candidate(hit: Row) -> Candidate:
+    """A row's structure is standardised already, and its adduct counts from the charged molecule."""
+    charge = Chem.GetFormalCharge(Chem.MolFromSmiles(hit["smiles"], sanitize=False))
+    mass = (Formula.parse(hit["formula"]) - HYDROGEN * charge).mass
+    structure = Structure(hit["smiles"], hit["inchikey"], hit["formula"], charge, mass)
+    return Candidate(structure, parse_adduct(hit["adduct"]).with_hydrogens(charge))
