@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ms2rank.api.databases import build_database, open_database
+    from ms2rank.api.databases import build_database, fetch_database, open_database
     from ms2rank.api.evaluating import evaluate
     from ms2rank.api.inputs import EXAMPLES, read_spectra
     from ms2rank.api.searching import explain, find_formulas, identify
@@ -24,6 +24,7 @@ __all__ = [
     "build_database",
     "evaluate",
     "explain",
+    "fetch_database",
     "find_formulas",
     "identify",
     "open_database",
@@ -39,6 +40,7 @@ _HOMES = {
     "build_database": "api.databases",
     "evaluate": "api.evaluating",
     "explain": "api.searching",
+    "fetch_database": "api.databases",
     "find_formulas": "api.searching",
     "identify": "api.searching",
     "open_database": "api.databases",

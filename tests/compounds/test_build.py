@@ -1,8 +1,7 @@
 import pytest
 
 from ms2rank.base.errors import InputError
-from ms2rank.compounds import build as building
-from ms2rank.compounds import sorting
+from ms2rank.compounds import manifest, sorting, standardising
 from ms2rank.compounds.build import build_database
 from ms2rank.compounds.database import Database
 
@@ -34,7 +33,7 @@ def test_rejections_are_counted_and_located(build):
 def test_workers_and_spilling_change_no_byte(build, ethers, make_encoder, monkeypatch, tmp_path):
     lines = [*ethers, *(f"again {line}" for line in ethers)]
     plain, _ = build(lines, "plain.ms2db", jobs=1, encoders=[make_encoder("v1")])
-    monkeypatch.setattr(building, "RECORDS_IN_TASK", 5)
+    monkeypatch.setattr(standardising, "RECORDS_IN_TASK", 5)
     monkeypatch.setattr(sorting, "ROWS_IN_MEMORY", 7)
     spread, _ = build(lines, "spread.ms2db", jobs=2, encoders=[make_encoder("v1")])
     assert plain.read_bytes() == spread.read_bytes()
@@ -47,7 +46,7 @@ def test_a_database_is_a_source_too(build, make_encoder, tmp_path, monkeypatch, 
     more = tmp_path / "more.smi"
     more.write_text("CCO b\nCCO c\n")
     if release:
-        monkeypatch.setattr(building, "version", lambda _: release)
+        monkeypatch.setattr(manifest, "version", lambda _: release)
     build_database([old, more], tmp_path / "new.ms2db", encoders=[make_encoder("v2")])
     database = Database.open(tmp_path / "new.ms2db")
     [ethanol] = database.between(46, 47, ["v1", "v2"])

@@ -1,4 +1,4 @@
-"""Build and open structure databases."""
+"""Build, fetch and open structure databases."""
 
 import logging
 import os
@@ -10,12 +10,16 @@ from typing import TypeAlias
 
 from ms2rank.api.inputs import PathLike
 from ms2rank.api.scoring import database_encoders
+from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
+from ms2rank.base.spool import no_scratch_space
 from ms2rank.compounds import build
+from ms2rank.compounds.cache import cache_folder, make_writable
 from ms2rank.compounds.compound import Encoder
-from ms2rank.compounds.database import EMBEDDED, Database, is_database
+from ms2rank.compounds.database import Database, is_database
+from ms2rank.compounds.names import EMBEDDED_NAME, PUBCHEM_NAME, located, name_in, offer_named
 from ms2rank.compounds.report import BuildReport
-from ms2rank.compounds.source import Combined, Source
+from ms2rank.compounds.source import Combined, Service, Source
 
 Databases: TypeAlias = PathLike | Database | Sequence[PathLike | Database] | None
 """Paths, names or open databases. None, like an empty sequence, means the embedded one."""
@@ -32,46 +36,99 @@ def build_database(
     models: Sequence[PathLike] = (),
     precompute: bool = True,
     refine: int | None = None,
+    resume: bool = False,
     jobs: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> BuildReport:
     """Standardise, merge and sort structure files into a database. The report counts what was rejected.
 
     With `precompute`, it also stores what the trained scorers need of each structure, by the shipped models
-    or by those in `models`.
+    or by those in `models`. With `resume`, an interrupted build of the same files goes on.
     """
-    paths = [Path(sources)] if isinstance(sources, str | os.PathLike) else list(map(Path, sources))
+    paths = list(map(located, [sources] if isinstance(sources, str | os.PathLike) else sources))
     encoders = database_encoders(models, refine) if precompute else []
-    return build.build_database(paths, Path(output), encoders=encoders, jobs=jobs, progress=progress)
+    return build.build_database(
+        paths,
+        Path(output),
+        encoders=encoders,
+        jobs=jobs,
+        scheduler=scheduler,
+        resume=bool(resume),
+        progress=progress,
+    )
+
+
+def fetch_database(
+    name: str,
+    *,
+    url: str | None = None,
+    precompute: bool = True,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> BuildReport:
+    """Download and build pubchemlite, coconut, lotus, chebi or lipidmaps. Afterwards, `db=name` finds it.
+
+    `url` is a mirror, or a file that has moved. After an interruption, the same call goes on.
+    """
+    from ms2rank.compounds.online.fetching import fetch
+
+    offer = offer_named(name)
+    encoders = database_encoders((), None) if precompute else []
+    return fetch(offer, url, encoders=encoders, jobs=jobs, scheduler=scheduler, progress=progress)
 
 
 def open_database(path: PathLike | None = None) -> Database:
-    """A built database, or the embedded one."""
-    return Database.open(EMBEDDED if path is None else Path(path))
+    """A built database, by its path or its name. By default, the embedded one."""
+    return Database.open(located(EMBEDDED_NAME if path is None else path))
 
 
 @contextmanager
 def searchable(db: Databases, encoders: Sequence[Encoder], jobs: int | None) -> Iterator[Source]:
     """All of `db` as one source. A plain structure file is built into a temporary database."""
-    choices = [db] if isinstance(db, str | os.PathLike | Database) else list(db or ["embedded"])
+    choices = [db] if isinstance(db, str | os.PathLike | Database) else list(db or [EMBEDDED_NAME])
+    stored = [choice for choice in choices if name_in(choice) != PUBCHEM_NAME]
+    places = dict.fromkeys(each if isinstance(each, Database) else located(each) for each in stored)
     with ExitStack() as stack:
-        parts = [_checked(_opened(choice, jobs, stack), encoders) for choice in dict.fromkeys(choices)]
-        yield parts[0] if len(parts) == 1 else Combined(parts)
+        parts = [_checked(_opened(place, jobs, stack), encoders) for place in places]
+        service = _pubchem(stack) if len(stored) < len(choices) else None
+        yield parts[0] if len(parts) == 1 and service is None else Combined(parts, service)
 
 
-def _opened(choice: PathLike | Database, jobs: int | None, stack: ExitStack) -> Database:
-    if isinstance(choice, Database):
-        return choice
-    path = EMBEDDED if choice == "embedded" else Path(choice)
-    if not is_database(path):
-        built = Path(stack.enter_context(TemporaryDirectory(prefix="ms2rank-")), "structures.ms2db")
-        report = build.build_database([path], built, jobs=jobs)
-        if report.rejected:
-            _log.warning("%s: %s", path, report.summary())
-        if report.records >= _WORTH_BUILDING:
-            _log.warning("%s is prepared anew for every search; `ms2rank db build` does it once", path)
-        path = built
-    return stack.enter_context(Database.open(path))
+def _opened(place: Path | Database, jobs: int | None, stack: ExitStack) -> Database:
+    if isinstance(place, Database):
+        return place
+    if is_database(place):
+        return stack.enter_context(Database.open(place))
+    built = _temporary_folder(stack) / "structures.ms2db"
+    report = build.build_database([place], built, jobs=jobs)
+    if report.rejected:
+        _log.warning("%s: %s", place, report.summary())
+    if report.records >= _WORTH_BUILDING:
+        _log.warning("%s is prepared anew for every search; `ms2rank db build` does it once", place)
+    return stack.enter_context(Database.open(built))
+
+
+def _pubchem(stack: ExitStack) -> Service:
+    from ms2rank.compounds.online.pubchem import PubChem
+    from ms2rank.compounds.online.pug_rest import ADDRESS
+    from ms2rank.compounds.online.requesting import address_of
+
+    folders = [cache_folder() / PUBCHEM_NAME]
+    try:
+        make_writable(folders[0])
+    except InputError as error:
+        _log.warning("%s. PubChem's new answers are kept for this run only", error)
+        folders.append(_temporary_folder(stack))
+    return PubChem(address_of(PUBCHEM_NAME, ADDRESS), folders)
+
+
+def _temporary_folder(stack: ExitStack) -> Path:
+    try:
+        return Path(stack.enter_context(TemporaryDirectory(prefix="ms2rank-")))
+    except OSError as error:
+        raise no_scratch_space(error) from error
 
 
 def _checked(database: Database, encoders: Sequence[Encoder]) -> Database:

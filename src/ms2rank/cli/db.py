@@ -1,5 +1,7 @@
 """`ms2rank db`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -9,37 +11,100 @@ import ms2rank
 from ms2rank.cli import options
 from ms2rank.cli.reporting import Meter, say
 
-app = Typer(help="Build and inspect structure databases.", no_args_is_help=True)
+app = Typer(help="Fetch, build and inspect structure databases.", no_args_is_help=True)
+
+Precompute = Annotated[bool, Option(help="Store what the trained scorers need of each structure.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Work on this Dask scheduler's workers (extra `cluster`).")
+]
+
+
+@app.command(no_args_is_help=True)
+def fetch(
+    name: Annotated[str, Argument(help="pubchemlite, coconut, lotus, chebi or lipidmaps.")],
+    url: Annotated[str | None, Option(help="Download from here: a mirror, or a file that has moved.")] = None,
+    precompute: Precompute = True,
+    jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Download and build a published database, for `--db NAME`."""
+    from ms2rank.compounds.names import offer_named
+
+    offer = offer_named(name)
+    say(offer.credit)
+    with _metered("the same command goes on from here") as meter:
+        report = ms2rank.fetch_database(
+            name, url=url, precompute=precompute, jobs=jobs, scheduler=scheduler, progress=meter
+        )
+    say(f"{report.summary()}\nStored as {offer.path}. Search it with --db {offer.name}")
 
 
 @app.command()
 def build(
-    files: Annotated[list[Path], Argument(help="CSV, TSV, PSV, xlsx, .smi, SDF, or built databases.")],
+    files: Annotated[
+        list[str], Argument(help="CSV, TSV, PSV, xlsx, .smi, SDF, compounds.dat, zip, or built databases.")
+    ],
     output: Annotated[Path, Option("--output", "-o", help="The database to write, such as my.ms2db.")],
     models: Annotated[
         list[Path] | None,
         Option("--model", help="Precompute for this model, not the shipped one; repeatable."),
     ] = None,
-    precompute: Annotated[bool, Option(help="Store what the trained scorers need of each structure.")] = True,
+    precompute: Precompute = True,
     refine: options.Refine = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with an interrupted build.")] = False,
     jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Standardise structures, and sort them by mass."""
-    with Meter() as meter:
+    with _metered("the same command with --resume goes on from here") as meter:
         report = ms2rank.build_database(
             files,
             output,
             models=models or (),
             precompute=precompute,
             refine=refine,
+            resume=resume,
             jobs=jobs,
+            scheduler=scheduler,
             progress=meter,
         )
     say(report.summary())
 
 
 @app.command()
-def info(database: Annotated[Path | None, Argument(help="Default: the embedded one.")] = None) -> None:
+def info(
+    database: Annotated[str | None, Argument(help="A file or a name. Default: the embedded one.")] = None,
+) -> None:
     """Show what a database holds, and where it came from."""
     with ms2rank.open_database(database) as opened:
         print(opened.describe())
+
+
+@app.command("list")
+def list_names() -> None:
+    """Show the names that `--db` takes, and which are fetched."""
+    from ms2rank.compounds.cache import cache_folder
+    from ms2rank.compounds.names import EMBEDDED_NAME, PUBCHEM_NAME, offers
+
+    rows = [
+        ("name", "state", "licence", "holds"),
+        (EMBEDDED_NAME, "ready", "CC BY 4.0", "ChEBI and PubChem's common compounds"),
+        *(
+            (offer.name, "ready" if offer.is_fetched else "to fetch", offer.licence, offer.holds)
+            for offer in offers().values()
+        ),
+        (PUBCHEM_NAME, "online", "public", "all of PubChem, which is sent your best formulas"),
+    ]
+    for name, state, licence, holds in rows:
+        print(f"{name:<13}{state:<10}{licence:<11}{holds}")
+    say(f"Cache: {cache_folder()}")
+
+
+@contextmanager
+def _metered(how_to_go_on: str) -> Iterator[Meter]:
+    try:
+        with Meter() as meter:
+            yield meter
+    except KeyboardInterrupt:
+        say(f"Interrupted; {how_to_go_on}.")
+        raise

@@ -1,31 +1,32 @@
 """Build a database from structure files."""
 
-from collections.abc import Iterator, Sequence
-from importlib.metadata import version
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
-
-from rdkit import rdBase
+from typing import Any, Literal
 
 from ms2rank.base.atomic import atomic_path, refuse_overwriting
 from ms2rank.base.errors import InputError
-from ms2rank.base.parallel import batched, ordered_map
 from ms2rank.base.progress import Progress, Tally
-from ms2rank.chem.structure import StructureError
+from ms2rank.compounds.checkpoint import Checkpoint
 from ms2rank.compounds.compound import Encoder
-from ms2rank.compounds.database import Database, is_database
-from ms2rank.compounds.manifest import Manifest
-from ms2rank.compounds.reading import Record, read_records, to_compound
-from ms2rank.compounds.report import BuildReport, Rejection
+from ms2rank.compounds.inputs import Inputs, Tidy, UnreadableInput
+from ms2rank.compounds.locking import claimed
+from ms2rank.compounds.manifest import Manifest, standardiser_versions
+from ms2rank.compounds.precomputing import with_stored_values
+from ms2rank.compounds.report import BuildReport
 from ms2rank.compounds.sorting import MassSorter, Row
-from ms2rank.compounds.writing import write_database
+from ms2rank.compounds.spreading import Spreader
+from ms2rank.compounds.standardising import Outcome, standardised
+from ms2rank.compounds.writing import DatabaseWriter
 
 __all__ = ["BuildReport", "build_database"]
 
-RECORDS_IN_TASK = 500
+Resume = bool | Literal["if unchanged"]
 
-Task = tuple[str, Sequence[Record | Row]]
-"""A file's name and some of its entries. Rows are standardised already."""
+_log = logging.getLogger("ms2rank")
 
 
 def build_database(
@@ -34,6 +35,9 @@ def build_database(
     *,
     encoders: Sequence[Encoder] = (),
     jobs: int | None = None,
+    scheduler: str | None = None,
+    resume: Resume = False,
+    tidy: Tidy = iter,
     credits: Sequence[str] = (),
     progress: Progress | None = None,
 ) -> BuildReport:
@@ -42,81 +46,83 @@ def build_database(
     Raises `InputError`.
     """
     refuse_overwriting(output, sources)
-    inherited = _check_sources(sources)
-    report = BuildReport()
-    # Spill beside the output: the system's temporary folder is often small, or held in memory.
-    with atomic_path(output) as scratch, TemporaryDirectory(".sort", ".ms2rank-", scratch.parent) as folder:
-        sorter = MassSorter(Path(folder))
-        tally = Tally(progress, "records read", _count_records(sources) if progress else None)
-        for outcomes in ordered_map(_standardise, _tasks(sources), jobs, worth_it=5):
-            report.records += len(outcomes)
-            for outcome in outcomes:
-                if isinstance(outcome, Row):
-                    sorter.add(outcome)
-                else:
-                    report.reject(outcome)
-            tally(len(outcomes))
-        if not sorter.count:
-            cause = "; ".join(report.reasons()) or "there are no records"
-            raise InputError(f"{', '.join(map(str, sources))}: no usable structure: {cause}")
-        draft = Manifest(
-            count=sorter.count,
-            sources=[source.name for source in sources],
-            credits=list(dict.fromkeys([*inherited, *credits])),
-            ms2rank_version=version("ms2rank"),
-            rdkit_version=rdBase.rdkitVersion,
-            rejections=dict(report.rejections.most_common()),
-            encoders={encoder.column: encoder.tag for encoder in encoders},
-            group_masses=[],
-        )
-        tally = Tally(progress, "structures stored", sorter.count)
-        report.structures = write_database(scratch, sorter.merged(), draft, encoders, jobs, tally).count
+    inputs, spreader, report = Inputs(sources, tidy), Spreader(jobs, scheduler), BuildReport()
+    inputs.check()
+    if resume and not inputs.can_be_reread:
+        raise InputError("a build from a pipe cannot be resumed, because its input cannot be compared")
+    tags = {encoder.column: encoder.tag for encoder in encoders}
+    all_credits = list(dict.fromkeys([*inputs.credits(), *credits]))
+    draft = Manifest(0, [path.name for path in sources], all_credits, *standardiser_versions(), {}, tags, [])
+
+    with _checkpoint_for(output) as checkpoint:
+        _begin(checkpoint, _settings(inputs, draft), resume)
+        sorter = MassSorter(checkpoint.scratch)
+        tally = Tally(progress, "records read", inputs.count() if progress else None)
+        with closing(standardised(inputs, checkpoint, spreader)) as batches:  # closing stops the workers
+            for outcomes in batches:
+                _file_away(outcomes, sorter, report)
+                tally(len(outcomes))
+
+        rows = with_stored_values(sorter.merged(), encoders, checkpoint.encoded, spreader, report.reject)
+        with closing(rows), DatabaseWriter(checkpoint.database, list(tags), sorter.count) as writer:
+            writer.write(rows, Tally(progress, "structures stored", sorter.count))
+            if not writer.count:
+                cause = "; ".join(report.reasons()) or "there are no records"
+                raise UnreadableInput(f"{', '.join(map(str, sources))}: no usable structure: {cause}")
+            writer.finish(replace(draft, rejections=dict(report.rejections.most_common())))
+        report.structures = writer.count
     return report
 
 
-def _check_sources(sources: Sequence[Path]) -> list[str]:
-    """Refuse an unusable last file before hours go into the first. Returns the built sources' credits."""
-    credits = []
-    for source in sources:
-        if is_database(source):
-            with Database.open(source) as database:
-                credits += database.manifest.credits
-        elif len(sources) > 1 and not source.is_fifo():
-            next(read_records(source), None)
-    return credits
+def _file_away(outcomes: Sequence[Outcome], sorter: MassSorter, report: BuildReport) -> None:
+    report.records += len(outcomes)
+    for outcome in outcomes:
+        if isinstance(outcome, Row):
+            sorter.add(outcome)
+        else:
+            report.reject(outcome)
 
 
-def _count_records(sources: Sequence[Path]) -> int | None:
-    """Reading costs a hundredth of standardising, so an estimate of the time is worth a pass of its own."""
-    if not all(source.is_file() for source in sources):
-        return None  # a pipe can be read only once
-    return sum(1 for source in sources for _ in _entries(source))
+def _settings(inputs: Inputs, draft: Manifest) -> dict[str, Any]:
+    """All that decides the work in a checkpoint, under the words by which a refusal names it."""
+    return {
+        "input": inputs.digests(),
+        "models to precompute for": [list(pair) for pair in draft.encoders.items()],
+        "release of ms2rank or RDKit": [draft.ms2rank_version, draft.rdkit_version],
+    }
 
 
-def _tasks(sources: Sequence[Path]) -> Iterator[Task]:
-    for source in sources:
-        for entries in batched(_entries(source), RECORDS_IN_TASK):
-            yield source.name, entries
+@contextmanager
+def _checkpoint_for(output: Path) -> Iterator[Checkpoint]:
+    """Its `database` becomes `output` when the block ends. After a fault, the finished work stays."""
+    with atomic_path(output) as scratch:
+        scratch.unlink()  # it has shown that the folder takes files, and a kill would leave it behind
+        # Beside the output, since the system's temporary folder is often small, or held in memory.
+        checkpoint = Checkpoint(scratch.with_name(f"{output.resolve().name}.resume"))
+        with claimed(checkpoint.folder):
+            try:
+                yield checkpoint
+                checkpoint.database.replace(scratch)
+            except BaseException as error:
+                if isinstance(error, UnreadableInput) or not checkpoint.holds_work:
+                    checkpoint.discard()
+                checkpoint.clear_scratch()
+                if isinstance(error, OSError) and checkpoint.holds_work:
+                    cause = f"{error.strerror or error}; the finished work is kept, and can be resumed"
+                    raise InputError(f"{output}: cannot be written: {cause}") from error
+                raise
+            checkpoint.discard()
 
 
-def _entries(source: Path) -> Iterator[Record | Row]:
-    if is_database(source):
-        with Database.open(source) as database:
-            # Other releases may spell a structure differently, and then duplicates would not merge.
-            built_with = (database.manifest.ms2rank_version, database.manifest.rdkit_version)
-            if built_with == (version("ms2rank"), rdBase.rdkitVersion):
-                yield from map(Row.of, database)
-                return
-    yield from read_records(source)
-
-
-def _standardise(task: Task) -> list[Row | Rejection]:
-    file, entries = task
-    outcomes: list[Row | Rejection] = []
-    for entry in entries:
-        try:
-            outcomes.append(entry if isinstance(entry, Row) else Row.of(to_compound(entry)))
-        except StructureError as error:
-            assert isinstance(entry, Record)
-            outcomes.append(Rejection(str(error), file, entry.position, entry.id))
-    return outcomes
+def _begin(checkpoint: Checkpoint, settings: Mapping[str, Any], resume: Resume) -> None:
+    obstacle = checkpoint.obstacle(settings) if checkpoint.holds_work else None
+    if obstacle and resume is True:
+        raise InputError(
+            f"{checkpoint.folder}: the build cannot be resumed: {obstacle}; leave out --resume to start anew"
+        )
+    if checkpoint.holds_work and not resume:
+        _log.warning("%s: this unfinished build starts anew; --resume would have gone on", checkpoint.folder)
+    if obstacle or not resume or not checkpoint.holds_work:
+        checkpoint.start(settings)
+    checkpoint.clear_scratch()
+    checkpoint.scratch.mkdir()

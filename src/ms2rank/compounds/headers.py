@@ -9,6 +9,8 @@ from typing import NamedTuple
 from ms2rank.base.resources import data_table
 from ms2rank.compounds.record import Record
 
+MAX_LABEL_CHARACTERS = 5000
+
 _STRUCTURE_ROLES = ("smiles", "inchi", "structure")
 _ABSENT = frozenset(("", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "None", "\\N"))
 _CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]")
@@ -56,6 +58,8 @@ def structure_headers() -> list[str]:
 
 def clean_label(text: str) -> str:
     """A name or id on one line, without the control characters that would garble a result table."""
+    if len(text) > MAX_LABEL_CHARACTERS:
+        text = text[: MAX_LABEL_CHARACTERS - 1] + "…"
     if text.isascii() and text.isprintable():
         return text
     return unicodedata.normalize("NFC", " ".join(_CONTROL.sub(" ", text).split()))

@@ -4,7 +4,10 @@ import json
 import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
+from importlib.metadata import version
 from pathlib import Path
+
+from rdkit import rdBase
 
 from ms2rank.base.errors import InputError
 
@@ -58,6 +61,11 @@ class Manifest:
             f"{path}: the database is from a newer ms2rank (format {stated['format_version']}, while this "
             f"release reads up to {FORMAT_VERSION}); upgrade ms2rank, or build the database again"
         )
+
+
+def standardiser_versions() -> tuple[str, str]:
+    """The releases of ms2rank and RDKit, which decide how a structure is spelled."""
+    return version("ms2rank"), rdBase.rdkitVersion
 
 
 def looks_like_database(head: bytes) -> bool:

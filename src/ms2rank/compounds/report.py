@@ -11,9 +11,12 @@ class Rejection(NamedTuple):
     reason: str
     file: str
     position: int
+    """0 for a structure that no longer belongs to one line."""
     id: str
 
     def __str__(self) -> str:
+        if not self.position:
+            return self.id[:60]
         return f"{self.file} line {self.position}" + (f" ({self.id[:60]})" if self.id else "")
 
 

@@ -36,7 +36,10 @@ class Row(NamedTuple):
 
 
 class MassSorter:
-    """Spills rows into one file for each nominal mass, so that each can be sorted by itself."""
+    """Spills rows into one file for each nominal mass, so that each can be sorted by itself.
+
+    The files are scratch: no other process reads them.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.count = 0
@@ -53,10 +56,7 @@ class MassSorter:
     def merged(self) -> Iterator[Row]:
         """One row for each structure, by mass and then by SMILES."""
         for bucket in sorted({*self._held, *self._spilled}):
-            rows = [*self._read_back(bucket), *self._held.pop(bucket, ())]
-            rows.sort(key=attrgetter("mass", "smiles"))  # stable, so ids and names keep their input order
-            for _, same in groupby(rows, attrgetter("smiles")):
-                yield _merge(list(same))
+            yield from merge_duplicates([*self._read_back(bucket), *self._held.pop(bucket, ())])
 
     def _spill(self) -> None:
         for bucket, rows in self._held.items():
@@ -72,6 +72,12 @@ class MassSorter:
                 while file.peek(1):
                     yield from pickle.load(file)
             path.unlink()
+
+
+def merge_duplicates(rows: list[Row]) -> Iterator[Row]:
+    """One row for each structure, by mass and then by SMILES. Ids and names keep their input order."""
+    for _, same in groupby(sorted(rows, key=attrgetter("mass", "smiles")), attrgetter("smiles")):
+        yield _merge(list(same))
 
 
 def _merge(rows: list[Row]) -> Row:

@@ -7,7 +7,7 @@ from typing import Literal
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.compounds.record import Record
-from ms2rank.compounds.source import Source
+from ms2rank.compounds.source import Combined, Source
 from ms2rank.search.candidates import (
     Found,
     by_formula,
@@ -39,17 +39,19 @@ class Finder:
         if spectrum.low_resolution and self.database is not None:
             notes.append(f"precursor matched within {width:.2g} Da")
         formulas = self._formulas(spectrum, adducts, notes)
-        if self.database is not None and formulas is None:
-            if not (found := by_mass(self.database, mz, width, adducts, tags)):
+        database = self.database
+        if isinstance(database, Combined) and database.service is not None:
+            asked = self._best_formulas(spectrum, adducts, notes) if formulas is None else formulas
+            database = database.asking_for(dict.fromkeys(asked), notes)
+        if database is not None and formulas is None:
+            if not (found := by_mass(database, mz, width, adducts, tags)):
                 notes.append(
                     f"no structure within {width / mz * 1e6:.3g} ppm as {' or '.join(map(str, adducts))}"
                 )
             return found
 
-        if self.database is not None:
-            by_smiles = {
-                c.structure.smiles: c for f in formulas or () for c in by_formula(self.database, f, tags)
-            }
+        if database is not None:
+            by_smiles = {c.structure.smiles: c for f in formulas or () for c in by_formula(database, f, tags)}
             compounds = list(by_smiles.values())
         else:
             compounds, rejected = standardised(listed)
@@ -70,6 +72,11 @@ class Finder:
             return None
         if isinstance(self.formula, Formula):
             return [self.formula]
+        return self._best_formulas(spectrum, adducts, notes)
+
+    def _best_formulas(
+        self, spectrum: Spectrum, adducts: Sequence[Adduct], notes: list[str]
+    ) -> list[Formula]:
         from ms2rank.search.formulas import FormulaSearcher
 
         ranking = FormulaSearcher(self.settings).rank(spectrum, adducts, AUTO_FORMULAS)

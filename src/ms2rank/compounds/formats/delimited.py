@@ -8,7 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ms2rank.base.errors import InputError
-from ms2rank.base.text import read_lines
+from ms2rank.base.text import MAX_LINE_CHARACTERS, read_lines
 from ms2rank.compounds.formats.rows import (
     MAX_ROWS_ABOVE_HEADER,
     guess_columns,
@@ -94,11 +94,13 @@ def _rows(
     def continued(first: str) -> Iterator[str]:
         nonlocal used
         yield first + "\n"
-        while used < _MAX_LINES_IN_CELL:
+        size = len(first)
+        while used < _MAX_LINES_IN_CELL and size <= MAX_LINE_CHARACTERS:
             if used == len(ahead):
                 if (following := next(lines, None)) is None:
                     return
                 ahead.append(following)
+            size += len(ahead[used][1])
             used += 1
             yield ahead[used - 1][1] + "\n"
 

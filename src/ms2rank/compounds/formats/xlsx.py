@@ -22,19 +22,24 @@ from ms2rank.compounds.record import Record
 
 MAX_WORKBOOK_BYTES = 1_000_000_000
 """Unpacked. A workbook's strings are held in memory, so larger tables belong in CSV."""
+MAX_PACKED_BYTES = 200_000_000
+MAX_ROWS = 1_048_576
+"""Excel's own limit. A row number beyond it would be padded with empty rows."""
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 # XML parsers' errors derive from SyntaxError.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, SyntaxError, ValueError, TypeError, OSError)
 
 
-def looks_like_workbook(head: bytes) -> bool:
-    return head.startswith((b"PK\x03\x04", _OLD_EXCEL))
+def looks_like_old_workbook(head: bytes) -> bool:
+    """Newer ones are zip archives, whose reader hands them on."""
+    return head.startswith(_OLD_EXCEL)
 
 
 def read_workbook(path: Path) -> Iterator[Record]:
     with open_bytes(path) as stream:
-        content = stream.read(MAX_WORKBOOK_BYTES + 1)
+        content = stream.read(MAX_PACKED_BYTES + 1)
     if content.startswith(_OLD_EXCEL):
         raise InputError(f"{path}: this is an old or encrypted Excel file; save it as plain .xlsx or as CSV")
     try:
@@ -51,9 +56,9 @@ def read_workbook(path: Path) -> Iterator[Record]:
 def _sheets(path: Path, content: bytes) -> list[Any]:
     from openpyxl import load_workbook
 
-    if len(content) > MAX_WORKBOOK_BYTES or (
-        sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_WORKBOOK_BYTES
-    ):
+    if len(content) > MAX_PACKED_BYTES:
+        raise InputError(f"{path}: the workbook is over {MAX_PACKED_BYTES:,} bytes; save it as CSV")
+    if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_WORKBOOK_BYTES:
         raise InputError(f"{path}: the workbook unpacks to over {MAX_WORKBOOK_BYTES:,} bytes; save it as CSV")
     with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
         workbook = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
@@ -62,7 +67,7 @@ def _sheets(path: Path, content: bytes) -> list[Any]:
 
 def _sheet_records(sheet: Any) -> Iterator[Record] | None:
     sheet.reset_dimensions()  # some exporters state a wrong size
-    rows = enumerate(([_text(value) for value in row] for row in sheet.iter_rows(values_only=True)), 1)
+    rows = _numbered_rows(sheet)
     top = []
     for number, cells in islice(rows, MAX_ROWS_ABOVE_HEADER + 1):
         if (columns := find_columns(tuple(cells))).structures:
@@ -70,6 +75,13 @@ def _sheet_records(sheet: Any) -> Iterator[Record] | None:
         top.append((number, cells))
     guess = guess_columns([cells for _, cells in top])
     return records_in(chain(top, rows), guess) if guess else None
+
+
+def _numbered_rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        if number > MAX_ROWS:
+            raise ValueError(f"a sheet has over {MAX_ROWS:,} rows")
+        yield number, [_text(value) for value in row]
 
 
 def _text(value: object) -> str:

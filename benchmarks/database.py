@@ -1,0 +1,113 @@
+"""Measure how a database scales: `python benchmarks/database.py STRUCTURES.tsv.gz`.
+
+It builds a tenth of a table and all of it with the installed command, and prints a Markdown table. The tenth
+is every tenth row, so that both hold the same kinds of molecule. Needs a POSIX system and psutil.
+"""
+
+import argparse
+import random
+import resource
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import psutil
+
+from ms2rank.base.text import read_lines
+from ms2rank.compounds.database import Database
+
+SAMPLE_SECONDS = 0.2
+REPEATS = 50
+PPM = 10
+
+
+def thinned(table: Path, step: int, path: Path) -> int:
+    """Write the header and every `step`th row. Returns the number of rows."""
+    count = -1
+    with path.open("w", encoding="utf-8") as file:
+        for number, line in enumerate(read_lines(table)):
+            if number % step == 0:
+                print(line, file=file)
+                count += 1
+    return count
+
+
+def resident_bytes(root: psutil.Process) -> int:
+    """Of a process and its descendants. Shared libraries count once for each, so this errs high."""
+    total = 0
+    with suppress(psutil.Error):
+        for process in (root, *root.children(recursive=True)):
+            with suppress(psutil.Error):
+                total += process.memory_info().rss
+    return total
+
+
+def build_cost(*arguments: object) -> dict[str, float]:
+    before, started, peak = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter(), 0
+    with subprocess.Popen([sys.executable, "-m", "ms2rank", "db", "build", *map(str, arguments)]) as command:
+        root = psutil.Process(command.pid)
+        while command.poll() is None:
+            peak = max(peak, resident_bytes(root))
+            time.sleep(SAMPLE_SECONDS)
+    if command.returncode:
+        sys.exit("the build failed")
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)  # the command waits for its workers, so they count
+    return {
+        "wall, s": time.perf_counter() - started,
+        "CPU, s": after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime,
+        "peak memory, MB": peak / 1e6,
+    }
+
+
+def milliseconds(action: Callable[[], object]) -> float:
+    started = time.process_time()
+    action()
+    return 1000 * (time.process_time() - started)
+
+
+def search_cost(path: Path) -> dict[str, float]:
+    """Medians. Each look-up is the first after opening, and reads the stored values too."""
+    generator = random.Random(0)
+    with Database.open(path) as database:
+        masses = [low for low, _ in generator.choices(database.manifest.group_masses, k=REPEATS)]
+        tags, count = list(database.manifest.encoders.values()), len(database)
+    openings, look_ups = [], []
+    for mass in masses:
+        openings.append(milliseconds(lambda: Database.open(path).close()))
+        with Database.open(path) as database:
+            width = mass * PPM / 1e6
+            look_ups.append(milliseconds(partial(database.between, mass - width, mass + width, tags)))
+    return {
+        "structures": count,
+        "file, MB": path.stat().st_size / 1e6,
+        "opening, ms": statistics.median(openings),
+        f"look-up within {PPM} ppm, ms": statistics.median(look_ups),
+    }
+
+
+def measured(table: Path, step: int, options: list[str], folder: Path) -> dict[str, float]:
+    source, built = folder / "structures.txt", folder / f"{step}.ms2db"
+    records = thinned(table, step, source)
+    return {"records": records, **build_cost(source, "-o", built, *options), **search_cost(built)}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, epilog="Other options, such as --jobs and --no-precompute, go to `db build`."
+    )
+    parser.add_argument("table", type=Path, help="with one header line, and one structure on each other line")
+    parser.add_argument("--every", type=int, default=1, help="thin both builds by this factor")
+    parser.add_argument("--scratch", type=Path, help="where to build; by default the temporary folder")
+    given, passed_on = parser.parse_known_args()
+    with TemporaryDirectory(dir=given.scratch) as scratch:
+        small, large = (measured(given.table, given.every * n, passed_on, Path(scratch)) for n in (10, 1))
+    print("| | a tenth | all | ratio |\n| --- | --- | --- | --- |")
+    for key, value in large.items():
+        digits = 0 if isinstance(value, int) else 1
+        print(f"| {key} | {small[key]:,.{digits}f} | {value:,.{digits}f} | {value / small[key]:.1f} |")

@@ -1,0 +1,79 @@
+"""Zip archives of structure files, as HMDB, COCONUT and LIPID MAPS publish them. They are streamed."""
+
+import logging
+import zipfile
+import zlib
+from collections.abc import Callable, Collection, Iterator
+from functools import lru_cache
+from pathlib import Path, PurePosixPath
+from typing import cast
+
+from ms2rank.base.errors import InputError
+from ms2rank.base.text import format_suffix
+from ms2rank.compounds.formats.xlsx import WORKBOOK_SUFFIXES, read_workbook
+from ms2rank.compounds.record import Record
+
+MAX_RATIO = 200
+"""How many times larger than the archive its files may be, beyond `_ALWAYS_ALLOWED_BYTES`."""
+
+_ALWAYS_ALLOWED_BYTES = 50_000_000
+_ENCRYPTED = 0x1
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError, OSError)
+
+_log = logging.getLogger("ms2rank")
+
+
+def looks_like_archive(head: bytes) -> bool:
+    return head.startswith(b"PK\x03\x04")
+
+
+def read_archive(
+    path: Path, read_member: Callable[[Path], Iterator[Record]], suffixes: Collection[str]
+) -> Iterator[Record]:
+    """The records of the only file, or else of those with one of the `suffixes`."""
+    if format_suffix(path) in WORKBOOK_SUFFIXES:
+        yield from read_workbook(path)
+        return
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if "xl/workbook.xml" in archive.namelist():
+                yield from read_workbook(path)
+                return
+            for member in _chosen(path, archive.infolist(), suffixes):
+                with archive.open(member) as stream:
+                    if stream.read(2) == b"\x1f\x8b":  # two layers would multiply their limits
+                        raise InputError(f"{path}: {_name(member)} is gzipped too; unpack the archive first")
+                # It opens and names itself as a path does, which is all that the text readers ask.
+                yield from read_member(cast(Path, zipfile.Path(archive, member.filename)))
+    except _DAMAGE as error:
+        raise InputError(f"{path}: the zip archive is cut off or damaged ({error})") from error
+
+
+def _chosen(path: Path, members: list[zipfile.ZipInfo], suffixes: Collection[str]) -> list[zipfile.ZipInfo]:
+    files = [each for each in members if not each.is_dir() and not _name(each).startswith(".")]
+    chosen = [each for each in files if len(files) == 1 or format_suffix(Path(_name(each))) in suffixes]
+    if not chosen:
+        raise InputError(f"{path}: the zip archive has no file that ends in {', '.join(suffixes)}")
+    if len(chosen) < len(files):
+        others = sorted(set(map(_name, files)) - set(map(_name, chosen)))
+        _warn_once(f"{path}: {len(others)} other file(s) are not read: {', '.join(others[:5])}")
+    for member in chosen:
+        if member.flag_bits & _ENCRYPTED or member.compress_type not in (
+            zipfile.ZIP_STORED,
+            zipfile.ZIP_DEFLATED,
+        ):
+            raise InputError(
+                f"{path}: the zip archive is encrypted, or packed in a rare way; unpack it first"
+            )
+    if sum(each.file_size for each in chosen) > max(MAX_RATIO * path.stat().st_size, _ALWAYS_ALLOWED_BYTES):
+        raise InputError(f"{path}: it unpacks to over {MAX_RATIO} times its size; unpack it first")
+    return chosen
+
+
+def _name(member: zipfile.ZipInfo) -> str:
+    return PurePosixPath(member.filename).name
+
+
+@lru_cache(maxsize=16)  # a build reads its files more than once
+def _warn_once(message: str) -> None:
+    _log.warning("%s", message)

@@ -1,0 +1,50 @@
+"""`compounds.dat` of MetaCyc and the other BioCyc databases, in Pathway Tools' attribute-value format."""
+
+import html
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ms2rank.base.text import detect_encoding, read_lines
+from ms2rank.chem.structure import MAX_TEXT_CHARACTERS
+from ms2rank.compounds.headers import clean_label
+from ms2rank.compounds.record import Record
+
+_STRUCTURES = ("SMILES", "INCHI", "NON-STANDARD-INCHI")
+_WANTED = frozenset(("UNIQUE-ID", "COMMON-NAME", *_STRUCTURES))
+_ENTRY = re.compile(r"(^|[\r\n])[ \t]*UNIQUE-ID - ")
+_MARKUP = re.compile(r"</?(i|b|em|sub|sup|small|u)>", re.IGNORECASE)
+
+
+def looks_like_metacyc(head: bytes) -> bool:
+    return bool(_ENTRY.search(head.decode(detect_encoding(head[:256]), "replace")))
+
+
+def read_metacyc(path: Path) -> Iterator[Record]:
+    values: dict[str, str] = {}
+    start, last = 0, None  # `last` is the wanted attribute of the line before
+    for number, line in enumerate(map(str.strip, read_lines(path)), 1):
+        if not line or line.startswith("#"):
+            continue
+        attribute, _, value = line.partition(" - ")
+        if values and (line == "//" or attribute == "UNIQUE-ID"):
+            yield _record(values, start)
+            values, last = {}, None
+        if line.startswith("/"):
+            if last and len(values[last]) <= MAX_TEXT_CHARACTERS:
+                values[last] += ("" if last in _STRUCTURES else " ") + line[1:]
+            continue
+        last = attribute if attribute in _WANTED and attribute not in values else None
+        if last:
+            start = start if values else number
+            values[last] = value.strip()
+    if values:
+        if last in _STRUCTURES:
+            del values[last]  # the file is cut off, and half a SMILES may well be another molecule
+        yield _record(values, start)
+
+
+def _record(values: dict[str, str], position: int) -> Record:
+    text, fallback, *_ = [*filter(None, map(values.get, _STRUCTURES)), "", ""]
+    name = clean_label(html.unescape(_MARKUP.sub("", values.get("COMMON-NAME", ""))))
+    return Record(text, clean_label(values.get("UNIQUE-ID", "")), name, position=position, fallback=fallback)

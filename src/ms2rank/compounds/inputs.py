@@ -1,0 +1,81 @@
+"""The files that a database is built from."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ms2rank.base.errors import InputError
+from ms2rank.compounds.database import Database, is_database
+from ms2rank.compounds.manifest import standardiser_versions
+from ms2rank.compounds.reading import Record, read_records
+from ms2rank.compounds.sorting import Row
+
+Entry = tuple[str, Record | Row]
+"""A file's name and one of its entries. A row is standardised already."""
+
+Tidy = Callable[[Iterable[Record]], Iterable[Record]]
+
+
+class UnreadableInput(InputError):
+    """A file that has to be mended, so that no work done on it is worth keeping."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    paths: Sequence[Path]
+    tidy: Tidy = iter
+    """Changes each file's records before they are standardised."""
+
+    @property
+    def can_be_reread(self) -> bool:
+        """A pipe can be read only once."""
+        return all(path.is_file() for path in self.paths)
+
+    def check(self) -> None:
+        """Refuse an unusable last file before hours go into the first."""
+        for path in self.paths:
+            if not path.is_fifo():
+                next(self._entries(path), None)
+
+    def credits(self) -> list[str]:
+        """Those of the files that are built databases."""
+        credits = []
+        for path in filter(is_database, self.paths):
+            with Database.open(path) as database:
+                credits += database.manifest.credits
+        return credits
+
+    def digests(self) -> list[list[str]]:
+        """Each file's name and SHA-256."""
+        return [[path.name, _digest(path) if path.is_file() else ""] for path in self.paths]
+
+    def count(self) -> int | None:
+        """Reading costs a hundredth of standardising, so a time estimate is worth a pass of its own."""
+        return sum(1 for _ in self) if self.can_be_reread else None
+
+    def __iter__(self) -> Iterator[Entry]:
+        try:
+            for path in self.paths:
+                name = path.name
+                yield from ((name, entry) for entry in self._entries(path))
+        except InputError as error:
+            raise UnreadableInput(str(error)) from error
+
+    def _entries(self, path: Path) -> Iterator[Record | Row]:
+        if is_database(path):
+            with Database.open(path) as database:
+                # Other releases may spell a structure differently, and then duplicates would not merge.
+                built_with = (database.manifest.ms2rank_version, database.manifest.rdkit_version)
+                if built_with == standardiser_versions():
+                    yield from map(Row.of, database)
+                    return
+        yield from self.tidy(read_records(path))
+
+
+def _digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error

@@ -1,0 +1,1 @@
+"""All that uses the network: downloads of whole databases, and PubChem."""

@@ -1,0 +1,108 @@
+"""PubChem's PUG REST service, as far as a search by formula needs it."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+from filelock import FileLock
+
+from ms2rank.compounds.cache import unwritable
+from ms2rank.compounds.online.requesting import Failure, Refusal, get_json, retried
+
+ADDRESS = "https://pubchem.ncbi.nlm.nih.gov/rest/pug"
+SECONDS_BETWEEN_REQUESTS = 0.25  # PubChem allows five a second
+POLL_SECONDS = 2.0
+MAX_POLLS = 150
+PAGE = 2000
+
+_PROPERTIES = "property/SMILES,Title/JSON"
+_SMILES_KEYS = ("SMILES", "IsomericSMILES", "ConnectivitySMILES", "CanonicalSMILES")
+
+
+class Entry(NamedTuple):
+    cid: int
+    smiles: str
+    title: str
+
+
+@dataclass(frozen=True)
+class PugRest:
+    address: str
+    turnstile: Path
+    """A lock file. All the processes that share it stay within the rate limit together."""
+
+    def entries(self, formula: str) -> list[Entry]:
+        """By CID, because PubChem's own order reflects popularity. Raises `Failure`."""
+        try:
+            return sorted(set(self._search(quote(formula, safe=""))))
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            raise Failure("the reply is not in PubChem's form") from error
+
+    def _search(self, formula: str) -> Iterator[Entry]:
+        try:
+            reply = self._ask(f"fastformula/{formula}/{_PROPERTIES}", patient=False)
+        except Refusal as refusal:
+            if refusal.status != 504:
+                raise
+            reply = self._ask(f"formula/{formula}/cids/JSON")
+        if reply is not None:
+            yield from self._paged(reply["Waiting"]["ListKey"]) if "Waiting" in reply else _entries(reply)
+
+    def _paged(self, list_key: object) -> Iterator[Entry]:
+        place = f"listkey/{quote(str(list_key), safe='')}"
+        count = self._awaited_count(place)
+        for start in range(0, count, PAGE):
+            wanted = min(PAGE, count - start)
+            reply = self._ask(f"{place}/{_PROPERTIES}?listkey_start={start}&listkey_count={wanted}")
+            if reply is None or len(page := _entries(reply)) != wanted:
+                raise Failure("a page of the reply is incomplete")
+            yield from page
+
+    def _awaited_count(self, place: str) -> int:
+        for _ in range(MAX_POLLS):
+            time.sleep(POLL_SECONDS)
+            reply = self._ask(f"{place}/cids/JSON")
+            if reply is None or "Waiting" not in reply:
+                return 0 if reply is None else sum(map(bool, reply["IdentifierList"]["CID"]))
+        raise Failure("the search did not finish in time")
+
+    def _ask(self, path: str, patient: bool = True) -> Any:
+        """The reply, or None for no hits. Unless `patient`, a search that timed out is not sent again."""
+
+        def attempt() -> Any:
+            self._wait_for_turn()
+            try:
+                reply = get_json(f"{self.address.rstrip('/')}/compound/{path}")
+            except Refusal as refusal:
+                # A bare 404 is a wrong address, which must not be kept as a formula without compounds.
+                if refusal.status == 404 and b"PUGREST.NotFound" in refusal.body:
+                    return None
+                refusal.passing &= patient or refusal.status != 504
+                raise
+            if not isinstance(reply, dict):
+                raise Failure("the reply is not in PubChem's form")
+            return reply
+
+        return retried(attempt)
+
+    def _wait_for_turn(self) -> None:
+        """Waiting while holding the lock spaces the requests without a clock to agree on."""
+        try:
+            with FileLock(self.turnstile):
+                time.sleep(SECONDS_BETWEEN_REQUESTS)
+        except OSError as error:
+            raise unwritable(self.turnstile.parent, error) from error
+
+
+def _entries(reply: Any) -> list[Entry]:
+    return [
+        Entry(
+            int(row["CID"]),
+            str(next((row[key] for key in _SMILES_KEYS if key in row), "")),
+            str(row.get("Title") or ""),
+        )
+        for row in reply["PropertyTable"]["Properties"]
+    ]

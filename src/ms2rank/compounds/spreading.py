@@ -1,0 +1,41 @@
+"""Spread batches of molecules over workers, so that one that kills its worker costs no other."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+from ms2rank.base.parallel import ordered_map
+
+CRASHED = "it crashed a worker process"
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class Spreader:
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    def map(
+        self,
+        work: Callable[[list[Item]], list[Outcome]],
+        batches: Iterable[list[Item]],
+        crashed: Callable[[Item], Outcome],
+        worth_it: int,
+    ) -> Iterator[list[Outcome]]:
+        """Each batch's outcomes, one for each item. `crashed` gives that of an item that kills its worker."""
+
+        def one_by_one(batch: list[Item]) -> list[Outcome]:
+            # Two jobs and one task are the least that keep the work out of this process.
+            singles = ordered_map(
+                work,
+                ([item] for item in batch),
+                jobs=2,
+                worth_it=1,
+                scheduler=self.scheduler,
+                on_crash=lambda single: [crashed(single[0])],
+            )
+            return [outcome for [outcome] in singles]
+
+        return ordered_map(work, batches, self.jobs, worth_it, scheduler=self.scheduler, on_crash=one_by_one)
