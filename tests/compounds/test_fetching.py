@@ -60,7 +60,7 @@ PUBLISHED = {
         f"Identifier,FirstBlock,SMILES,CompoundName\n2519,RYYVLZVUVIJVGH,{CAFFEINE},caffeine\n".encode(),
     ),
     "lotus": (
-        "Q60235",
+        "WIKIDATA:Q60235",
         "260413_frozen_metadata.csv.gz",
         gzip.compress(
             b"structure_wikidata,structure_smiles,structure_cid,structure_nameIupac,"

@@ -6,6 +6,7 @@ from openpyxl import Workbook
 from rdkit import Chem
 
 from ms2rank.base.errors import InputError
+from ms2rank.compounds.build import build_database
 from ms2rank.compounds.formats import xlsx
 from ms2rank.compounds.headers import MAX_LABEL_CHARACTERS
 from ms2rank.compounds.reading import Record, read_records, to_compound
@@ -92,9 +93,18 @@ def test_unusable_archives_are_named(tmp_path, members, cause):
         list(read_records(archive(tmp_path / "a.zip", members)))
 
 
-def test_an_archive_that_unpacks_too_far_is_refused_unread(tmp_path):
-    with pytest.raises(InputError, match="over 200 times its size"):
-        next(read_records(archive(tmp_path / "a.zip", {"a.smi": b"C\n" * 26_000_000})))
+def test_an_archive_that_unpacks_too_far_is_refused_unread(tmp_path, monkeypatch):
+    monkeypatch.setattr("ms2rank.compounds.formats.archive.ALWAYS_ALLOWED_BYTES", 1000)
+    with pytest.raises(InputError, match="over 250 times its size"):
+        next(read_records(archive(tmp_path / "a.zip", {"a.smi": b"C\n" * 500_000})))
+
+
+def test_gzip_that_unpacks_too_far_is_refused_before_a_build(tmp_path, monkeypatch):
+    monkeypatch.setattr("ms2rank.base.gunzip.ALWAYS_ALLOWED_BYTES", 1000)
+    (path := tmp_path / "a.smi.gz").write_bytes(gzip.compress(b"C\n" * 500_000))
+    with pytest.raises(InputError, match="250 times"):
+        build_database([path], tmp_path / "a.ms2db")
+    assert list(tmp_path.iterdir()) == [path]
 
 
 def test_a_changed_byte_in_an_archive_is_named_or_harmless(tmp_path):

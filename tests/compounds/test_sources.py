@@ -55,7 +55,10 @@ def test_a_file_outranks_a_name_but_a_folder_does_not(tmp_path, monkeypatch):
     assert ms2rank.open_database("embedded").path == EMBEDDED
 
 
-@pytest.mark.parametrize(("name", "cause"), [("cocnut", "the names are"), ("MetaCyc", "compounds.dat")])
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("cocnut", "the names are"), ("x" * 300 + ".csv", "cannot be read"), ("MetaCyc", "compounds.dat")],
+)
 def test_other_names_are_explained(cli, quirks, name, cause):
     result = cli("identify", quirks / "clean.mgf", "--scorer", "fragments", "--db", name)
     assert result.status == 2 and cause in result.err

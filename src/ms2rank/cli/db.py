@@ -14,9 +14,6 @@ from ms2rank.cli.reporting import Meter, say
 app = Typer(help="Fetch, build and inspect structure databases.", no_args_is_help=True)
 
 Precompute = Annotated[bool, Option(help="Store what the trained scorers need of each structure.")]
-Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Work on this Dask scheduler's workers (extra `cluster`).")
-]
 
 
 @app.command(no_args_is_help=True)
@@ -25,7 +22,7 @@ def fetch(
     url: Annotated[str | None, Option(help="Download from here: a mirror, or a file that has moved.")] = None,
     precompute: Precompute = True,
     jobs: options.Jobs = None,
-    scheduler: Scheduler = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Download and build a published database, for `--db NAME`."""
     from ms2rank.compounds.names import offer_named
@@ -51,9 +48,9 @@ def build(
     ] = None,
     precompute: Precompute = True,
     refine: options.Refine = None,
-    resume: Annotated[bool, Option("--resume", help="Go on with an interrupted build.")] = False,
+    resume: options.Resume = False,
     jobs: options.Jobs = None,
-    scheduler: Scheduler = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Standardise structures, and sort them by mass."""
     with _metered("the same command with --resume goes on from here") as meter:

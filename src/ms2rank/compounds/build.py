@@ -1,13 +1,14 @@
 """Build a database from structure files."""
 
 import logging
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-from ms2rank.base.atomic import atomic_path, refuse_overwriting
+from ms2rank.base.atomic import atomic_path, cannot_write, refuse_overwriting, refuse_unwritable
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress, Tally
 from ms2rank.compounds.checkpoint import Checkpoint
@@ -95,23 +96,24 @@ def _settings(inputs: Inputs, draft: Manifest) -> dict[str, Any]:
 @contextmanager
 def _checkpoint_for(output: Path) -> Iterator[Checkpoint]:
     """Its `database` becomes `output` when the block ends. After a fault, the finished work stays."""
-    with atomic_path(output) as scratch:
-        scratch.unlink()  # it has shown that the folder takes files, and a kill would leave it behind
-        # Beside the output, since the system's temporary folder is often small, or held in memory.
-        checkpoint = Checkpoint(scratch.with_name(f"{output.resolve().name}.resume"))
+    refuse_unwritable(output)
+    # Beside the output, since the system's temporary folder is often small, or held in memory.
+    checkpoint = Checkpoint(Path(f"{os.path.realpath(output)}.resume"))
+    try:
         with claimed(checkpoint.folder):
             try:
                 yield checkpoint
-                checkpoint.database.replace(scratch)
+                with atomic_path(output) as scratch:
+                    checkpoint.database.replace(scratch)
             except BaseException as error:
                 if isinstance(error, UnreadableInput) or not checkpoint.holds_work:
                     checkpoint.discard()
                 checkpoint.clear_scratch()
-                if isinstance(error, OSError) and checkpoint.holds_work:
-                    cause = f"{error.strerror or error}; the finished work is kept, and can be resumed"
-                    raise InputError(f"{output}: cannot be written: {cause}") from error
                 raise
             checkpoint.discard()
+    except OSError as error:
+        kept = "; the finished work is kept, and can be resumed" if checkpoint.holds_work else ""
+        raise InputError(f"{cannot_write(output, error)}{kept}") from error
 
 
 def _begin(checkpoint: Checkpoint, settings: Mapping[str, Any], resume: Resume) -> None:

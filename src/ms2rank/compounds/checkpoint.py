@@ -1,6 +1,7 @@
 """The finished work of a build, kept in a folder beside its output so that it can be resumed."""
 
 import json
+import os
 import shutil
 import zlib
 from collections.abc import Iterator, Mapping
@@ -51,7 +52,7 @@ class Checkpoint:
 
     @property
     def holds_work(self) -> bool:
-        return self.standardised.path.exists()
+        return os.path.lexists(self.standardised.path)  # unlike `Path.exists`, it never raises
 
     def obstacle(self, settings: Mapping[str, Any]) -> str | None:
         """Why the work cannot serve a build with these `settings`."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from ms2rank.base.errors import InputError
 from ms2rank.compounds.database import Database, is_database
 from ms2rank.compounds.manifest import standardiser_versions
-from ms2rank.compounds.reading import Record, read_records
+from ms2rank.compounds.reading import Record, is_pipe, read_records
 from ms2rank.compounds.sorting import Row
 
 Entry = tuple[str, Record | Row]
@@ -29,13 +29,12 @@ class Inputs:
 
     @property
     def can_be_reread(self) -> bool:
-        """A pipe can be read only once."""
         return all(path.is_file() for path in self.paths)
 
     def check(self) -> None:
         """Refuse an unusable last file before hours go into the first."""
         for path in self.paths:
-            if not path.is_fifo():
+            if not is_pipe(path):
                 next(self._entries(path), None)
 
     def credits(self) -> list[str]:

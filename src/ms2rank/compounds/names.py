@@ -64,7 +64,7 @@ def name_in(choice: object) -> str | None:
     name = _normal(choice)
     if name not in (EMBEDDED_NAME, PUBCHEM_NAME, *offers(), *_OWN_DOWNLOADS):
         return None
-    return None if Path(choice).is_file() else name
+    return None if os.path.isfile(choice) else name  # noqa: PTH113 (`Path.is_file` may raise)
 
 
 def located(choice: str | os.PathLike[str]) -> Path:

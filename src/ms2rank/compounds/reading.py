@@ -15,7 +15,7 @@ from ms2rank.compounds.formats.xlsx import WORKBOOK_SUFFIXES, looks_like_old_wor
 from ms2rank.compounds.manifest import SUFFIX, looks_like_database
 from ms2rank.compounds.record import Record, to_compound
 
-__all__ = ["FORMATS", "Format", "Record", "read_records", "to_compound"]
+__all__ = ["FORMATS", "Format", "Record", "is_pipe", "read_records", "to_compound"]
 
 _HEAD_BYTES = 65_536  # MetaCyc opens with pages of comments
 
@@ -48,7 +48,15 @@ FORMATS = [
 
 def read_records(path: Path) -> Iterator[Record]:
     """Stream a file's records. A file in none of `FORMATS` is read as a table. Raises `InputError`."""
-    return _format_of(path, b"" if path.is_fifo() else _head(path)).read(path)  # a pipe is read only once
+    return _format_of(path, b"" if is_pipe(path) else _head(path)).read(path)
+
+
+def is_pipe(path: Path) -> bool:
+    """A pipe can be read only once."""
+    try:
+        return path.is_fifo()
+    except OSError:
+        return False  # opening it will name the cause
 
 
 def _read_member(member: Path) -> Iterator[Record]:

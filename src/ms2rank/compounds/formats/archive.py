@@ -9,14 +9,11 @@ from pathlib import Path, PurePosixPath
 from typing import cast
 
 from ms2rank.base.errors import InputError
+from ms2rank.base.gunzip import ALWAYS_ALLOWED_BYTES, MAX_EXPANSION
 from ms2rank.base.text import format_suffix
 from ms2rank.compounds.formats.xlsx import WORKBOOK_SUFFIXES, read_workbook
 from ms2rank.compounds.record import Record
 
-MAX_RATIO = 200
-"""How many times larger than the archive its files may be, beyond `_ALWAYS_ALLOWED_BYTES`."""
-
-_ALWAYS_ALLOWED_BYTES = 50_000_000
 _ENCRYPTED = 0x1
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError, OSError)
 
@@ -65,8 +62,10 @@ def _chosen(path: Path, members: list[zipfile.ZipInfo], suffixes: Collection[str
             raise InputError(
                 f"{path}: the zip archive is encrypted, or packed in a rare way; unpack it first"
             )
-    if sum(each.file_size for each in chosen) > max(MAX_RATIO * path.stat().st_size, _ALWAYS_ALLOWED_BYTES):
-        raise InputError(f"{path}: it unpacks to over {MAX_RATIO} times its size; unpack it first")
+    if sum(each.file_size for each in chosen) > max(
+        MAX_EXPANSION * path.stat().st_size, ALWAYS_ALLOWED_BYTES
+    ):
+        raise InputError(f"{path}: it unpacks to over {MAX_EXPANSION} times its size; unpack it first")
     return chosen
 
 

@@ -89,5 +89,6 @@ def _tidy(id_prefix: str, records: Iterable[Record]) -> Iterator[Record]:
     for record in records:
         if (key := (record.id, hash(record.text))) not in seen:
             seen.add(key)
-            named = id_prefix + record.id if record.id.isdecimal() else record.id.removeprefix(_WIKIDATA)
-            yield record._replace(id=named)
+            local = record.id.removeprefix(_WIKIDATA)
+            is_bare = local.removeprefix("Q").isdecimal()
+            yield record._replace(id=id_prefix + local) if is_bare else record

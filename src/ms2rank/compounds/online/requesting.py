@@ -51,9 +51,7 @@ class Refusal(Failure):
 
 def address_of(name: str, usual: str, given: str | None = None) -> str:
     """The address that was given, else the one in `MS2RANK_<NAME>_URL`, else the usual one."""
-    url = given
-    if given is None:
-        url = os.environ.get(f"MS2RANK_{name.upper()}_URL") or usual
+    url = (os.environ.get(f"MS2RANK_{name.upper()}_URL") or usual) if given is None else given
     try:
         parts = urlsplit(url)
         usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
