@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 from itertools import count, islice
 
 import pytest
@@ -67,3 +69,15 @@ def test_workers_that_cannot_load_the_work_blame_no_task():
 
     with pytest.raises(InputError, match="cannot start"):
         list(ordered_map(Lethal(), range(9), jobs=2, on_crash=str))
+
+
+def test_workers_end_with_a_parent_that_is_killed():
+    script = """
+import itertools, os, signal
+from ms2rank.base.parallel import ordered_map
+for outcome in ordered_map(str, itertools.count(), jobs=2):
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+    # The workers inherit the pipes, so this returns only when they are gone.
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    assert run.returncode == -signal.SIGKILL

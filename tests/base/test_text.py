@@ -1,9 +1,10 @@
 import gzip
+from itertools import islice
 from pathlib import Path
 
 import pytest
 
-from ms2rank.base import text
+from ms2rank.base import gunzip, text
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import format_suffix, read_lines
 
@@ -41,3 +42,19 @@ def test_an_endless_line_is_refused(tmp_path, monkeypatch):
     path.write_text("short\n" + "x" * 100)
     with pytest.raises(InputError, match="line 2 is longer"):
         list(read_lines(path))
+
+
+def test_a_gzip_bomb_is_refused_before_its_first_line(tmp_path):
+    (path := tmp_path / "bomb.gz").write_bytes(gzip.compress(b"\n" * 10_000_000) * 100)
+    with pytest.raises(InputError, match="expands more than 250 times"):
+        next(read_lines(path))
+
+
+def test_the_limit_on_gzip_is_a_ratio_that_holds_throughout(tmp_path, monkeypatch):
+    monkeypatch.setattr(gunzip, "ALWAYS_ALLOWED_BYTES", 1000)
+    genuine = gzip.compress(b"".join(b"%d\n" % number for number in range(10_000)))
+    (path := tmp_path / "late.gz").write_bytes(genuine + gzip.compress(b"x" * 1_000_000 + b"\n") * 100)
+    lines = read_lines(path)
+    assert list(islice(lines, 10_000))[-1] == "9999"
+    with pytest.raises(InputError, match="expands more than"):
+        list(lines)

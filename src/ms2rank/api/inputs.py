@@ -30,17 +30,17 @@ def read_spectra(
 
 
 def queries_of(spectra: Any, settings: Settings) -> Iterator[Query]:
-    if paths := _paths(spectra):  # all are checked before the first is read
+    if paths := paths_in(spectra):  # all are checked before the first is read
         return read_queries(paths, precursor_mz=settings.precursor_mz, polarity=settings.polarity)
     return _mixed([spectra] if _is_single(spectra) else spectra, settings)
 
 
 def tally_of(spectra: Any, progress: Progress | None) -> Tally:
-    paths = _paths(spectra)
+    paths = paths_in(spectra)
     return Tally(progress, "queries", count_queries(paths) if progress and paths else None)
 
 
-def _paths(spectra: Any) -> list[Path]:
+def paths_in(spectra: Any) -> list[Path]:
     """Each file once, or none unless all the input is paths."""
     items = spectra if isinstance(spectra, list | tuple) else [spectra]
     return (

@@ -11,8 +11,20 @@ from ms2rank.base.errors import InputError
 
 def refuse_overwriting(output: Path, inputs: Iterable[Path]) -> None:
     """Raise `InputError` if `output` is one of `inputs`."""
-    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+    if output.exists() and any(os.path.exists(path) and output.samefile(path) for path in inputs):  # noqa: PTH110 (never raises)
         raise InputError(f"{output}: this is also an input, and would be overwritten; choose another name")
+
+
+def refuse_unwritable(path: Path) -> None:
+    """Raise `InputError` if `atomic_path` would on entry. Nothing is changed."""
+    try:
+        _new_scratch(path).unlink()
+    except OSError as error:
+        raise cannot_write(path, error) from error
+
+
+def cannot_write(path: Path | str, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot be written: {error.strerror or error}")
 
 
 @contextmanager
@@ -21,20 +33,27 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
     The scratch file is created on entry, so a path that cannot be written is refused before any work.
     """
-    if path.is_dir():
-        raise InputError(f"{path}: cannot be written: it is a folder")
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path}: cannot be written: it is not a regular file")
-    target = path.resolve()  # write through a link instead of replacing it
-    scratch = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
     try:
-        scratch.touch(exist_ok=False)
+        scratch = _new_scratch(path)
         try:
             yield scratch
             with scratch.open("rb+") as written:
                 os.fsync(written.fileno())
-            scratch.replace(target)
+            scratch.replace(os.path.realpath(path))
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
+        raise cannot_write(path, error) from error
+
+
+def _new_scratch(path: Path) -> Path:
+    if path.is_dir():
+        raise OSError("it is a folder")
+    if path.exists() and not path.is_file():
+        raise OSError("it is not a regular file")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise OSError("it is read-only")
+    target = Path(os.path.realpath(path))  # write through a link instead of replacing it
+    scratch = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
+    scratch.touch(exist_ok=False)
+    return scratch

@@ -1,15 +1,14 @@
 """Open users' files: gzipped or not, in any common encoding, with any line ends."""
 
 import codecs
-import gzip
 import io
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, cast
 
 from ms2rank.base.errors import InputError
+from ms2rank.base.gunzip import DAMAGE, gunzipped
 
 MAX_LINE_CHARACTERS = 16_000_000
 
@@ -40,11 +39,11 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
     try:
         with path.open("rb") as raw:
             if raw.peek(2)[:2] == b"\x1f\x8b":
-                with gzip.GzipFile(fileobj=raw) as unzipped:
+                with gunzipped(raw, path) as unzipped:
                     yield cast(BinaryIO, unzipped)
             else:
                 yield raw
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+    except DAMAGE as error:
         raise InputError(f"{path}: the gzip data is cut off or damaged ({error})") from error
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error

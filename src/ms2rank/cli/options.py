@@ -18,11 +18,19 @@ Output = Annotated[
     Option(
         "--output",
         "-o",
-        help=".tsv, .csv, .jsonl or .parquet. Without it, a terminal gets a table and a pipe TSV.",
+        help=".tsv, .csv, .jsonl, .parquet, .xlsx or .mzTab. "
+        "Without it, a terminal gets a table and a pipe TSV.",
     ),
 ]
 Top = Annotated[int, Option(min=0, help="Hits for each query; 0 means all.")]
 Jobs = Annotated[int | None, Option(min=1, help="Worker processes. Default: the CPUs that may be used.")]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Run on a Dask cluster, like tcp://HOST:8786 (extra `cluster`)."),
+]
+Resume = Annotated[
+    bool, Option("--resume", help="Go on from where an interrupted run with this output stopped.")
+]
 Adducts = Annotated[
     list[str] | None,
     Option(

@@ -2,16 +2,22 @@
 
 import io
 import logging
+import os
 import sys
 import time
-from collections import Counter
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from rich.console import Console
 
+from ms2rank.base.atomic import cannot_write
 from ms2rank.base.progress import Advance
+
+if TYPE_CHECKING:
+    from ms2rank.api.running import RowStream
 
 _QUIET_SECONDS = 2.0
 _LOG_SECONDS = 30.0
@@ -80,34 +86,48 @@ def _start_bar(advance: Advance) -> Any:
     return bar
 
 
-def deliver(
-    columns: Mapping[str, type], rows: Iterable[Mapping[str, Any]], output: Path | None, meter: Meter
-) -> None:
-    """Write the result, then count its queries by status."""
-    from ms2rank.output.formats import write_delimited, write_rows
+def deliver(result: "RowStream", output: Path | None, meter: Meter) -> None:
+    """Do the work, print the rows unless they go to `output`, and sum up."""
 
-    statuses: Counter[str] = Counter()
+    def rows() -> Iterator[Mapping[str, Any]]:
+        with meter:  # the bar is gone before a table is drawn
+            yield from result.rows
 
-    def counted() -> Iterator[Mapping[str, Any]]:
-        last = None
-        with meter:
-            for row in rows:
-                statuses[row["status"]] += (row["file"], row["query"]) != last
-                last = row["file"], row["query"]
-                yield row
+    with closing(result.entries):
+        if output:
+            deque(rows(), maxlen=0)
+        elif sys.stdout.isatty():
+            from ms2rank.output.terminal import print_table
 
-    if output:
-        write_rows(output, columns, counted())
-    elif sys.stdout.isatty():
-        from ms2rank.output.terminal import print_table
+            print_table(Console(), result.columns, rows())
+        else:
+            _pipe(result.columns, rows())
+    say(_summary(result.run))
 
-        print_table(Console(), columns, counted())
-    else:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8", newline="\n")
-        write_delimited(sys.stdout, columns, counted())
+
+def _pipe(columns: Mapping[str, type], rows: Iterable[Mapping[str, Any]]) -> None:
+    from ms2rank.output.plain import write_delimited
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+    try:
+        write_delimited(sys.stdout, columns, rows)
         sys.stdout.flush()
-    say(
-        f"Queries: {statuses.total():,}. With hits: {statuses['ok']:,}. "
-        f"Without candidates: {statuses['no_candidates']:,}. Skipped: {statuses['skipped']:,}."
+    except BrokenPipeError:
+        raise  # as after `| head`, which Typer ends quietly
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it exits
+        raise cannot_write("standard output", error) from error
+
+
+def _summary(run: Mapping[str, Any]) -> str:
+    counts = run["summary"]
+    text = (
+        f"Queries: {counts['queries']:,}. With hits: {counts['ok']:,}. "
+        f"Without candidates: {counts['no_candidates']:,}. Skipped: {counts['skipped']:,}."
     )
+    if "accepted" in counts:
+        text += f" Accepted at {100 * run['settings']['fdr']:.10g}% FDR: {counts['accepted']:,}."
+    if counts["resumed"]:
+        text += f" Taken from the checkpoint: {counts['resumed']:,}."
+    return text

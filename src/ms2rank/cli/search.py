@@ -1,7 +1,6 @@
 """`ms2rank identify`, `formula` and `evaluate`."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -28,11 +27,16 @@ def identify(
         str | None, Option(metavar="F|auto", help="Find candidates by formula, not by mass.")
     ] = None,
     top: options.Top = 10,
+    fdr: Annotated[
+        float | None, Option(help="Accept best hits up to this false discovery rate, such as 0.05.")
+    ] = None,
     output: options.Output = None,
     report: Annotated[
         Path | None, Option(metavar="OUT.html", help="Also write the evidence as one web page.")
     ] = None,
+    resume: options.Resume = False,
     jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     scorer: options.ScorerName = None,
     library: options.Library = None,
     model: options.Model = None,
@@ -47,21 +51,18 @@ def identify(
     fragment_da: options.FragmentDa = None,
 ) -> None:
     """Rank structures for each spectrum."""
-    from ms2rank.api.scoring import choose_scorer
-    from ms2rank.api.searching import parse_formula, stream_hits
-    from ms2rank.search.searcher import Searcher
+    from ms2rank.api.plan import Plan
+    from ms2rank.api.streaming import Scoring, stream_hits
     from ms2rank.search.settings import Settings
 
     settings = Settings.checked(
         top, adducts or (), polarity, precursor_mz, ppm, da, fragment_ppm, fragment_da
     )
-    searcher = Searcher(
-        settings, choose_scorer(scorer, model, gan_round, refine, library), None, parse_formula(formula)
+    scoring = Scoring(scorer, model, gan_round, refine, library)
+    plan, meter = Plan(output, report, fdr, resume, scheduler), Meter()
+    deliver(
+        stream_hits(spectra, settings, scoring, db, candidates, formula, plan, jobs, meter), output, meter
     )
-    for written in (output, report):
-        _protect(spectra, [*map(Path, db or ()), candidates, library], written)
-    meter = Meter()
-    deliver(*stream_hits(spectra, searcher, db or None, candidates, jobs, meter, report), output, meter)
 
 
 def formula(
@@ -73,7 +74,9 @@ def formula(
     output: options.Output = None,
     trees: Annotated[Path | None, Option(help="A folder for each query's best tree, as SIRIUS JSON.")] = None,
     model: Annotated[Path | None, Option(help="A file from `ms2rank train trees`.")] = None,
+    resume: options.Resume = False,
     jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     adducts: options.Adducts = None,
     polarity: options.Polarity = None,
     precursor_mz: options.PrecursorMz = None,
@@ -83,15 +86,15 @@ def formula(
     fragment_da: options.FragmentDa = None,
 ) -> None:
     """Rank molecular formulas for each spectrum, with no database."""
-    from ms2rank.api.searching import stream_formulas
+    from ms2rank.api.plan import Plan
+    from ms2rank.api.streaming import stream_formulas
     from ms2rank.search.settings import Settings
 
     settings = Settings.checked(
         top, adducts or (), polarity, precursor_mz, ppm, da, fragment_ppm, fragment_da
     )
-    _protect(spectra, [model], output)
-    meter = Meter()
-    deliver(*stream_formulas(spectra, settings, elements, trees, model, jobs, meter), output, meter)
+    plan, meter = Plan(output, resume=resume, scheduler=scheduler), Meter()
+    deliver(stream_formulas(spectra, settings, elements, trees, model, plan, jobs, meter), output, meter)
 
 
 def evaluate(
@@ -125,11 +128,3 @@ def evaluate(
             )
         for evaluation in evaluations:
             print(json.dumps(asdict(evaluation)) if as_json else f"{evaluation}\n")
-
-
-def _protect(spectra: Sequence[Path], other_inputs: Sequence[Path | None], output: Path | None) -> None:
-    from ms2rank.base.atomic import refuse_overwriting
-    from ms2rank.spectra.reading import spectrum_files
-
-    if output:
-        refuse_overwriting(output, [*spectrum_files(spectra), *filter(None, other_inputs)])

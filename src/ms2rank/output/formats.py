@@ -1,90 +1,62 @@
-"""One writer for each file format. Each takes its rows as a stream."""
+"""The output formats. A new one is a module that defines a `Format`, and an entry in `WRITERS`."""
 
-import csv
 import json
-import math
-import re
-from collections.abc import Callable, Iterable, Mapping
-from itertools import chain, islice
+from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
-from ms2rank.base.atomic import atomic_path
+from ms2rank.base.atomic import atomic_path, refuse_overwriting, refuse_unwritable
 from ms2rank.base.errors import InputError
-from ms2rank.base.parallel import batched
+from ms2rank.output.content import Content, Format
+from ms2rank.output.mztab import MZTAB
+from ms2rank.output.parquet import PARQUET
+from ms2rank.output.plain import CSV, JSON_LINES, TSV
+from ms2rank.output.xlsx import XLSX
 
-Columns = Mapping[str, type]
-Rows = Iterable[Mapping[str, Any]]
-
-_LIKE_A_FORMULA = re.compile(r"\s*[=+\-@]")
-_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029\ud800-\udfff]")
-
-
-def one_line(text: str) -> str:
-    """Without the characters that would break a row or drive a terminal."""
-    return text if text.isprintable() else _CONTROL_CHARACTERS.sub(" ", text)
-
-
-def write_delimited(stream: TextIO, columns: Columns, rows: Rows, delimiter: str = "\t") -> None:
-    writer = csv.writer(stream, delimiter=delimiter, lineterminator="\n")
-    lines = ([_cell(row[column]) for column in columns] for row in rows)
-    first = list(islice(lines, 1))  # a run that fails at once prints no header either
-    writer.writerows(chain([columns], first, lines))
-
-
-def _cell(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    text = one_line(value)
-    # A spreadsheet would run such a cell. The apostrophe is its own mark for text.
-    return f"'{text}" if _LIKE_A_FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
-
-
-def _delimited_file(delimiter: str) -> Callable[[Path, Columns, Rows], None]:
-    def write(path: Path, columns: Columns, rows: Rows) -> None:
-        with path.open("w", encoding="utf-8", newline="") as stream:
-            write_delimited(stream, columns, rows, delimiter)
-
-    return write
-
-
-def _json_lines(path: Path, columns: Columns, rows: Rows) -> None:
-    with path.open("w", encoding="utf-8", newline="") as stream:
-        for row in rows:
-            finite = {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
-            stream.write(json.dumps(finite) + "\n")
-
-
-def arrow_schema(columns: Columns) -> Any:
-    import pyarrow as pa
-
-    kinds = {str: pa.string(), int: pa.int64(), float: pa.float64()}
-    return pa.schema([(name, kinds[kind]) for name, kind in columns.items()])
-
-
-def _parquet(path: Path, columns: Columns, rows: Rows) -> None:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    schema = arrow_schema(columns)
-    with pq.ParquetWriter(path, schema, compression="zstd") as writer:
-        for batch in batched(rows, 20_000):
-            writer.write_table(pa.Table.from_pylist(batch, schema))
-
-
-WRITERS: dict[str, Callable[[Path, Columns, Rows], None]] = {
-    ".tsv": _delimited_file("\t"),
-    ".txt": _delimited_file("\t"),
-    ".csv": _delimited_file(","),
-    ".jsonl": _json_lines,
-    ".parquet": _parquet,
+WRITERS: dict[str, Format] = {
+    ".tsv": TSV,
+    ".txt": TSV,
+    ".csv": CSV,
+    ".jsonl": JSON_LINES,
+    ".parquet": PARQUET,
+    ".xlsx": XLSX,
+    ".mztab": MZTAB,
 }
 
 
-def write_rows(path: Path, columns: Columns, rows: Rows) -> None:
-    """Write whole or not at all, in the extension's format. A bad path is refused before the work."""
-    if (writer := WRITERS.get(path.suffix.lower())) is None:
+def format_of(path: Path) -> Format:
+    if (found := WRITERS.get(path.suffix.lower())) is None:
         raise InputError(f"{path}: the extension must be one of {', '.join(WRITERS)}")
-    with atomic_path(path) as scratch:
-        writer(scratch, columns, rows)
+    return found
+
+
+def record_path(output: Path) -> Path:
+    """Where the record of the run that made `output` is saved."""
+    return output.with_name(f"{output.name}.run.json")
+
+
+def check_target(path: Path, run: Mapping[str, Any]) -> None:
+    """Raise `InputError` if `path` cannot be written, or is one of the run's inputs."""
+    refuse_unwritable(path)
+    refuse_overwriting(path, (Path(given["path"]) for given in run.get("inputs", ()) if given["path"]))
+
+
+def write_content(path: Path, content: Content) -> list[Path]:
+    """Write in the extension's format, with the run's record beside. No file changes until all are whole."""
+    chosen = format_of(path)
+    parts = chosen.split(path, content)
+    with ExitStack() as finished:
+        for target, part in parts.items():
+            check_target(target, content.run)
+            if content.run:
+                add_record(finished, target, content.run)
+            chosen.write(finished.enter_context(atomic_path(target)), part)
+    return list(parts)
+
+
+def add_record(finished: ExitStack, output: Path, run: Mapping[str, Any]) -> None:
+    """Write the record for `output`. It takes its place when `finished` ends without an error."""
+    check_target(record_path(output), run)
+    scratch = finished.enter_context(atomic_path(record_path(output)))
+    scratch.write_text(json.dumps(run, indent=2) + "\n", encoding="ascii")

@@ -1,20 +1,35 @@
 """The result that the Python API returns."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from ms2rank.output.formats import Columns, arrow_schema, write_rows
+from ms2rank.output.content import Columns, Content, Entry, Origin
+from ms2rank.output.formats import write_content
+from ms2rank.output.parquet import arrow_table
 from ms2rank.search.rows import Row
 
 
 class Table:
-    """Rows as dictionaries. `table[0]` is a row, and `table["score"]` a column. An empty cell is None."""
+    """Rows as dictionaries. `table[0]` is a row, and `table["score"]` a column. An empty cell is None.
 
-    def __init__(self, columns: Columns, rows: Sequence[Row]) -> None:
+    `run` is the record of the search's settings, inputs and versions.
+    """
+
+    def __init__(self, columns: Columns, rows: Sequence[Row], run: Mapping[str, Any] | None = None) -> None:
         self._columns = columns
+        self._origins: dict[object, Origin] = {}
         self.rows = rows
+        self.run = run or {}
+
+    @staticmethod
+    def from_entries(columns: Columns, entries: Iterable[Entry], run: Mapping[str, Any]) -> "Table":
+        held = list(entries)
+        table = Table(columns, [row for entry in held for row in entry.rows], run)
+        table._origins = {_query_of(entry.rows[0]): entry.origin for entry in held}
+        return table
 
     @property
     def columns(self) -> list[str]:
@@ -22,24 +37,29 @@ class Table:
 
     def best(self) -> "Table":
         """The first row of each query."""
-        first: dict[tuple[str, str], Row] = {}
-        for row in self.rows:
-            first.setdefault((row["file"], row["query"]), row)
-        return Table(self._columns, list(first.values()))
+        first: dict[object, Entry] = {}
+        for origin, rows in self._entries():
+            first.setdefault(_query_of(rows[0]), Entry(origin, rows[:1]))
+        return Table.from_entries(self._columns, first.values(), self.run)
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """In the format of the extension: `.tsv`, `.csv`, `.jsonl` or `.parquet`."""
-        write_rows(Path(path), self._columns, self.rows)
+    def write(self, path: str | os.PathLike[str]) -> list[Path]:
+        """As `.tsv`, `.csv`, `.jsonl`, `.parquet`, `.xlsx` or `.mzTab`, with `run` saved beside it.
+
+        Returns the tables written: two for mzTab-M with both polarities, and otherwise one.
+        """
+        return write_content(Path(path), Content(self._columns, self._entries, self.run))
 
     def to_arrow(self) -> Any:
-        import pyarrow as pa
-
-        return pa.Table.from_pylist(list(self.rows), arrow_schema(self._columns))
+        return arrow_table(self._columns, self.rows)
 
     def to_pandas(self) -> Any:
         """A DataFrame. Needs pandas."""
         whole_numbers = {name: "Int64" for name, kind in self._columns.items() if kind is int}
         return self.to_arrow().to_pandas().astype(whole_numbers)
+
+    def _entries(self) -> Iterator[Entry]:
+        for query, rows in groupby(self.rows, _query_of):
+            yield Entry(self._origins.get(query, Origin()), list(rows))
 
     def __getitem__(self, key: int | slice | str) -> Any:
         if isinstance(key, str):
@@ -56,3 +76,7 @@ class Table:
 
     def __repr__(self) -> str:
         return f"<Table: {len(self):,} rows for {len(self.best()):,} queries>"
+
+
+def _query_of(row: Row) -> object:
+    return row.get("file"), row.get("query")

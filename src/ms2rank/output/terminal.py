@@ -10,13 +10,16 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ms2rank.output.formats import Columns, Rows, one_line
+from ms2rank.output.cells import one_line
+from ms2rank.output.content import Columns, Rows
 
 # Column, heading, number format, and the narrowest terminal that shows it.
 _SHOWN = (
     ("query", "query", "", 0),
     ("rank", "#", "d", 0),
     ("score", "score", ".3f", 0),
+    ("confidence", "conf.", ".2f", 0),
+    ("accepted", "accepted", "", 0),
     ("name", "name", "", 0),
     ("formula", "formula", "", 0),
     ("adduct", "adduct", "", 90),
@@ -30,13 +33,15 @@ _NOTES_LISTED = 10
 
 def print_table(console: Console, columns: Columns, rows: Rows) -> None:
     """Messages go below the table, each once, with the queries that it is about."""
-    shown = [entry for entry in _SHOWN if entry[0] in columns and console.width >= entry[3]]
+    everything = list(rows)
+    with_confidence = any(row.get("confidence") is not None for row in everything)
+    present = set(columns) - (set() if with_confidence else {"confidence"})
+    shown = [entry for entry in _SHOWN if entry[0] in present and console.width >= entry[3]]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for column, heading, number, _ in shown:
         table.add_column(heading, justify="right" if number else "left", no_wrap=column not in _MAY_BE_CUT)
         table.columns[-1].max_width = _MAY_BE_CUT.get(column)
     notes: dict[str, dict[str, None]] = {}
-    everything = list(rows)
     several_files = len({row["file"] for row in everything}) > 1
     for (file, query), hits in groupby(everything, lambda row: (row["file"], row["query"])):
         label = f"{Path(file).name}: {query}" if several_files else query

@@ -1,13 +1,14 @@
-"""Spread queries over worker processes, in tasks of about equal work."""
+"""Spread queries over workers, in tasks of about equal work."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from functools import partial
-from typing import Protocol
+from itertools import chain
+from typing import NamedTuple, Protocol
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.parallel import ordered_map
-from ms2rank.base.progress import Tally
 from ms2rank.compounds.record import Record
 from ms2rank.search.rows import Row, empty_row
 from ms2rank.spectra.spectrum import Query
@@ -15,10 +16,17 @@ from ms2rank.spectra.spectrum import Query
 _CANDIDATES_IN_TASK = 300
 _CANDIDATES_OF_A_QUERY = 20  # a guess, for queries that bring no list
 _TASKS_WORTH_WORKERS = 6
+_CRASHED = "the search of this query crashed its worker process, or used up its memory"
 
 _log = logging.getLogger("ms2rank")
 
 Job = tuple[Query, Sequence[Record]]
+"""A query, and its own list of candidates if it has one."""
+
+
+class Done(NamedTuple):
+    job: Job
+    rows: list[Row]
 
 
 class Work(Protocol):
@@ -28,14 +36,28 @@ class Work(Protocol):
     def __call__(self, query: Query, listed: Sequence[Record] = ()) -> list[Row]: ...
 
 
-def run_queries(work: Work, queries: Iterable[Job], jobs: int | None, tally: Tally) -> Iterator[Row]:
-    """The rows of all queries, in their order."""
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs must be 1 or more, not {jobs}")
-    for results in ordered_map(partial(_run_task, work), _tasks(queries), jobs, _TASKS_WORTH_WORKERS):
-        tally(len(results))
-        for rows in results:
-            yield from rows
+def search_each(
+    work: Work, queries: Iterable[Job], jobs: int | None, scheduler: str | None = None, *, wary: bool = False
+) -> Generator[Done, None, None]:
+    """Every query with its rows, in order. If `wary` of a crash, even a few queries are given to workers."""
+    sent: list[list[Job]] = []
+
+    def tasks() -> Iterator[list[Job]]:
+        for task in _tasks(queries):
+            sent.append(task)
+            yield task
+
+    outcomes = ordered_map(
+        partial(_run_task, work),
+        tasks(),
+        jobs,
+        1 if wary else _TASKS_WORTH_WORKERS,
+        scheduler=scheduler,
+        on_crash=partial(_after_crash, work, scheduler),
+    )
+    with closing(outcomes):
+        for results in outcomes:
+            yield from map(Done, sent.pop(0), results)
 
 
 def with_lists(queries: Iterable[Query], lists: Mapping[str, Sequence[Record]], source: str) -> Iterator[Job]:
@@ -69,6 +91,26 @@ def _run_task(work: Work, task: Sequence[Job]) -> list[list[Row]]:
         except InputError:
             raise  # a damaged database or model, which no other query could use either
         except Exception as error:
-            note = f"the search failed: {type(error).__name__}: {error}"
-            results.append([empty_row(work.columns, query, "skipped", [*query.notes, note])])
+            results.append(_skipped(work, query, f"the search failed: {type(error).__name__}: {error}"))
     return results
+
+
+def _after_crash(work: Work, scheduler: str | None, task: list[Job]) -> list[list[Row]]:
+    """Runs the task's queries one by one, on workers of their own, so that only the cause is lost."""
+    if len(task) == 1:
+        query = task[0][0]
+        _log.warning("%s: query %s is skipped: %s", query.file or "spectra", query.id, _CRASHED)
+        return [_skipped(work, query, _CRASHED)]
+    singles = ordered_map(
+        partial(_run_task, work),
+        ([job] for job in task),
+        jobs=2,  # with one, they would run in this process
+        worth_it=0,
+        scheduler=scheduler,
+        on_crash=partial(_after_crash, work, scheduler),
+    )
+    return list(chain.from_iterable(singles))
+
+
+def _skipped(work: Work, query: Query, why: str) -> list[Row]:
+    return [empty_row(work.columns, query, "skipped", [*query.notes, why])]

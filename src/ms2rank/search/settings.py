@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ms2rank.base.errors import InputError
 from ms2rank.chem.adducts import Adduct, default_adducts, parse_adduct
@@ -52,6 +53,20 @@ class Settings:
             raise InputError(f"the adduct {clash[0]} contradicts the polarity {polarity}")
         tolerances = _tolerance("", ppm, da), _tolerance("fragment ", fragment_ppm, fragment_da)
         return Settings(top, tuple(dict.fromkeys(parsed)), sign, precursor_mz, *tolerances)
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments of `checked` that give these settings. None stands for a default."""
+        precursor, fragment = self.precursor_tolerance, self.fragment_tolerance
+        return {
+            "top": int(self.top),
+            "adducts": [str(adduct) for adduct in self.adducts],
+            "polarity": {0: None, 1: "pos", -1: "neg"}[self.polarity],
+            "precursor_mz": self.precursor_mz and float(self.precursor_mz),
+            "ppm": precursor and float(precursor.ppm),
+            "da": precursor and float(precursor.da),
+            "fragment_ppm": fragment and float(fragment.ppm),
+            "fragment_da": fragment and float(fragment.da),
+        }
 
     def adducts_for(self, spectrum: Spectrum) -> tuple[tuple[Adduct, ...], list[str]]:
         """The adducts to try, and the assumptions that this makes."""

@@ -21,6 +21,7 @@ from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Query
 __all__ = ["LOW_RESOLUTION_DA", "count_queries", "read_queries", "spectrum_files"]
 
 _LONGEST_MEDIAN_MINUTES = 60.0
+_BESIDE_OUTPUTS = (".checkpoint", ".run.json")  # a search may write into the folder that it reads
 
 _log = logging.getLogger("ms2rank")
 
@@ -67,7 +68,7 @@ def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
         return
     visited.add(real)
     try:
-        entries = sorted(folder.iterdir())
+        entries = sorted(entry for entry in folder.iterdir() if not entry.name.endswith(_BESIDE_OUTPUTS))
     except OSError:
         yield folder  # to be reported with the other entries that cannot be read
         return

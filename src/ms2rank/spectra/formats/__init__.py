@@ -1,10 +1,10 @@
 """The spectrum formats. A new one is a module that defines a `Format`, and an entry in `FORMATS`."""
 
-import gzip
 from collections.abc import Iterator
 from pathlib import Path
 
 from ms2rank.base.errors import InputError
+from ms2rank.base.gunzip import stored_position
 from ms2rank.base.text import format_suffix, open_bytes
 from ms2rank.spectra.formats.base import Format, decode_chunks, pattern
 from ms2rank.spectra.formats.massbank import MASSBANK
@@ -52,8 +52,7 @@ def _sample(path: Path, characters: int) -> tuple[str, float]:
         with open_bytes(path) as stream:
             for chunk in _until(decode_chunks(stream), characters):
                 head += chunk
-            stored = stream.fileobj if isinstance(stream, gzip.GzipFile) else stream
-            return head, max(stored.tell(), 1) / max(path.stat().st_size, 1)
+            return head, max(stored_position(stream), 1) / max(path.stat().st_size, 1)
     except InputError:
         if not head:
             raise

@@ -18,6 +18,8 @@ from ms2rank.spectra.peak_text import (
 from ms2rank.spectra.record import Record
 
 _FIELD = re.compile(r"([^:=]{1,60})[:=](.*)")
+# Older MS-DIAL exports end the comment with a tab and the feature's number.
+_ID_AFTER_COMMENT = re.compile(r" [^\t]*\t(\d+)")
 _OF_ONE_LIST = ("level", "peak_count")
 
 
@@ -49,6 +51,8 @@ class _Entry:
         name = field_name(key)
         if name == "comment":
             add_commented_fields(self.comments, value)
+            if numbered := _ID_AFTER_COMMENT.fullmatch(value):
+                self.comments.setdefault("feature_id", numbered[1])
         elif name in _OF_ONE_LIST:
             if name == "level" and name in self.lists[-1].fields:
                 self.lists.append(_PeakList())

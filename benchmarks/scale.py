@@ -1,0 +1,99 @@
+"""Write memory and speed-up into docs/large-studies.md: `python benchmarks/scale.py SPECTRA.mgf`.
+
+It searches the first spectra of an MGF file, which is repeated if it has too few. Memory is the peak resident
+size of a run with one job, which is one process. Needs Linux, and two idle CPUs for the speed-up.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from common import write_table
+
+from ms2rank.base.text import read_lines
+
+
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float
+
+
+def endless_blocks(source: Path) -> Iterator[str]:
+    """Without feature ids, which would join the repeats into one query."""
+    while True:
+        lines, found = [], False
+        for line in read_lines(source):
+            if not line.startswith("FEATURE_ID="):
+                lines.append(line)
+            if line == "END IONS":
+                yield "\n".join(lines) + "\n"
+                lines, found = [], True
+        if not found:
+            sys.exit(f"{source} holds no MGF block")
+
+
+def search(source: Path, count: int, output: Path, *options: object) -> Cost:
+    spectra = output.with_name("spectra.mgf")
+    with spectra.open("w", encoding="utf-8") as text:
+        text.writelines(islice(endless_blocks(source), count))
+    command = [sys.executable, "-m", "ms2rank", "identify", spectra, "-o", output, *map(str, options)]
+    started = time.perf_counter()
+    _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
+    if status:
+        sys.exit("the search failed")
+    return Cost(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+
+
+def memory(source: Path, count: int, scorer: str, scratch: Path) -> list[list[object]]:
+    rows: list[list[object]] = []
+    for size in (count // 10, count):
+        cost = search(source, size, output := scratch / "memory.tsv", "--scorer", scorer, "--jobs", 1)
+        written = output.stat().st_size / 1e6
+        rows.append([f"`{scorer}`", f"{size:,}", round(cost.megabytes), written, round(cost.cpu)])
+    return rows
+
+
+def speed_up(source: Path, count: int, scorer: str, scratch: Path) -> list[list[object]]:
+    outputs = {jobs: scratch / f"jobs{jobs}.tsv" for jobs in (1, 2)}
+    costs = {n: search(source, count, out, "--scorer", scorer, "--jobs", n) for n, out in outputs.items()}
+    if outputs[1].read_bytes() != outputs[2].read_bytes():
+        sys.exit("one job and two gave different results")
+    return [
+        [f"`{scorer}`", f"{count:,}", jobs, cost.wall, cost.cpu, f"{costs[1].wall / cost.wall:.2f}"]
+        for jobs, cost in costs.items()
+    ]
+
+
+TABLES = {
+    "memory": (memory, ["scorer", "spectra", "peak memory, MB", "TSV, MB", "CPU, s"]),
+    "speed-up": (speed_up, ["scorer", "spectra", "jobs", "wall, s", "CPU, s", "speed-up"]),
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("spectra", type=Path)
+    parser.add_argument("--scorer", default="fused")
+    parser.add_argument("--memory", type=int, default=50_000, help="spectra; 0 leaves this table out")
+    parser.add_argument("--speed-up", type=int, default=5_000, help="spectra; 0 leaves this table out")
+    parser.add_argument("--print", action="store_true", help="print the tables, and leave the docs alone")
+    given = parser.parse_args()
+    with TemporaryDirectory() as temporary:
+        search(
+            given.spectra, 1, Path(temporary, "warm.tsv"), "--scorer", given.scorer
+        )  # compiles the kernels
+        for name, count in (("memory", given.memory), ("speed-up", given.speed_up)):
+            if count:
+                measure, header = TABLES[name]
+                rows = measure(given.spectra, count, given.scorer, Path(temporary))
+                if given.print:
+                    print(header, *rows, sep="\n")
+                else:
+                    write_table("large-studies.md", name, header, rows)

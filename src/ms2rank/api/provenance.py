@@ -1,0 +1,103 @@
+"""The record of a run: its settings, inputs and versions. It is saved beside every output."""
+
+import hashlib
+import os
+import platform
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from ms2rank.api.databases import Databases
+from ms2rank.api.inputs import PathLike
+from ms2rank.compounds.database import Database, is_database
+from ms2rank.compounds.names import EMBEDDED_NAME, PUBCHEM_NAME, located, name_in
+from ms2rank.scorers.model_folder import MANIFEST
+from ms2rank.spectra.reading import spectrum_files
+
+FORMAT = "ms2rank-run"
+FORMAT_VERSION = 1
+
+Input = dict[str, Any]
+
+_PACKAGES = ("ms2rank", "rdkit", "numpy", "numba", "onnxruntime", "pyarrow", "ms-entropy")
+_TAIL_BYTES = 1 << 20
+
+
+def run_record(command: str, settings: Mapping[str, Any], inputs: Iterable[Input]) -> dict[str, Any]:
+    """`settings` are keywords of the Python function that does what `command` does."""
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "settings": dict(settings),
+        "inputs": list(inputs),
+        "versions": dict(_versions()),
+    }
+
+
+def identity_of(run: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """What must not change while a search is interrupted."""
+    files = {
+        f"{given['name']} ({given['role']})": given.get("sha256") or given.get("tail_sha256")
+        for given in run["inputs"]
+    }
+    return {
+        "setting": run["settings"],
+        "input": files,
+        "order of the": {"inputs": list(files)},
+        "version of": {name: run["versions"].get(name) for name in ("ms2rank", "rdkit")},
+    }
+
+
+def described_files(role: str, paths: Iterable[PathLike | None]) -> Iterator[Input]:
+    """A folder stands for each file in it."""
+    for file in spectrum_files(Path(path) for path in paths if path):
+        yield _described(role, str(file), file)
+
+
+def described_model(model: PathLike | None) -> Iterator[Input]:
+    """A folder's manifest holds the checksums of its other files."""
+    if model:
+        path = Path(model)
+        yield _described("model", str(path), path / MANIFEST if os.path.isdir(path) else path)  # noqa: PTH112
+
+
+def described_databases(db: Databases) -> Iterator[Input]:
+    for choice in [db] if isinstance(db, str | os.PathLike | Database) else db or [EMBEDDED_NAME]:
+        if name_in(choice) == PUBCHEM_NAME:
+            url = "https://pubchem.ncbi.nlm.nih.gov"
+            yield {"role": "database", "name": PUBCHEM_NAME, "path": None, "url": url}
+        else:
+            given = choice.path if isinstance(choice, Database) else choice
+            path = located(given)
+            yield _described("database", str(given), path, tail_only=is_database(path))
+
+
+def _described(role: str, name: str, path: Path, tail_only: bool = False) -> Input:
+    """Of a built database only the end is read, with its manifest and index, so any size costs alike."""
+    described: Input = {"role": role, "name": name, "path": str(path.absolute())}
+    with suppress(OSError):  # its reader reports that, in its place
+        if path.is_file():  # a pipe can be read only once
+            described["bytes"] = size = path.stat().st_size
+            with path.open("rb") as file:
+                file.seek(max(size - _TAIL_BYTES, 0) if tail_only else 0)
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+            described["tail_sha256" if tail_only else "sha256"] = digest
+    return described
+
+
+@cache
+def _versions() -> dict[str, str]:
+    found = {}
+    for package in _PACKAGES:
+        with suppress(PackageNotFoundError):  # as when conda installed it under another name
+            found[package] = version(package)
+    return found | {
+        "python": platform.python_version(),
+        "system": f"{platform.system()} {platform.machine()}",
+    }

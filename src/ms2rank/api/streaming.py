@@ -1,0 +1,124 @@
+"""Searches as streams, for the command line, the web server and the public functions alike."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from ms2rank.api.databases import Databases, searchable
+from ms2rank.api.inputs import PathLike, paths_in, queries_of, tally_of
+from ms2rank.api.plan import Plan
+from ms2rank.api.provenance import described_databases, described_files, described_model, run_record
+from ms2rank.api.running import RowStream, Search
+from ms2rank.api.scoring import choose_scorer
+from ms2rank.base.errors import InputError
+from ms2rank.base.progress import Progress
+from ms2rank.chem.formula import Formula
+from ms2rank.compounds.candidates import read_candidate_lists
+from ms2rank.compounds.record import Record
+from ms2rank.search.execution import Job, Work, with_lists
+from ms2rank.search.searcher import Searcher
+from ms2rank.search.settings import Settings
+
+
+class Scoring(NamedTuple):
+    """The options that choose a scorer."""
+
+    name: str | None = None
+    model: PathLike | None = None
+    gan_round: int | None = None
+    refine: int | None = None
+    library: PathLike | None = None
+
+
+def stream_hits(
+    spectra: Any,
+    settings: Settings,
+    scoring: Scoring,
+    db: Databases,
+    candidates: PathLike | Sequence[str] | None,
+    formula: str | None,
+    plan: Plan,
+    jobs: int | None,
+    progress: Progress | None,
+) -> RowStream:
+    if candidates is not None and db not in (None, [], ()):
+        raise InputError("give either a database or candidate lists, not both")
+    plan.check_options(jobs)
+    name, model, gan_round, refine, library = scoring
+    scorer = choose_scorer(name, plan.for_workers(model), gan_round, refine, plan.for_workers(library))
+    searcher = Searcher(settings, scorer, None, parse_formula(formula))
+    if plan.fdr is not None and not searcher.gives_confidence:
+        raise InputError(f"an FDR needs confidences, which the scorer {scorer.name} does not give; use fused")
+    queries = queries_of(spectra, settings)
+
+    @contextmanager
+    def prepared() -> Iterator[tuple[Work, Iterable[Job]]]:
+        if candidates is None:
+            with searchable(db, scorer.encoders, jobs) as database:
+                yield replace(searcher, database=database), ((query, ()) for query in queries)
+        elif isinstance(candidates, str | os.PathLike):
+            yield searcher, with_lists(queries, read_candidate_lists(Path(candidates)), str(candidates))
+        else:
+            listed = [Record(text, id=text) for text in candidates]
+            yield searcher, ((query, listed) for query in queries)
+
+    options = {"formula": formula, "fdr": plan.fdr, "gan_round": gan_round, "refine": refine}
+    inputs = [
+        *described_files("spectra", paths_in(spectra)),
+        *(described_databases(db) if candidates is None else ()),
+        *described_files("candidates", [candidates] if isinstance(candidates, str | os.PathLike) else []),
+        *described_files("library", [library]),
+        *described_model(model),
+    ]
+    run = run_record("identify", {"scorer": scorer.name, **settings.keywords(), **options}, inputs)
+    return Search(
+        prepared(), searcher.columns, run, plan, jobs, progress, tally_of(spectra, progress)
+    ).stream()
+
+
+def parse_formula(text: str | None) -> Formula | Literal["auto"] | None:
+    if text is None:
+        return None
+    try:
+        return "auto" if text.lower() == "auto" else Formula.parse(text)
+    except ValueError as error:
+        raise InputError(f"the formula must be `auto` or like C8H10N4O2: {error}") from error
+
+
+def stream_formulas(
+    spectra: Any,
+    settings: Settings,
+    elements: str | None,
+    trees: PathLike | None,
+    model: PathLike | None,
+    plan: Plan,
+    jobs: int | None,
+    progress: Progress | None,
+) -> RowStream:
+    from ms2rank.search.formulas import FormulaSearcher
+    from ms2rank.trees.ranking import DEFAULT_ELEMENTS, parse_elements
+    from ms2rank.trees.statistics import read_statistics
+
+    plan.check_options(jobs)
+    allowed = parse_elements(elements) if elements else DEFAULT_ELEMENTS
+    statistics = read_statistics(Path(model)) if model else None
+    queries = queries_of(spectra, settings)
+    searcher = FormulaSearcher(settings, allowed, statistics, _tree_folder(trees) if trees else None)
+    options = {"elements": elements, "trees": str(trees) if trees else None}
+    inputs = [*described_files("spectra", paths_in(spectra)), *described_model(model)]
+    run = run_record("formula", {**settings.keywords(), **options}, inputs)
+    prepared = nullcontext((searcher, ((query, ()) for query in queries)))
+    return Search(prepared, searcher.columns, run, plan, jobs, progress, tally_of(spectra, progress)).stream()
+
+
+def _tree_folder(trees: PathLike) -> Path:
+    try:
+        Path(trees).mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{trees}: cannot be made a folder: {error.strerror}") from error
+    if not os.access(trees, os.W_OK):
+        raise InputError(f"{trees}: cannot be written: the folder is read-only")
+    return Path(trees).absolute()

@@ -1,0 +1,83 @@
+"""mzTab-M 2.0. A query is one molecule (SML) and one feature (SMF), and each hit is evidence (SME)."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from decimal import Decimal
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from ms2rank.base.errors import InputError
+from ms2rank.output.cells import inert, one_line
+from ms2rank.output.content import Content, Entry, Format
+from ms2rank.output.mztab_metadata import metadata
+from ms2rank.output.mztab_tables import Tables, is_feature, polarity_of
+
+_log = logging.getLogger("ms2rank")
+
+
+def _by_polarity(path: Path, content: Content) -> dict[Path, Content]:
+    """The specification expects a file for each polarity."""
+    if not {1, -1} <= set(map(polarity_of, content.entries())):
+        return {path: content}
+
+    def entries(negative: bool) -> Iterator[Entry]:
+        return (entry for entry in content.entries() if (polarity_of(entry) < 0) == negative)
+
+    second = path.with_name(f"{path.stem}.negative{path.suffix}")
+    _log.warning("an mzTab-M file holds one polarity, so the negative queries are in %s", second)
+    return {
+        path: replace(content, entries=partial(entries, False)),
+        second: replace(content, entries=partial(entries, True)),
+    }
+
+
+def _write(path: Path, content: Content) -> None:
+    if not {"file", "query", "status", "rank", "score", "formula", "adduct"} <= set(content.columns):
+        raise InputError("only the result of a search can be written as mzTab-M")
+    polarities: dict[str, set[int]] = {}
+    for entry in content.entries():
+        polarities.setdefault(entry.rows[0]["file"], set()).add(polarity_of(entry))
+    tables = Tables(content, list(polarities))
+    sections = (
+        chain(
+            (f"MTD\t{key}\t{one_line(value)}" for key, value in metadata(content, polarities)),
+            _comments(content),
+        ),
+        _table("SMH", "SML", tables.molecule_columns, tables.molecules()),
+        _table("SFH", "SMF", tables.feature_columns, tables.features()),
+        _table("SEH", "SME", tables.evidence_columns, tables.evidence()),
+    )
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        for number, lines in enumerate(sections):
+            stream.write("\n" if number else "")
+            stream.writelines(f"{line}\n" for line in lines)
+
+
+def _comments(content: Content) -> Iterator[str]:
+    """A query without a precursor cannot be a feature, but it is still accounted for."""
+    for row in (entry.rows[0] for entry in content.entries() if not is_feature(entry)):
+        yield "COM\t" + one_line(f"Skipped query {row['query']} of {row['file']}: {row['message']}")
+
+
+def _table(header: str, prefix: str, columns: list[str], rows: Iterable[dict[str, Any]]) -> Iterator[str]:
+    yield "\t".join([header, *columns])
+    for row in rows:
+        yield "\t".join([prefix, *(_cell(row.get(column)) for column in columns)])
+
+
+def _cell(value: Any) -> str:
+    """No cell is empty, and no number has an exponent. A list's items are parted by bars."""
+    if isinstance(value, list):
+        return "|".join(map(_cell, value)) or "null"
+    if isinstance(value, float):
+        return format(Decimal(str(value)), "f") if math.isfinite(value) else "NaN"
+    if isinstance(value, str):
+        return inert(value).strip().replace("|", "¦") or "null"
+    return "null" if value is None else str(value)
+
+
+MZTAB = Format(_write, _by_polarity)

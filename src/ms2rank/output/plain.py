@@ -1,0 +1,43 @@
+"""TSV, CSV and JSON Lines."""
+
+import csv
+import json
+import math
+from functools import partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, TextIO
+
+from ms2rank.output.cells import inert
+from ms2rank.output.content import Columns, Content, Format, Rows
+
+
+def write_delimited(stream: TextIO, columns: Columns, rows: Rows, delimiter: str = "\t") -> None:
+    writer = csv.writer(stream, delimiter=delimiter, lineterminator="\n")
+    lines = ([_cell(row[column]) for column in columns] for row in rows)
+    first = list(islice(lines, 1))  # a run that fails at once prints no header either
+    writer.writerows(chain([columns], first, lines))
+
+
+def _cell(value: Any) -> Any:
+    return inert(value) if isinstance(value, str) else value
+
+
+def _write_delimited_file(delimiter: str, path: Path, content: Content) -> None:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        write_delimited(stream, content.columns, content.rows(), delimiter)
+
+
+def _write_json_lines(path: Path, content: Content) -> None:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        for row in content.rows():
+            stream.write(json.dumps({column: _finite(row[column]) for column in content.columns}) + "\n")
+
+
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+TSV = Format(partial(_write_delimited_file, "\t"))
+CSV = Format(partial(_write_delimited_file, ","))
+JSON_LINES = Format(_write_json_lines)

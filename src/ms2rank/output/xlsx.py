@@ -1,0 +1,80 @@
+"""Excel workbooks, in which text can only be text."""
+
+import errno
+import logging
+import math
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ms2rank.output.cells import one_line
+from ms2rank.output.content import Columns, Content, Format
+
+ROWS_IN_SHEET = 1_048_575
+"""Excel's limit, less the header."""
+MAX_CELL_CHARACTERS = 32_767
+
+_WIDTHS = {"message": 30, "name": 36, "smiles": 36, "inchikey": 32, "id": 20, "formula": 16}
+
+_log = logging.getLogger("ms2rank")
+
+
+def _write(path: Path, content: Content) -> None:
+    from lxml.etree import SerialisationError
+    from openpyxl import Workbook
+
+    workbook = Workbook(write_only=True)  # which streams each sheet to a temporary file
+    try:
+        sheet = _new_sheet(workbook, content.columns)
+        for number, row in enumerate(content.rows()):
+            if number and number % ROWS_IN_SHEET == 0:
+                sheet = _new_sheet(workbook, content.columns)
+            sheet.append([_cell(sheet, row[column]) for column in content.columns])
+        if len(workbook.worksheets) > 1:
+            _log.warning("the rows fill %d sheets of the workbook", len(workbook.worksheets))
+        workbook.save(path)
+    except SerialisationError as error:
+        raise OSError(errno.EIO, f"no room for a sheet in the temporary folder ({error})") from error
+    finally:
+        for sheet in workbook.worksheets:
+            with suppress(Exception):  # or a sheet left open by a failure reports it again, as a traceback
+                sheet.close()
+
+
+def _new_sheet(workbook: Any, columns: Columns) -> Any:
+    from openpyxl.utils import get_column_letter
+
+    earlier = len(workbook.worksheets)
+    sheet = workbook.create_sheet(f"hits {earlier + 1}" if earlier else "hits")
+    sheet.freeze_panes = "A2"
+    for number, column in enumerate(columns, 1):
+        sheet.column_dimensions[get_column_letter(number)].width = _WIDTHS.get(
+            column, max(len(column) + 2, 11)
+        )
+    sheet.append([_cell(sheet, column) for column in columns])
+    return sheet
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    """openpyxl guesses a type from the value, so the type is set afterwards."""
+    from openpyxl.cell import WriteOnlyCell
+
+    if isinstance(value, str):
+        cell = WriteOnlyCell(sheet, _fitted(one_line(value)))
+        cell.data_type = "s"  # never a formula or an error code
+    elif isinstance(value, float) and math.isfinite(value):
+        cell = WriteOnlyCell(sheet, str(value))  # as a number, openpyxl would drop the 17th digit
+        cell.data_type = "n"
+    else:
+        return None if isinstance(value, float) else value
+    return cell
+
+
+def _fitted(text: str) -> str:
+    if len(text) <= MAX_CELL_CHARACTERS:
+        return text
+    mark = f" ... (cut from {len(text):,} characters)"
+    return text[: MAX_CELL_CHARACTERS - len(mark)] + mark
+
+
+XLSX = Format(_write)

@@ -1,0 +1,131 @@
+import hashlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
+import pytest
+
+import ms2rank
+from ms2rank.api.plan import Plan
+from ms2rank.api.streaming import Scoring, stream_hits
+from ms2rank.search.searcher import Searcher
+from ms2rank.search.settings import Settings
+from ms2rank.spectra.spectrum import Query
+
+# Under a limit on the size of files, writing fails as it does on a full disk.
+LITTLE_ROOM = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))"
+
+
+@pytest.fixture
+def folder(quirks, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(quirks / "clean.mgf", "in.mgf")
+    shutil.copy(quirks / "compounds.tsv", "db.tsv")
+    return tmp_path
+
+
+def test_the_record_beside_each_output_repeats_the_run(cli, folder):
+    options = ["--scorer", "fragments", "--top", 2, "--ppm", 5, "--adduct", "M+H", "--db", "db.tsv"]
+    assert cli("identify", "in.mgf", *options, "-o", "out.jsonl", "--report", "out.html").status == 0
+    record = json.loads(Path("out.jsonl.run.json").read_text())
+    assert record == json.loads(Path("out.html.run.json").read_text())
+    assert " ".join(record) == "format format_version command started settings inputs versions summary"
+    assert (record["format_version"], record["versions"]["ms2rank"]) == (1, ms2rank.__version__)
+    assert record["summary"] == {"queries": 2, "ok": 2, "no_candidates": 0, "skipped": 0, "resumed": 0}
+    spectra, db = record["inputs"]
+    assert spectra["sha256"] == hashlib.sha256(Path("in.mgf").read_bytes()).hexdigest()
+
+    ms2rank.identify(spectra["name"], db=db["path"], **record["settings"]).write("again.jsonl")
+    assert Path("again.jsonl").read_text() == Path("out.jsonl").read_text()
+    assert json.loads(Path("again.jsonl.run.json").read_text())["settings"] == record["settings"]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--fdr", "0.05"], "does not give"),
+        (["--fdr", "5"], "such as 0.05"),
+        (["--fdr", "nan"], "such as 0.05"),
+        (["--resume"], "needs an output"),
+        (["--report", "absent/out.html"], "cannot be written"),
+        (["--report", "."], "it is a folder"),
+        (["-o", "x" * 300 + ".tsv"], "cannot be written"),
+        (["-o", "out.tsv", "--report", "./out.tsv"], "different names"),
+        (["--report", "in.mgf"], "also an input"),
+        (["--db", "embedded", "--db", "db.tsv", "-o", "db.tsv"], "also an input"),
+        (["--candidates", "db.tsv", "-o", "db.tsv"], "also an input"),
+        (["--scheduler", ""], "must be like"),
+    ],
+)
+def test_refusals_come_before_the_work(cli, folder, monkeypatch, options, cause):
+    monkeypatch.setattr(Searcher, "__call__", lambda *_: pytest.fail("the work started"))
+    before = {file: file.read_bytes() for file in folder.iterdir()}
+    run = cli("identify", "in.mgf", "--scorer", "fragments", *options)
+    assert (run.status, run.out, run.err.count("\n")) == (2, "", 1)
+    assert cause in run.err or "extra `cluster`" in run.err
+    assert {file: file.read_bytes() for file in folder.iterdir()} == before
+
+
+def test_a_table_does_not_overwrite_its_own_input(folder):
+    table = ms2rank.identify("in.mgf", db="db.tsv", scorer="fragments")
+    with pytest.raises(ms2rank.InputError, match="also an input"):
+        table.best().write("db.tsv")
+
+
+def test_a_full_disk_keeps_earlier_files_and_finished_work(cli, folder):
+    search = ["identify", ms2rank.EXAMPLES, "--scorer", "fragments", "--top", "1", "--jobs", "1"]
+    expected = cli(*search).out
+    Path("out.tsv").write_text("earlier")
+    script = f"from ms2rank.cli.main import main; {LITTLE_ROOM}; main()"
+    run = subprocess.run(
+        [sys.executable, "-Bc", script, *search, "-o", "out.tsv"], capture_output=True, text=True
+    )
+    assert (run.returncode, run.stderr.count("\n"), "cannot be written" in run.stderr) == (2, 1, True)
+    assert Path("out.tsv").read_text() == "earlier"
+    assert "Taken from the checkpoint" in cli(*search, "-o", "out.tsv", "--resume").err
+    assert Path("out.tsv").read_text("utf-8") == expected
+
+
+def test_no_format_is_left_half_written_on_a_full_disk(tmp_path):
+    names = [f"out.{suffix}" for suffix in ("csv", "jsonl", "mzTab", "parquet", "xlsx")]
+    for name in names:
+        (tmp_path / name).write_text("earlier")
+    script = f"""
+import ms2rank
+table = ms2rank.identify(ms2rank.EXAMPLES, scorer="fragments")
+{LITTLE_ROOM}
+for name in {names}:
+    try:
+        table.write(name)
+    except ms2rank.InputError as error:
+        print(error)
+"""
+    run = subprocess.run([sys.executable, "-Bc", script], capture_output=True, text=True, cwd=tmp_path)
+    assert [line.partition(": cannot be written")[0] for line in run.stdout.splitlines()] == names
+    assert "Traceback" not in run.stderr
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == dict.fromkeys(names, "earlier")
+
+
+@pytest.mark.skipif(not os.access("/dev/full", os.W_OK), reason="needs a device that is always full")
+def test_a_full_standard_output_is_one_message(quirks):
+    with Path("/dev/full").open("w") as full:
+        command = [sys.executable, "-m", "ms2rank", "identify", quirks / "clean.mgf", "--scorer", "fragments"]
+        run = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (run.returncode, run.stderr.count("\n"), "standard output" in run.stderr) == (2, 1, True)
+
+
+@pytest.mark.parametrize("name", ["out.tsv", "out.mzTab"])
+def test_rows_are_not_held_in_memory(tmp_path, name):
+    queries = (Query("", str(number), None, (f"{number:>20000}",)) for number in range(400))
+    plan = Plan(tmp_path / name)
+    result = stream_hits(queries, Settings(), Scoring("fragments"), None, ["C"] * 50, None, plan, 1, None)
+    tracemalloc.start()
+    try:
+        assert sum(1 for _ in result.rows) == 400
+        assert tracemalloc.get_traced_memory()[1] < plan.output.stat().st_size / 4
+    finally:
+        tracemalloc.stop()

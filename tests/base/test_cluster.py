@@ -1,0 +1,72 @@
+import os
+import signal
+import socket
+
+import pytest
+
+import ms2rank
+from ms2rank.base import cluster
+from ms2rank.base.parallel import ordered_map
+
+distributed = pytest.importorskip("distributed")
+
+ON_LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
+
+
+@pytest.fixture(scope="module")
+def dask():
+    """A client of a real scheduler with two worker processes."""
+    import dask
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),  # fewer restarts
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_a_search_gives_the_same_result_when_a_worker_is_killed(dask):
+    queries = list(ms2rank.read_spectra(ms2rank.EXAMPLES)) * 4
+    victim, survivor = dask.run(os.getpid).values()
+
+    def progress(advance):
+        if advance.done == 15:
+            os.kill(victim, signal.SIGKILL)
+
+    options = {"scorer": "fragments", "top": 2}
+    spread = ms2rank.identify(queries, scheduler=dask.scheduler.address, progress=progress, **options)
+    assert spread.rows == ms2rank.identify(queries, jobs=1, **options).rows
+    dask.wait_for_workers(2)
+    assert {victim, survivor} & set(dask.run(os.getpid).values()) == {survivor}
+
+
+def test_a_task_that_kills_every_worker_costs_that_task_alone(dask):
+    def work(number):
+        return os._exit(1) if number == 2 else number
+
+    assert list(ordered_map(work, range(4), scheduler=dask.scheduler.address, on_crash=str)) == [0, 1, "2", 3]
+
+
+def test_a_workers_error_reaches_the_caller(dask):
+    with pytest.raises(FileNotFoundError):
+        list(ordered_map(os.stat, ["absent"], scheduler=dask.scheduler.address))
+
+
+def test_a_scheduler_that_stops_midway_is_named():
+    with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **ON_LOOPBACK) as local:
+        outcomes = ordered_map(str, range(1000), scheduler=local.scheduler_address)
+        assert next(outcomes) == "0"
+    with pytest.raises(ms2rank.InputError, match="connection to the scheduler was lost"):
+        list(outcomes)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as silent, pytest.raises(ms2rank.InputError, match="no Dask scheduler"):
+        silent.bind(("127.0.0.1", 0))
+        list(ordered_map(str, [1], scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}"))

@@ -1,0 +1,48 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+KERNEL = """
+from ms2rank.base.compiled import njit
+
+@njit(cache=True, nogil=True)
+def double(number):
+    return 2 * number
+
+print(double(21), sum(double.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Runs a kernel with a home folder that cannot be written. It prints its value and its cache's hits."""
+    (tmp_path / "kernel.py").write_text(KERNEL)
+    (home := tmp_path / "home").touch()
+    env = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA")}
+
+    def started(first="pass"):
+        return subprocess.run(
+            [sys.executable, "-Bc", f"{first}; import kernel"],
+            capture_output=True,
+            text=True,
+            cwd=tmp_path,
+            env=env | {"HOME": str(home), "XDG_CACHE_HOME": str(home)},
+        )
+
+    return started
+
+
+def test_a_read_only_install_still_runs(run, tmp_path):
+    (tmp_path / "__pycache__").touch()  # unlike permissions, a file in the way stops root too
+    done = run()
+    assert (done.stdout, done.stderr.count("\n"), "NUMBA_CACHE_DIR" in done.stderr) == ("42 0\n", 1, True)
+
+
+def test_a_full_disk_or_a_damaged_cache_costs_only_time(run, tmp_path):
+    full = run("import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))")
+    assert (full.stdout, "NUMBA_CACHE_DIR" in full.stderr) == ("42 0\n", True)
+    [index] = tmp_path.glob("__pycache__/*.nbi")
+    index.write_bytes(index.read_bytes()[:40])
+    assert [run().stdout, run().stdout] == ["42 0\n", "42 1\n"]
