@@ -29,7 +29,11 @@ export function panel(name, title, aside, ...content) {
 /** Terms and their values. A pair without a value is left out. */
 export function facts(pairs) {
   const stated = pairs.filter(([, value]) => value !== false && value != null && value !== "");
-  return html("dl", { class: "facts" }, stated.map(([term, value]) => [html("dt", {}, term), html("dd", {}, value)]));
+  return html(
+    "dl",
+    { class: "facts" },
+    stated.map(([term, value]) => [html("dt", {}, term), html("dd", {}, value)]),
+  );
 }
 
 /** Run the action that `actions` has for a pressed key. The browser's own shortcuts stay its own. */
@@ -39,6 +43,21 @@ export function byKey(actions) {
     event.preventDefault();
     actions[event.key]();
   };
+}
+
+let likelyWidth = 600; // the pictures share a column, so the last width measured spares most redrawing
+
+/** Call `draw` now, and again whenever `element` turns out to have another width. */
+export function onWidth(element, draw) {
+  let width = likelyWidth;
+  const observer = new ResizeObserver(([{ contentRect }]) => {
+    if (!element.isConnected) return observer.disconnect();
+    if (!contentRect.width || contentRect.width === width) return;
+    likelyWidth = width = contentRect.width;
+    requestAnimationFrame(() => draw(width));
+  });
+  observer.observe(element);
+  draw(width);
 }
 
 export function clamp(value, low, high) {

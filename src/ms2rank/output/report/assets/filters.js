@@ -15,8 +15,16 @@ export function filterControls(lines, narrow) {
     ["Accepted", (line) => line.accepted === "yes"],
     ...Object.entries(STATUS_NAMES).map(([status, name]) => [name, (line) => line.status === status]),
   ].filter(([, belongs], index) => !index || lines.some(belongs));
-  const search = html("input", { type: "search", "aria-label": "Search the queries", placeholder: "Search name, formula, id or m/z" });
-  const group = html("select", { "aria-label": "Status" }, groups.map(([name]) => html("option", {}, name)));
+  const search = html("input", {
+    type: "search",
+    "aria-label": "Search the queries",
+    placeholder: "Search name, formula, id or m/z",
+  });
+  const group = html(
+    "select",
+    { "aria-label": "Status" },
+    groups.map(([name]) => html("option", {}, name)),
+  );
   const least = html("input", { type: "range", min: 0, max: 99, value: 0, id: "least-confidence" });
   const leastShown = html("span", { class: "least" }, "0%");
 
@@ -25,7 +33,11 @@ export function filterControls(lines, narrow) {
     const [, belongs] = groups[group.selectedIndex];
     const confident = (line) => (line.confidence ?? 0) >= least.value / 100;
     leastShown.textContent = `${least.value}%`;
-    narrow(lines.filter((line) => belongs(line) && confident(line) && words.every((word) => searchText(line).includes(word))));
+    narrow(
+      lines.filter(
+        (line) => belongs(line) && confident(line) && words.every((word) => searchText(line).includes(word)),
+      ),
+    );
   }
   return html(
     "div",

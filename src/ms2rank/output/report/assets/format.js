@@ -1,8 +1,32 @@
 // Numbers, formulas and adducts as chemists write them.
 import { html } from "./dom.js";
 
+const SPOKEN_LOSSES = {
+  H3N: "NH3",
+  H2N: "NH2",
+  HO: "OH",
+  ClH: "HCl",
+  BrH: "HBr",
+  FH: "HF",
+  CHN: "HCN",
+  CHNO: "HNCO",
+  CH2O2: "HCOOH",
+  CH4O: "CH3OH",
+  OS: "SO",
+  O2S: "SO2",
+  O3S: "SO3",
+  H2O4S: "H2SO4",
+  HO3P: "HPO3",
+  H3O4P: "H3PO4",
+};
+
 export function fixed(value, digits) {
-  return value == null ? "" : value.toFixed(digits).replace(/^-(?=[0.]+$)/, "").replace("-", "−");
+  return value == null
+    ? ""
+    : value
+        .toFixed(digits)
+        .replace(/^-(?=[0.]+$)/, "")
+        .replace("-", "−");
 }
 
 export function signed(value, digits = 1) {
@@ -39,8 +63,17 @@ export function formulaParts(formula = "") {
   return signs ? [...parts, [chargeMark(signs[0] === "+" ? signs.length : -signs.length), "sup"]] : parts;
 }
 
+/** A loss as it is spoken, where that differs from Hill order. */
+export function lossName(loss) {
+  return SPOKEN_LOSSES[loss] ?? loss;
+}
+
 function partsHtml(parts) {
-  return html("span", { class: "formula" }, parts.map(([text, place]) => (place ? html(place, {}, text) : text)));
+  return html(
+    "span",
+    { class: "formula" },
+    parts.map(([text, place]) => (place ? html(place, {}, text) : text)),
+  );
 }
 
 export function formulaHtml(formula) {

@@ -10,30 +10,53 @@ const collator = new Intl.Collator("en", { numeric: true });
 
 function bestHitCell(line) {
   if (line.status !== "ok") return html("i", { class: "hint" }, STATUS_NAMES[line.status]);
-  const remarks = [line.tied && `tied with ${line.tied}`, line.accepted === "yes" && "✓ accepted"].filter(Boolean);
   return [
     html("div", { class: "cut", title: candidateName(line) }, candidateName(line)),
-    html("div", { class: "cut hint" }, formulaHtml(line.formula), remarks.map((remark) => ` · ${remark}`)),
+    html("div", { class: "cut hint" }, formulaHtml(line.formula), line.tied && ` · ${line.tied + 1} tied`),
   ];
 }
 
-function confidenceCell({ confidence }) {
+/** Titles often hold an adduct, which must not be broken at its minus. */
+function queryCell({ query }) {
+  const pieces = query
+    .split(/(\[\d?M[^\]]{0,8}\][+-]?)/)
+    .map((text, index) => (index % 2 ? html("span", { class: "formula" }, text) : text));
+  return html("div", { class: "clamped", title: query }, pieces);
+}
+
+function confidenceCell({ confidence, accepted }) {
   if (confidence == null) return null;
   const bar = html("span");
   bar.style.width = `${confidence * 100}%`;
-  return [chance(confidence), html("span", { class: "bar" }, bar)];
+  const tick = accepted === "yes" && html("span", { role: "img", "aria-label": "Accepted", title: "Accepted" }, "✓ ");
+  return [tick, chance(confidence), html("span", { class: "bar" }, bar)];
 }
 
 function listColumns(lines) {
   const any = (key) => lines.some((line) => line[key] != null);
-  const number = (key, heading, cell, direction = 1) => ({ kind: `number ${key}`, heading, cell, direction, value: (line) => line[key] });
-  const queryCell = (line) => html("div", { class: "clamped", title: line.query }, line.query);
+  const number = (key, heading, cell, direction = 1) => ({
+    kind: `number ${key}`,
+    heading,
+    cell,
+    direction,
+    value: (line) => line[key],
+  });
+  const short = lines.every((line) => line.query.length <= 6);
   return [
-    { kind: "query", heading: "Query", direction: 1, value: (line) => line.query, cell: queryCell },
+    {
+      kind: short ? "query short" : "query",
+      heading: "Query",
+      direction: 1,
+      value: (line) => line.query,
+      cell: queryCell,
+    },
     number("precursor_mz", "m/z", (line) => fixed(line.precursor_mz, 4)),
-    any("retention_time") && number("retention_time", "RT (min)", (line) => line.retention_time != null && fixed(line.retention_time / 60, 2)),
+    any("retention_time") &&
+      number("retention_time", "RT (min)", (line) => line.retention_time != null && fixed(line.retention_time / 60, 2)),
     { kind: "hit", heading: "Best hit", direction: 1, value: (line) => line.name ?? line.id, cell: bestHitCell },
-    any("confidence") ? number("confidence", "Confidence", confidenceCell, -1) : number("score", "Score", (line) => fixed(line.score, 3), -1),
+    any("confidence")
+      ? number("confidence", "Confidence", confidenceCell, -1)
+      : number("score", "Score", (line) => fixed(line.score, 3), -1),
   ].filter(Boolean);
 }
 
@@ -66,16 +89,19 @@ export function queryList(lines, open, enter) {
     first = start;
     const page = shown.slice(first, first + PAGE_LINES);
     const cells = (line) => columns.map(({ kind, cell }) => html("td", { class: kind }, cell(line)));
-    fill(body, page.map((line, each) => html("tr", { onclick: () => go(start + each, true) }, cells(line))));
+    fill(
+      body,
+      page.map((line, each) => html("tr", { onclick: () => go(start + each, true) }, cells(line))),
+    );
     const [from, to, all] = [first + 1, first + page.length, shown.length].map((count) => count.toLocaleString("en"));
     place.textContent = page.length ? `${from}–${to} of ${all}` : "No query matches";
     [previous.disabled, next.disabled] = [first === 0, first + PAGE_LINES >= shown.length];
     previous.hidden = next.hidden = shown.length <= PAGE_LINES;
   }
-  function arrange() {
+  function arrange(start = 0) {
     shown = sorting ? sortedBy(sorting.column, sorting.direction, passing) : passing;
     first = null;
-    go(0);
+    go(start);
   }
   /** A column's own direction, then the other, then the input's order again. */
   function sortBy(column) {
@@ -96,12 +122,17 @@ export function queryList(lines, open, enter) {
   const moves = { ArrowDown: 1, ArrowUp: -1, PageDown: 10, PageUp: -10, Home: -Infinity, End: Infinity };
   const actions = Object.fromEntries(Object.entries(moves).map(([key, steps]) => [key, move(steps)]));
   body.addEventListener("keydown", byKey({ ...actions, Enter: enter }));
-  const table = html("table", { role: "grid", "aria-label": "Queries" }, html("thead", {}, html("tr", {}, headings)), body);
+  const table = html(
+    "table",
+    { role: "grid", "aria-label": "Queries" },
+    html("thead", {}, html("tr", {}, headings)),
+    body,
+  );
   function narrow(narrowed) {
     passing = narrowed;
     arrange();
   }
-  arrange();
+  arrange(lines.slice(0, 10).findIndex((line) => line.status === "ok")); // open on a hit, if one is in sight
   return html(
     "section",
     { class: "list", "aria-label": "Queries" },

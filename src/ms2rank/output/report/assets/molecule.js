@@ -57,7 +57,13 @@ export function drawMolecule(drawing, description, smallest = 150) {
   const [right, bottom] = [Math.max(...x), Math.max(...y)];
   const [width, height] = [Math.max(right + 60, smallest), bottom + 44];
   const viewBox = `${(right - width) / 2} ${(bottom - height) / 2} ${width} ${height}`;
-  const element = svg("svg", { class: "molecule", viewBox, role: "img", "aria-label": description }, halo, lines, letters);
+  const element = svg(
+    "svg",
+    { class: "molecule", viewBox, role: "img", "aria-label": description },
+    halo,
+    lines,
+    letters,
+  );
 
   function highlight(mask) {
     const bits = BigInt(`0x${mask ?? 0}`);

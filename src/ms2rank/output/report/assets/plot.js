@@ -3,7 +3,7 @@ import { svg } from "./dom.js";
 import { fixed, formulaParts } from "./format.js";
 import { lettering, letteringWidth } from "./lettering.js";
 
-const MARGIN = { left: 48, right: 14, top: 36, bottom: 40 };
+const MARGIN = { left: 48, right: 14, top: 38, bottom: 40 };
 const PEAK_FONT = 11;
 const MOST_LABELS = 16;
 
@@ -16,7 +16,14 @@ export function plotScales({ width, range: [low, high], rooted }, peaks, mirrore
   const visible = (peak) => peak.mz >= low && peak.mz <= high;
   const tallest = Math.max(...[...peaks, ...(mirrored ?? [])].filter(visible).map((peak) => peak.intensity), 0) || 100;
   return {
-    width, low, high, baseline, floor, visible, tallest, rooted,
+    width,
+    low,
+    high,
+    baseline,
+    floor,
+    visible,
+    tallest,
+    rooted,
     height: floor + MARGIN.bottom,
     x: (mz) => MARGIN.left + ((mz - low) / (high - low)) * span,
     mzAt: (x) => low + ((x - MARGIN.left) / span) * (high - low),
@@ -60,12 +67,16 @@ function peakLabels(peaks, { x, y, width, tallest }, side) {
   return worthy.map((peak) => {
     const parts = formulaParts(peak.fragment?.formula);
     const half = Math.max(letteringWidth(parts, PEAK_FONT), 50) / 2;
-    const centre = Math.min(x(peak.mz), width - half);
-    const bottom = y(peak.intensity, side) + (side > 0 ? -7 : 14);
+    const bottom = y(peak.intensity, side) + (side > 0 ? -9 : 14);
     const top = bottom - (peak.fragment ? 26 : 12);
-    const crossed = (other) => Math.abs(x(other.mz) - centre) < half + 2 && side * (y(peak.intensity, side) - y(other.intensity, side)) > 3;
-    const covered = (box) => Math.abs(box.centre - centre) < box.half + half + 3 && box.top < bottom && top < box.bottom;
-    if (taken.length >= MOST_LABELS || taken.some(covered) || peaks.some(crossed)) return null;
+    const taller = peaks.filter((other) => side * (y(peak.intensity, side) - y(other.intensity, side)) > 3);
+    const isFree = (at) =>
+      at - half > MARGIN.left - 6 &&
+      at + half < width &&
+      !taller.some((other) => Math.abs(x(other.mz) - at) < half + 2) &&
+      !taken.some((box) => Math.abs(box.centre - at) < box.half + half + 3 && box.top < bottom && top < box.bottom);
+    const centre = [0, 0.5, -0.5, 1, -1].map((shift) => x(peak.mz) + shift * (half - 2)).find(isFree);
+    if (centre == null || taken.length >= MOST_LABELS) return null;
     taken.push({ centre, half, top, bottom });
     const place = { x: centre, "text-anchor": "middle" };
     return [

@@ -26,8 +26,10 @@ function makePointer() {
 function annotatedPeaks(spectrum, candidate, tree) {
   const peaks = peaksOf(spectrum);
   if (spectrum.precursor != null) peaks[spectrum.precursor].isPrecursor = true;
-  for (const [index, formula, ppm, atoms] of candidate?.fragments ?? []) peaks[index].fragment = { formula, ppm, atoms };
-  for (const [, index, formula, ppm, loss] of tree?.nodes.slice(1) ?? []) peaks[index].treeNode = { formula, ppm, loss };
+  for (const [index, formula, ppm, atoms] of candidate?.fragments ?? [])
+    peaks[index].fragment = { formula, ppm, atoms };
+  for (const [, index, formula, ppm, loss] of tree?.nodes.slice(1) ?? [])
+    peaks[index].treeNode = { formula, ppm, loss };
   return peaks;
 }
 
@@ -35,7 +37,9 @@ function candidateCards(candidates, choose) {
   let chosen = 0;
   function go(index) {
     chosen = clamp(index, 0, cards.length - 1);
-    cards.forEach((card, each) => Object.assign(card, { ariaSelected: each === chosen, tabIndex: each === chosen ? 0 : -1 }));
+    cards.forEach((card, each) =>
+      Object.assign(card, { ariaSelected: each === chosen, tabIndex: each === chosen ? 0 : -1 }),
+    );
     cards[chosen].focus();
     choose(candidates[chosen]);
   }
@@ -43,10 +47,23 @@ function candidateCards(candidates, choose) {
     const name = candidateName(candidate);
     return html(
       "div",
-      { class: "card", role: "option", "aria-selected": String(!index), tabindex: index ? -1 : 0, title: name, onclick: () => go(index) },
+      {
+        class: "card",
+        role: "option",
+        "aria-selected": String(!index),
+        tabindex: index ? -1 : 0,
+        title: name,
+        onclick: () => go(index),
+      },
       html("span", { class: "card-name" }, html("span", { class: "rank" }, candidate.rank), " ", name),
       candidate.drawing && drawMolecule(candidate.drawing, "Structure").element,
-      html("span", { class: "card-score" }, html("b", {}, fixed(candidate.score, 3)), " ", counted(candidate.explained_peaks ?? 0, "peak")),
+      html(
+        "span",
+        { class: "card-score" },
+        html("b", {}, fixed(candidate.score, 3)),
+        " ",
+        counted(candidate.explained_peaks ?? 0, "peak"),
+      ),
     );
   });
   const onkeydown = byKey({
@@ -55,7 +72,11 @@ function candidateCards(candidates, choose) {
     Home: () => go(0),
     End: () => go(Infinity),
   });
-  return html("div", { class: "cards", role: "listbox", "aria-label": "Candidates", "aria-orientation": "horizontal", onkeydown }, cards);
+  return html(
+    "div",
+    { class: "cards", role: "listbox", "aria-label": "Candidates", "aria-orientation": "horizontal", onkeydown },
+    cards,
+  );
 }
 
 /** `explained` is the number of candidates for which the report holds evidence. */
@@ -74,7 +95,10 @@ export function queryView(line, { message, failure, hits, candidates, spectrum, 
       failure,
       hits > candidates.length && `The first ${candidates.length} of ${counted(hits, "candidate")} are shown`,
     ];
-    fill(notices, notes.filter(Boolean).map((note) => html("p", { class: "notice" }, note)));
+    fill(
+      notices,
+      notes.filter(Boolean).map((note) => html("p", { class: "notice" }, note)),
+    );
     const unannotated = candidates.indexOf(candidate) >= explained;
     fill(
       evidence,
@@ -99,7 +123,12 @@ export function queryView(line, { message, failure, hits, candidates, spectrum, 
     line.file && html("span", { title: line.file }, baseName(line.file)),
   ];
   return [
-    html("header", { class: "query-head" }, html("h2", {}, line.query), html("p", {}, about)),
+    html(
+      "header",
+      { class: "query-head" },
+      html("h2", {}, /^\d+$/.test(line.query) && "Query ", line.query),
+      html("p", {}, about),
+    ),
     notices,
     candidates.length > 0 && candidateCards(candidates, choose),
     evidence,

@@ -1,5 +1,5 @@
 // The spectrum's panel: pointing at peaks and zooming, by mouse or keyboard.
-import { byKey, clamp, fill, html, panel, svg } from "./dom.js";
+import { byKey, clamp, fill, html, onWidth, panel, svg } from "./dom.js";
 import { counted, fixed } from "./format.js";
 import { drawPlot, peakMark, plotScales } from "./plot.js";
 
@@ -31,7 +31,7 @@ export function spectrumPanel(peaks, measured, precursorMz, reference, pointer) 
   const padding = Math.max((Math.max(...masses) - Math.min(...masses)) * 0.07, 5);
   const whole = [Math.max(Math.min(...masses) - padding, 0), Math.max(...masses) + padding];
   const [cursor, band] = [svg("g"), svg("rect", { class: "band" })];
-  let [range, width, scales, dragStart] = [whole, 600, null, null];
+  let [range, width, scales, dragStart] = [whole, null, null, null];
 
   function draw() {
     scales = plotScales({ width, range, rooted }, peaks, mirrored);
@@ -121,15 +121,11 @@ export function spectrumPanel(peaks, measured, precursorMz, reference, pointer) 
     html("label", {}, html("input", { type: "checkbox", checked: rooted, onchange }), "Square-root scale"),
     reset,
   );
-  const resizing = new ResizeObserver(([{ contentRect }]) => {
-    if (!picture.isConnected) return resizing.disconnect();
-    if (!contentRect.width || contentRect.width === width) return;
-    width = contentRect.width;
-    requestAnimationFrame(draw);
+  onWidth(picture, (room) => {
+    width = room;
+    draw();
   });
-  resizing.observe(picture);
   pointer.listen(mark);
-  draw();
   const hint = html("p", { class: "hint" }, "Drag to zoom. Keys: ← → explained peaks, ↑ ↓ all peaks, + − 0 zoom.");
   const title = reference ? "Spectrum and library match" : "Spectrum";
   return panel("spectrum", title, tools, picture, html("footer", {}, legend(peaks, measured, reference), hint));

@@ -4,6 +4,8 @@ import { adductHtml, chance, counted, fixed, formulaHtml, percent, scoreParts, s
 import { idLinks, pubchemSearch } from "./links.js";
 import { drawMolecule } from "./molecule.js";
 
+let enlarged = false; // the choice outlasts a query
+
 export function candidateName(candidate) {
   return candidate.name ?? candidate.id ?? "";
 }
@@ -11,11 +13,18 @@ export function candidateName(candidate) {
 function describePeak(peak) {
   const { fragment, treeNode } = peak;
   const ion = ({ formula, ppm }) => [html("b", {}, formulaHtml(formula)), ` ${signed(ppm)} ppm`];
-  const meaning = fragment ? ion(fragment)
-    : peak.isPrecursor ? "The precursor"
-    : treeNode ? [ion(treeNode), ", by formula only"]
-    : "Not explained";
-  return [html("span", {}, html("i", {}, "m/z"), ` ${fixed(peak.mz, 4)} · ${peak.intensity}%`), " ", html("span", {}, meaning)];
+  const meaning = fragment
+    ? ion(fragment)
+    : peak.isPrecursor
+      ? "The precursor"
+      : treeNode
+        ? [ion(treeNode), ", by formula only"]
+        : "Not explained";
+  return [
+    html("span", {}, html("i", {}, "m/z"), ` ${fixed(peak.mz, 4)} · ${peak.intensity}%`),
+    " ",
+    html("span", {}, meaning),
+  ];
 }
 
 export function structurePanel(candidate, pointer) {
@@ -24,26 +33,31 @@ export function structurePanel(candidate, pointer) {
   const readout = html("p", { class: "readout", role: "status" });
   function follow() {
     molecule?.highlight(pointer.peak?.fragment?.atoms);
-    const invitation = candidate.fragments?.length ? "Point at a peak to see its fragment" : "";
+    const invitation = candidate.fragments?.length ? "Point at a peak to see its fragment" : "No fragment to show";
     fill(readout, pointer.peak ? describePeak(pointer.peak) : invitation);
   }
   pointer.listen(follow);
   follow();
   const { explained_peaks: peaks, explained_intensity: share, q_value: q } = candidate;
+  const onclick = (event) => (event.target.ariaPressed = enlarged = !enlarged);
+  const enlarge = html("button", { class: "small", "aria-pressed": String(enlarged), onclick }, "Enlarge");
   return html(
     "section",
     { class: "panel structure" },
-    html("header", {}, html("h3", {}, html("span", { class: "rank" }, candidate.rank), " ", name)),
+    html("header", {}, html("h3", {}, html("span", { class: "rank" }, candidate.rank), " ", name), enlarge),
     molecule?.element,
     readout,
     facts([
-      ["Ion", [formulaHtml(candidate.formula), " ", adductHtml(candidate.adduct)]],
+      ["Formula", [formulaHtml(candidate.formula), " as ", adductHtml(candidate.adduct)]],
       ["Mass error", candidate.error_ppm != null && `${signed(candidate.error_ppm)} ppm`],
       ["Explains", peaks != null && `${counted(peaks, "peak")}, ${percent(share)} of intensity`],
       ["Confidence", chance(candidate.confidence)],
       ["q-value", q != null && `${fixed(q, 3)}, ${candidate.accepted === "yes" ? "accepted" : "not accepted"}`],
       ["Score", fixed(candidate.score, 3)],
-      ...scoreParts([candidate]).map(([key, part]) => [html("span", { class: "part" }, part), fixed(candidate[key], 3)]),
+      ...scoreParts([candidate]).map(([key, part]) => [
+        html("span", { class: "part" }, part),
+        fixed(candidate[key], 3),
+      ]),
       ["Database", [idLinks(candidate.id), pubchemSearch(candidate.inchikey)]],
       ["InChIKey", html("code", {}, candidate.inchikey)],
       ["SMILES", html("code", {}, candidate.smiles)],

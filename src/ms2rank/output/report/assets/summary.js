@@ -5,13 +5,18 @@ import { baseName, counted } from "./format.js";
 const CONFIDENT = 0.9;
 
 export function brand() {
-  const mark = svg("svg", { viewBox: "0 0 16 16", "aria-hidden": "true" }, svg("path", { d: "M3 15V8M8 15V1M13 15V5" }));
+  const mark = svg(
+    "svg",
+    { viewBox: "0 0 16 16", "aria-hidden": "true" },
+    svg("path", { d: "M3 15V8M8 15V1M13 15V5" }),
+  );
   return html("h1", { class: "brand" }, mark, "ms2rank");
 }
 
 /** Any JSON, as nested lists. */
 function settingsView(value) {
-  if (value == null || (typeof value === "object" && !Object.keys(value).length)) return html("span", { class: "hint" }, "–");
+  if (value == null || (typeof value === "object" && !Object.keys(value).length))
+    return html("span", { class: "hint" }, "not set");
   if (typeof value === "boolean") return value ? "yes" : "no";
   if (typeof value !== "object") return String(value);
   if (Array.isArray(value)) return value.map((item) => html("div", {}, settingsView(item)));
@@ -32,7 +37,7 @@ export function summaryBar(lines, run, actions) {
     [lines.length, lines.length === 1 ? "query" : "queries"],
     [count((line) => line.status === "ok"), "with hits"],
     any("confidence") && [count((line) => line.confidence >= CONFIDENT), `at ≥${CONFIDENT * 100}% confidence`],
-    any("accepted") && [count((line) => line.accepted === "yes"), "accepted"],
+    any("accepted") && [count((line) => line.accepted === "yes"), "accepted ✓"],
     [count((line) => line.status === "no_candidates"), "without candidates"],
     [count((line) => line.status === "skipped"), "skipped"],
   ].filter(Boolean);
@@ -43,7 +48,11 @@ export function summaryBar(lines, run, actions) {
     { class: "top" },
     brand(),
     html("p", { class: "source cut" }, files.length === 1 ? baseName(files[0]) : counted(files.length, "file")),
-    html("ul", { class: "totals" }, totals.map(([total, what]) => html("li", {}, html("b", {}, total.toLocaleString("en")), ` ${what}`))),
+    html(
+      "ul",
+      { class: "totals" },
+      totals.map(([total, what]) => html("li", {}, html("b", {}, total.toLocaleString("en")), ` ${what}`)),
+    ),
     html("div", { class: "actions" }, html("button", { onclick: () => dialog.showModal() }, "Settings"), actions),
     dialog,
   );

@@ -1,14 +1,23 @@
 // The numbers behind the pictures, which a screen reader can read too.
 import { html } from "./dom.js";
-import { adductHtml, fixed, formulaHtml, percent, scoreParts, signed } from "./format.js";
+import { adductHtml, fixed, formulaHtml, lossName, percent, scoreParts, signed } from "./format.js";
 import { candidateName } from "./structure.js";
 
 const unfolded = new Set(); // a table that was opened stays open for the next query
 
 /** `columns` are triples of a heading, a class, and the function that gives an item's cell. */
 function foldedTable(title, columns, items, attributesOf) {
-  const head = html("tr", {}, columns.map(([heading, kind]) => html("th", { class: kind, scope: "col" }, heading)));
-  const row = (item) => html("tr", attributesOf(item), columns.map(([, kind, cell]) => html("td", { class: kind }, cell(item))));
+  const head = html(
+    "tr",
+    {},
+    columns.map(([heading, kind]) => html("th", { class: kind, scope: "col" }, heading)),
+  );
+  const row = (item) =>
+    html(
+      "tr",
+      attributesOf(item),
+      columns.map(([, kind, cell]) => html("td", { class: kind }, cell(item))),
+    );
   const table = html("table", {}, html("thead", {}, head), html("tbody", {}, items.map(row)));
   const ontoggle = (event) => (event.target.open ? unfolded.add(title) : unfolded.delete(title));
   return html(
@@ -26,7 +35,7 @@ export function peakTable(peaks, pointer) {
     ["Fragment", "", (peak) => (peak.isPrecursor ? "precursor" : formulaHtml(peak.fragment?.formula))],
     ["ppm", "number", (peak) => signed(peak.fragment?.ppm)],
     ["In the tree", "", (peak) => formulaHtml(peak.treeNode?.formula)],
-    ["Loss", "", (peak) => formulaHtml(peak.treeNode?.loss)],
+    ["Loss", "", (peak) => formulaHtml(lossName(peak.treeNode?.loss))],
   ];
   return foldedTable("Table of peaks", columns, peaks, (peak) => ({ onpointerenter: () => pointer.point(peak) }));
 }
@@ -39,7 +48,8 @@ export function scoreTable(candidates, chosen) {
     ...scoreParts(candidates).map(([key, part]) => [part, "number", (each) => fixed(each[key], 3)]),
     ["Peaks", "number", (each) => each.explained_peaks],
     ["Intensity", "number", (each) => percent(each.explained_intensity)],
-    ["Ion", "", (each) => [formulaHtml(each.formula), " ", adductHtml(each.adduct)]],
+    ["Formula", "", (each) => formulaHtml(each.formula)],
+    ["Adduct", "", (each) => adductHtml(each.adduct)],
     ["ppm", "number", (each) => signed(each.error_ppm)],
   ];
   return foldedTable("Table of scores", columns, candidates, (each) => ({ "aria-current": each === chosen && "true" }));

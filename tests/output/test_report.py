@@ -1,0 +1,65 @@
+import json
+
+import pytest
+
+import ms2rank
+from ms2rank.api.reporting import write_report
+from ms2rank.compounds.record import Record
+from ms2rank.output.report.depiction import depict
+from ms2rank.output.report.entries import details
+from ms2rank.scorers.fragments import FragmentScorer
+from ms2rank.search.searcher import Searcher
+from ms2rank.search.settings import Settings
+from ms2rank.spectra.spectrum import Query
+
+SEARCHER = Searcher(Settings(top=0), FragmentScorer())
+
+
+def entry_of(query, *smiles):
+    return details(query, SEARCHER(query, [Record(text) for text in smiles]), SEARCHER.settings, None)
+
+
+def test_a_permanent_cation_gets_the_evidence_of_its_own_ion():
+    [query] = ms2rank.read_spectra([(60.0808, 100), (104.107, 50)], precursor_mz=104.107, polarity="pos")
+    entry = entry_of(query, "C[N+](C)(C)CCO")
+    [(peak, formula, _, atoms)] = entry["candidates"][0]["fragments"]
+    assert (entry["spectrum"]["mz"][peak], formula, atoms) == (60.0808, "C3H10N+", "f")
+    assert [node[2] for node in entry["trees"][0]["nodes"]] == ["C5H14NO+", "C3H10N+"]
+    assert entry["spectrum"]["precursor"] == 1
+
+
+def test_a_long_list_is_cut_and_counted(caffeine):
+    chains = [f"{'C' * length}{end}" for length in range(1, 14) for end in ("O", "N", "S", "F")]
+    entry = entry_of(Query("a", "1", caffeine), *chains)
+    assert (entry["hits"], len(entry["candidates"])) == (52, 50)
+    assert sum("fragments" in candidate for candidate in entry["candidates"]) == 5
+    assert "failure" not in entry
+
+
+def test_evidence_that_fails_costs_only_itself(caffeine):
+    query = Query("a", "1", caffeine)
+    rows = [SEARCHER(query, [Record("CCO")])[0] | {"adduct": "?", "score": float("-inf")}]
+    entry = json.loads(json.dumps(details(query, rows, SEARCHER.settings, None), allow_nan=False))
+    assert "could not be drawn" in entry["failure"]
+    assert entry["candidates"][0]["smiles"] == "CCO"
+
+
+def test_a_run_that_fails_leaves_no_report(tmp_path):
+    def results():
+        skipped = Query("a", "1", None, ("no peaks",))
+        yield skipped, SEARCHER(skipped)
+        raise ms2rank.InputError("damaged")
+
+    with pytest.raises(ms2rank.InputError, match="damaged"):
+        write_report(tmp_path / "report.html", results(), SEARCHER, {})
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_double_bonds_lie_inside_their_ring():
+    drawing = depict("Cc1c(C)c(C)c(C)c(C)c1C")
+    x, y = drawing["x"], drawing["y"]
+    centre_x, centre_y = sum(x) / len(x), sum(y) / len(y)
+    doubles = [(a, b, side) for a, b, order, side in drawing["bonds"] if order == 2]
+    assert len(doubles) == 3
+    for a, b, side in doubles:
+        assert side * ((x[b] - x[a]) * (centre_y - y[a]) - (y[b] - y[a]) * (centre_x - x[a])) > 0
