@@ -2,12 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test dev lint
+.PHONY: demo serve test dev lint
 
 demo: $(VENV)/.plain
 	@$(BIN)/ms2rank identify src/ms2rank/data/examples.mgf --top 3
 
-# The training tests skip until `make dev` has installed PyTorch.
+serve: $(VENV)/.web
+	@$(BIN)/ms2rank serve
+
+# The training tests skip until `make dev` has installed PyTorch, and the browser tests without Chromium.
 test: $(VENV)/.test
 	$(BIN)/pytest
 
@@ -23,8 +26,12 @@ $(VENV)/.plain: pyproject.toml
 	$(BIN)/pip install --quiet -e .
 	@touch $@
 
+$(VENV)/.web: $(VENV)/.plain
+	$(BIN)/pip install --quiet -e '.[web]'
+	@touch $@
+
 $(VENV)/.test: $(VENV)/.plain
-	$(BIN)/pip install --quiet -e '.[test]'
+	$(BIN)/pip install --quiet -e '.[test,web]'
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.test

@@ -1,0 +1,49 @@
+"""What a client may choose from. Only whoever starts the server names files."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ms2rank.api.databases import searchable
+from ms2rank.api.scoring import choose_scorer
+from ms2rank.compounds.database import Database
+from ms2rank.compounds.names import EMBEDDED_NAME, located
+from ms2rank.scorers.registry import DEFAULT_SCORER, PLAIN, TRAINED
+
+_TAKE_A_LIBRARY = ("fused", "library")
+
+
+@dataclass(frozen=True)
+class Offer:
+    databases: Mapping[str, Database | str]
+    """By the name that clients see. The first is the default."""
+    library: Path | None = None
+    jobs: int | None = None
+
+    @property
+    def scorers(self) -> list[str]:
+        names = dict.fromkeys([DEFAULT_SCORER, *PLAIN, *TRAINED, "library"])
+        return [name for name in names if name != "library" or self.library]
+
+    def library_for(self, scorer: str) -> Path | None:
+        return self.library if scorer in _TAKE_A_LIBRARY else None
+
+
+@contextmanager
+def open_offer(databases: Sequence[str], library: Path | None, jobs: int | None) -> Iterator[Offer]:
+    """Check everything before the first client comes, and build plain structure files once."""
+    if library:
+        choose_scorer("library", None, None, None, library)
+    with ExitStack() as stack:
+        named: dict[str, Database | str] = {}
+        for choice in dict.fromkeys([*databases, EMBEDDED_NAME]):
+            source = stack.enter_context(searchable(choice, (), jobs))
+            name = Path(choice).name
+            if name in named:
+                name = f"{name} ({len(named) + 1})"
+            # A database that was built just now has no name to be found by.
+            named[name] = (
+                source if isinstance(source, Database) and source.path != located(choice) else choice
+            )
+        yield Offer(named, library and library.resolve(), jobs)

@@ -1,0 +1,83 @@
+"""What the JSON API takes and gives. The OpenAPI description is made from these."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from fastapi import UploadFile
+from pydantic import BaseModel, ConfigDict, Field
+
+from ms2rank.scorers.registry import DEFAULT_SCORER
+from ms2rank.web.limits import Limits
+
+CANDIDATE_CHARACTERS = 1_000_000
+
+State = Literal["queued", "running", "done", "failed", "cancelled"]
+
+
+class SearchOptions(BaseModel):
+    """The options of `ms2rank identify`, without any that names a file."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    database: str | None = Field(None, description="A name from `/api/info`. Default: the first.")
+    candidates: str | None = Field(
+        None,
+        max_length=CANDIDATE_CHARACTERS,
+        description="Ranked whole, instead of a database: lines of a SMILES or InChI and a name, or a table.",
+    )
+    scorer: str = Field(DEFAULT_SCORER, description="A name from `/api/info`.")
+    top: int = Field(10, ge=1, le=50, description="Hits for each query.")
+    adducts: list[str] = Field([], max_length=20, description="For spectra that state none.")
+    polarity: Literal["pos", "neg"] | None = Field(None, description="For spectra that state none.")
+    precursor_mz: float | None = Field(None, description="For spectra that state none, such as bare peaks.")
+    formula: str | None = Field(None, max_length=200, description="Like C8H10N4O2, or `auto`.")
+    ppm: float | None = Field(None, description="The precursor's tolerance.")
+    da: float | None = Field(None, description="The precursor's tolerance, in Da.")
+    fragment_ppm: float | None = Field(None, description="The fragments' tolerance.")
+    fragment_da: float | None = Field(None, description="The fragments' tolerance, in Da.")
+
+
+class TextSearch(SearchOptions):
+    spectra: str = Field(
+        description="Lines of m/z and intensity, or the text of a spectrum file. Never a path.",
+        examples=["110.0713 260\n123.0427 45\n138.0662 1000"],
+    )
+
+
+class FileSearch(SearchOptions):
+    file: UploadFile = Field(description="In any format that `ms2rank identify` reads, gzipped or not.")
+
+
+class JobProgress(BaseModel):
+    unit: str = Field(description="What is counted. It changes when the job enters another phase.")
+    done: int
+    total: int | None
+
+
+class JobStatus(BaseModel):
+    id: str = Field(description="Whoever knows it can read and delete the job.")
+    state: State
+    queries: int
+    jobs_ahead: int = Field(description="While it is queued.")
+    progress: JobProgress | None
+    error: str | None = Field(description="Why it failed.")
+    warnings: list[str]
+    expires: datetime | None = Field(description="When a finished job will be deleted.")
+
+
+class Results(BaseModel):
+    columns: list[str]
+    rows: list[dict[str, Any]] = Field(description="As `ms2rank identify` gives them.")
+    run: dict[str, Any] = Field(description="The search's settings and versions.")
+
+
+class Info(BaseModel):
+    version: str
+    scorers: list[str]
+    databases: list[str]
+    formats: list[str] = Field(description="The extensions in which results can be downloaded.")
+    limits: Limits
+
+
+class Refusal(BaseModel):
+    detail: str = Field(description="One message that names the cause.")

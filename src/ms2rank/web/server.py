@@ -1,0 +1,59 @@
+"""Listen on an address and serve until interrupted."""
+
+import ipaddress
+import logging
+import os
+import socket
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import uvicorn
+
+from ms2rank.base.errors import InputError
+from ms2rank.web.app import create_app
+from ms2rank.web.guard import is_loopback
+from ms2rank.web.limits import Limits
+from ms2rank.web.offer import open_offer
+
+_log = logging.getLogger("ms2rank")
+
+
+def run_server(
+    host: str,
+    port: int,
+    allowed_hosts: Sequence[str],
+    databases: Sequence[str],
+    library: Path | None,
+    jobs: int | None,
+    announce: Callable[[str], None],
+) -> None:
+    """`announce` gets the page's address once it can be opened."""
+    with _listen(host, port) as listener, open_offer(databases, library, jobs) as offer:
+        address, port = listener.getsockname()[:2]
+        names = [host, *allowed_hosts]
+        if not is_loopback(address):
+            names.append(socket.gethostname())
+            _log.warning(
+                "%s is not a loopback address: anyone who can reach it can run searches, "
+                "with no password and no encryption",
+                address,
+            )
+        app = create_app(offer, Limits(), names)
+        # An access log would hold the jobs' ids, which are their only protection.
+        config = uvicorn.Config(
+            app, log_level="warning", access_log=False, ws="none", timeout_graceful_shutdown=5
+        )
+        shown = "localhost" if ipaddress.ip_address(address).is_unspecified else host
+        announce(f"http://{f'[{shown}]' if ':' in shown else shown}:{port}/")
+        uvicorn.Server(config).run([listener])
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, TypeError) as error:  # the latter for a name that cannot be encoded
+        code = getattr(error, "errno", None) or 0
+        cause = os.strerror(code) if code > 0 else "no such address"
+        raise InputError(
+            f"cannot listen on {host}, port {port}: {cause}; try another --host or --port"
+        ) from error

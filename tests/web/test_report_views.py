@@ -1,0 +1,108 @@
+import re
+from types import SimpleNamespace
+
+import pytest
+
+import ms2rank
+from ms2rank.api.reporting import write_report
+from ms2rank.scorers.fragments import FragmentScorer
+from ms2rank.scorers.references import Match
+from ms2rank.search.searcher import Searcher
+from ms2rank.search.settings import Settings
+from ms2rank.spectra.spectrum import Query
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+MARKUP = '</script><!--<img src=x onerror="document.title=1">'
+
+
+class CaffeineLibrary:
+    def best_match(self, spectrum, structure, tolerance):
+        return Match(MARKUP, 0.9, spectrum) if structure.inchikey.startswith("RYYVLZVUVIJVGH") else None
+
+
+@pytest.fixture(scope="module")
+def report_path(tmp_path_factory, caffeine):
+    """Caffeine, a skipped query, and then 120 hits of rising confidence."""
+    with ms2rank.open_database() as database:
+        searcher = Searcher(Settings(), FragmentScorer(), database)
+        first, skipped = Query("a.mgf", "first", caffeine), Query("a.mgf", MARKUP, None, (MARKUP,))
+        hits = searcher(first)
+    hits[0] |= {"confidence": 0.995, "q_value": 0.01, "accepted": "yes", "gan_score": 0.25, "gat_score": None}
+    hits[0]["id"] = f"CHEBI:27732;{MARKUP}"
+    results = [(first, hits), (skipped, searcher(skipped))]
+    for number in range(120):
+        hit = hits[1] | {"query": f"q{number}", "rank": 1, "name": MARKUP, "confidence": number / 200}
+        results.append((Query("a.mgf", hit["query"], caffeine), [hit]))
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    stand_in = SimpleNamespace(settings=searcher.settings, library=CaffeineLibrary())
+    write_report(path, results, stand_in, {"settings": {"fragment_ppm": 12.5, "note": MARKUP}}, jobs=1)
+    return path
+
+
+@pytest.fixture
+def report(page, report_path):
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
+    page.goto(report_path.as_uri())
+    expect(page.locator(".query-head h2")).to_have_text("first")
+    yield page
+    assert requested == [report_path.as_uri()]
+
+
+def test_a_hit_shows_all_its_evidence(report):
+    expect(report.locator(".structure h3")).to_have_text("1 caffeine")
+    expect(report.locator(".structure .facts")).to_contain_text(">99%q-value0.010, accepted")
+    expect(report.locator(".structure .part")).to_have_text(["gan"])
+    expect(report.get_by_role("link", name="CHEBI:27732")).to_have_attribute("href", re.compile("ebi.ac.uk"))
+    expect(report.locator(".structure .bond")).to_have_count(15)
+    expect(report.locator(".tree .root")).to_contain_text("C8H11N4O2+")
+    assert report.locator(".peak.reference").count() == report.locator(".peak:not(.reference)").count() > 0
+
+
+def test_pointing_at_a_peak_lights_its_fragment(report):
+    report.locator(".peak.explained circle").last.hover(force=True)
+    expect(report.locator(".readout")).to_contain_text("C6H8N3O+")
+    expect(report.locator(".structure .halo circle")).to_have_count(10)
+    expect(report.locator(".node.pointed")).to_contain_text("138.066")
+
+
+def test_it_works_by_keyboard(report):
+    report.locator(".list tbody tr").first.focus()
+    for key in ("Enter", "ArrowRight"):
+        report.keyboard.press(key)
+    expect(report.locator(".structure .rank")).to_have_text("2")
+    expect(report.locator(".peak.reference")).to_have_count(0)
+    report.keyboard.press("ArrowLeft")
+    report.locator(".plot").focus()
+    for key in ("ArrowLeft", "+", "+", "+", "+"):
+        report.keyboard.press(key)
+    expect(report.locator(".readout")).to_contain_text("C6H8N3O+")
+    expect(report.locator(".peak.explained")).to_have_count(1)
+    report.locator(".list tbody tr").first.press("End")
+    expect(report.locator(".query-head h2")).to_have_text("q119")
+    expect(report.locator(".list footer span")).to_have_text("101–122 of 122")
+
+
+def test_queries_are_searched_sorted_and_filtered(report):
+    shown = report.locator(".list td.query")
+    expect(shown).to_have_count(100)
+    report.get_by_label("Confidence at least").fill("59")
+    expect(shown).to_have_text(["first", "q118", "q119"])
+    report.get_by_role("button", name="Confidence").click()
+    expect(shown).to_have_text(["first", "q119", "q118"])
+    report.get_by_label("Search the queries").fill("Q118")
+    expect(report.locator(".query-head h2")).to_have_text("q118")
+    report.get_by_label("Status").select_option("Accepted")
+    expect(report.locator(".list footer span")).to_have_text("No query matches")
+
+
+def test_users_text_stays_text(report):
+    expect(report.locator(".legend")).to_contain_text(MARKUP)
+    expect(report.locator(".ids span")).to_have_text(MARKUP)
+    report.get_by_label("Status").select_option("Skipped")
+    expect(report.locator(".query-head h2")).to_have_text(MARKUP)
+    expect(report.locator(".notice:visible")).to_have_text(f"Skipped: {MARKUP}")
+    report.get_by_role("button", name="Settings").click()
+    expect(report.get_by_role("dialog")).to_contain_text(f"fragment ppm12.5note{MARKUP}")
+    expect(report.locator("img")).to_have_count(0)
