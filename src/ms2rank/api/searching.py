@@ -8,7 +8,6 @@ from ms2rank.api.databases import Databases
 from ms2rank.api.inputs import PathLike, queries_of
 from ms2rank.api.plan import Plan
 from ms2rank.api.streaming import Scoring, stream_formulas, stream_hits
-from ms2rank.api.streaming import parse_formula as parse_formula
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
 from ms2rank.chem.structure import StructureError

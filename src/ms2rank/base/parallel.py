@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import chain, islice
 from typing import Any, Generic, TypeVar
 
@@ -38,7 +38,7 @@ def ordered_map(
     *,
     scheduler: str | None = None,
     on_crash: Callable[[Task], Outcome] | None = None,
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """Yield `work(task)` for each task, in order, reading `tasks` only a little ahead.
 
     `work` is sent to each worker once, so it can keep what it loads. With the address of a Dask `scheduler`,
