@@ -2,88 +2,114 @@
 
 import argparse
 import csv
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
-from common import SIX_SETS, Several, chance, mean, outcomes, with_control, write_table
+from common import SIX_SETS, chance, identity, mean, remembered, side_by_side, top1, with_control, write_table
 
 import ms2rank
 from ms2rank.chem.adducts import PROTONATED
-from ms2rank.evaluation.benchmark import list_files
-from ms2rank.evaluation.metrics import bootstrap_interval, top_percent
+from ms2rank.evaluation.benchmark import Outcome, list_files
+from ms2rank.evaluation.metrics import bootstrap_interval
 from ms2rank.scorers.registry import make_scorer
 
-SCORERS = ("midas", "fragments", "gan", "gat")
+SCORERS = ("fused", "fragmenter", "fingerprint", "gan", "gat", "fragments", "midas")
+LONG_LISTS = ("contest", "isomers")
 PAGE = "benchmarks.md"
 
+Results = Mapping[str, Mapping[str, list[Outcome]]]
+"""By list, then by scorer."""
 
-def candidate_lists(data: Path) -> None:
-    scorer = Several({name: make_scorer(name) for name in SCORERS})
-    names = [
+
+def list_names(data: Path) -> list[str]:
+    return [
         f"{folder}/{name}" for folder in (*SIX_SETS, "twins") for name in list_files(data / "bench" / folder)
     ]
-    results = {
-        name: outcomes(scorer, data, name)
-        for name in [*names, "casmi2016-tuning/isomers10", "casmi2016-tuning/metacyc"]
-    }
 
-    rows = []
-    for name, own in results.items():
-        cells = []
-        for part in SCORERS:
-            low, high = bootstrap_interval([outcome.standing(part) for outcome in own], 1)
-            cells.append(with_control([own], part).replace(" (", f" ±{(high - low) / 2:.0f} ("))
-        rows.append([f"`{name}`", len(own), chance(own), *cells])
+
+def run_lists(data: Path) -> Results:
+    scorers, results = {name: make_scorer(name) for name in SCORERS}, {}
+    for name in list_names(data):
+        # By itself, `fragmenter` would take longer on the long lists than all the others together.
+        own = [each for each in SCORERS if each != "fragmenter" or not name.endswith(LONG_LISTS)]
+        results[name] = dict(zip(own, side_by_side([scorers[each] for each in own], data, name), strict=True))
+    return results
+
+
+def every_list(results: Results) -> None:
+    def cell(own: list[Outcome]) -> str:
+        low, high = bootstrap_interval([outcome.standing() for outcome in own], 1)
+        return with_control([own]).replace(" (", f" ±{(high - low) / 2:.0f} (")
+
+    rows = [
+        [
+            f"`{name}`",
+            len(own["fused"]),
+            chance(own["fused"]),
+            *(cell(own[s]) if s in own else "" for s in SCORERS),
+        ]
+        for name, own in results.items()
+    ]
     write_table(PAGE, "lists", ["list", "queries", "chance", *SCORERS], rows)
 
-    groups = {
-        f"`{kind}`, mean of six sets, [M+H]+": [
-            [o for o in results[f"{folder}/{kind}"] if o.adduct == PROTONATED] for folder in SIX_SETS
-        ]
-        for kind in ("isomers10", "metacyc")
-    }
-    groups["`twins`"] = [results["twins/twins"]]
-    rows = [
-        [name, mean(map(chance, lists)), *(with_control(lists, part) for part in SCORERS)]
-        for name, lists in groups.items()
-    ]
-    for page in (PAGE, "../README.md"):
-        write_table(page, "summary", ["lists", "chance", *SCORERS], rows)
 
-    rows = []
+def summary(results: Results) -> None:
+    def groups(scorer: str) -> dict[str, list[list[Outcome]]]:
+        means = {
+            f"`{kind}`, mean of six sets, [M+H]+": [
+                [o for o in results[f"{folder}/{kind}"][scorer] if o.adduct == PROTONATED]
+                for folder in SIX_SETS
+            ]
+            for kind in ("isomers10", "metacyc")
+        }
+        return means | {"`twins`": [results["twins/twins"][scorer]]}
+
+    rows = [
+        [name, mean(map(chance, lists)), *(with_control(groups(scorer)[name]) for scorer in SCORERS)]
+        for name, lists in groups("fused").items()
+    ]
     for label, polarity in (("positive", 1), ("negative", -1)):
-        own = [o for o in results["casmi2016/contest"] if o.adduct and o.adduct.polarity == polarity]
-        counts = [
-            top_percent([outcome.standing(part) for outcome in own]) * len(own) / 100 for part in SCORERS
-        ]
-        rows.append([f"{label}, of {len(own)}", *counts])
-    write_table(PAGE, "contest", ["right at rank 1", *SCORERS], rows)
+        own = {
+            scorer: [o for o in each if o.adduct and o.adduct.polarity == polarity]
+            for scorer, each in results["casmi2016/contest"].items()
+        }
+        size = len(own["fused"])
+        counts = {
+            scorer: "{:.0f} ({:.0f})".format(
+                *(top1(each, swapped=swap) * size / 100 for swap in (False, True))
+            )
+            for scorer, each in own.items()
+        }
+        name = f"CASMI 2016 `contest`, {label}: right of {size}"
+        rows.append(
+            [name, chance(own["fused"]) * size / 100, *(counts.get(scorer, "") for scorer in SCORERS)]
+        )
+    write_table(PAGE, "summary", ["lists", "chance", *SCORERS], rows)
 
 
 def embedded_database(data: Path) -> None:
     folder = data / "bench" / "embl-mcf"
     with (folder / "answers.tsv").open() as text:
         answers = {row["query"]: row["id"] for row in csv.DictReader(text, delimiter="\t")}
-    shares: dict[int, list[float]] = {1: [], 10: []}
-    for scorer in SCORERS:
-        seen = dict.fromkeys(answers, 0)
-        places = {}
+
+    def shares(scorer: str) -> list[float]:
+        seen, places = dict.fromkeys(answers, 0), {}
         for row in ms2rank.identify(folder / "queries.mgf", scorer=scorer):
             seen[row["query"]] += 1
             if (row["inchikey"] or "")[:14] == answers[row["query"]]:
                 places.setdefault(row["query"], seen[row["query"]])
-        for top, column in shares.items():
-            column.append(100 * sum(place <= top for place in places.values()) / len(answers))
-    write_table(
-        PAGE,
-        "embedded",
-        ["true compound", *SCORERS],
-        [[f"in the first {top} row(s)", *row] for top, row in shares.items()],
-    )
+        return [100 * sum(place <= top for place in places.values()) / len(answers) for top in (1, 10)]
+
+    columns = [remembered((identity(make_scorer(s)), "embedded"), partial(shares, s)) for s in SCORERS]
+    rows = zip(("in the first row", "in the first ten rows"), *columns, strict=True)
+    write_table(PAGE, "embedded", ["true compound", *SCORERS], rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds bench/")
-    folder = parser.parse_args().data
-    candidate_lists(folder)
-    embedded_database(folder)
+    given = parser.parse_args().data
+    every_list(measured := run_lists(given))
+    summary(measured)
+    embedded_database(given)

@@ -4,12 +4,13 @@ import hashlib
 import json
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from ms2rank.chem.adducts import Adduct, parse_adduct
 from ms2rank.chem.tolerance import Tolerance
-from ms2rank.evaluation.benchmark import Outcome, read_cases, run_cases
+from ms2rank.evaluation.benchmark import MAIN, Claim, Outcome, read_cases, run_cases
 from ms2rank.evaluation.metrics import Standing, top_percent
 from ms2rank.scorers.scorer import Candidate, Scorer, Scores
 from ms2rank.search.searcher import Searcher
@@ -27,20 +28,26 @@ class Several:
     name = "several"
     encoders = ()
 
-    def __init__(self, scorers: Mapping[str, Scorer]) -> None:
+    def __init__(self, scorers: Sequence[Scorer]) -> None:
         self.scorers = scorers
 
     def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
+        results = [scorer.score(spectrum, candidates, tolerance) for scorer in self.scorers]
         parts = {
-            name: each.score(spectrum, candidates, tolerance).values for name, each in self.scorers.items()
+            f"{number}/{part}": values
+            for number, scores in enumerate(results)
+            for part, values in {MAIN: scores.values, **scores.parts}.items()
         }
-        return Scores(next(iter(parts.values())), parts=parts)
+        return Scores(results[0].values, parts=parts, confidence=results[0].confidence)
+
+
+def result_file(key: Sequence[object]) -> Path:
+    return RESULTS / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.json"
 
 
 def remembered(key: Sequence[object], compute: Callable[[], Any]) -> Any:
     """A result that took minutes. Delete `build/benchmarks` after changing the code."""
-    file = RESULTS / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.json"
-    if not file.exists():
+    if not (file := result_file(key)).exists():
         print("computing", *key, flush=True)
         content = json.dumps(compute())
         RESULTS.mkdir(parents=True, exist_ok=True)
@@ -50,30 +57,48 @@ def remembered(key: Sequence[object], compute: Callable[[], Any]) -> Any:
 
 def identity(scorer: Any) -> str:
     """Changes with the scorer's weights."""
-    if isinstance(scorer, Several):
-        return "+".join(map(identity, scorer.scorers.values()))
     if not hasattr(scorer, "model"):
         return scorer.name
-    return f"{scorer.model.tag(*scorer.model.manifest['files'])}/{scorer.encoders[0].tag}"
+    own = scorer.encoders[0].tag if scorer.name == scorer.model.scorer else scorer.name
+    return f"{scorer.model.whole_tag}/{own}"
+
+
+def side_by_side(
+    scorers: Sequence[Scorer], data: Path, name: str, adduct: Adduct | None = None
+) -> list[list[Outcome]]:
+    """Each scorer's outcomes on the list `name`, such as `gnps/isomers10`. Only the first may claim."""
+    keys = [(identity(scorer), name, str(adduct)) for scorer in scorers]
+    missing = [scorer for scorer, key in zip(scorers, keys, strict=True) if not result_file(key).exists()]
+
+    @cache
+    def together() -> list[Outcome]:
+        cases = read_cases(data / "bench" / f"{name}.tsv.gz", adduct)
+        return run_cases(Searcher(Settings(), Several(missing)), cases)
+
+    def compute(scorer: Scorer) -> list[Any]:
+        prefix = f"{missing.index(scorer)}/"
+
+        def own(parts: Mapping[str, Standing]) -> dict[str, Standing]:
+            return {part.removeprefix(prefix): v for part, v in parts.items() if part.startswith(prefix)}
+
+        return [
+            (str(o.adduct), o.candidates, own(o.own), own(o.swapped), o.claim if prefix == "0/" else None)
+            for o in together()
+        ]
+
+    return [
+        [_outcome(*row) for row in remembered(key, partial(compute, scorer))]
+        for scorer, key in zip(scorers, keys, strict=True)
+    ]
+
+
+def _outcome(ion: str, size: int, own: Any, swapped: Any, claim: Any = None) -> Outcome:
+    first, second = ({part: Standing(*pair) for part, pair in stored.items()} for stored in (own, swapped))
+    return Outcome(parse_adduct(ion), size, first, second, claim and Claim(*claim))
 
 
 def outcomes(scorer: Scorer, data: Path, name: str, adduct: Adduct | None = None) -> list[Outcome]:
-    """Of the list `name`, such as `gnps/isomers10`."""
-
-    def compute() -> list[Any]:
-        cases = read_cases(data / "bench" / f"{name}.tsv.gz", adduct)
-        return [
-            (str(o.adduct), o.candidates, o.own, o.swapped)
-            for o in run_cases(Searcher(Settings(), scorer), cases)
-        ]
-
-    def standings(stored: Mapping[str, Sequence[int]]) -> dict[str, Standing]:
-        return {part: Standing(*pair) for part, pair in stored.items()}
-
-    rows = remembered((identity(scorer), name, str(adduct)), compute)
-    return [
-        Outcome(parse_adduct(ion), size, standings(own), standings(other)) for ion, size, own, other in rows
-    ]
+    return side_by_side([scorer], data, name, adduct)[0]
 
 
 def top1(results: Sequence[Outcome], part: str = "", swapped: bool = False) -> float:

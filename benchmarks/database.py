@@ -6,23 +6,18 @@ is every tenth row, so that both hold the same kinds of molecule. Needs a POSIX 
 
 import argparse
 import random
-import resource
 import statistics
-import subprocess
-import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import psutil
+from commands import cost_of
 
 from ms2rank.base.text import read_lines
 from ms2rank.compounds.database import Database
 
-SAMPLE_SECONDS = 0.2
 REPEATS = 50
 PPM = 10
 
@@ -36,33 +31,6 @@ def thinned(table: Path, step: int, path: Path) -> int:
                 print(line, file=file)
                 count += 1
     return count
-
-
-def resident_bytes(root: psutil.Process) -> int:
-    """Of a process and its descendants. Shared libraries count once for each, so this errs high."""
-    total = 0
-    with suppress(psutil.Error):
-        for process in (root, *root.children(recursive=True)):
-            with suppress(psutil.Error):
-                total += process.memory_info().rss
-    return total
-
-
-def build_cost(*arguments: object) -> dict[str, float]:
-    before, started, peak = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter(), 0
-    with subprocess.Popen([sys.executable, "-m", "ms2rank", "db", "build", *map(str, arguments)]) as command:
-        root = psutil.Process(command.pid)
-        while command.poll() is None:
-            peak = max(peak, resident_bytes(root))
-            time.sleep(SAMPLE_SECONDS)
-    if command.returncode:
-        sys.exit("the build failed")
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)  # the command waits for its workers, so they count
-    return {
-        "wall, s": time.perf_counter() - started,
-        "CPU, s": after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime,
-        "peak memory, MB": peak / 1e6,
-    }
 
 
 def milliseconds(action: Callable[[], object]) -> float:
@@ -94,7 +62,14 @@ def search_cost(path: Path) -> dict[str, float]:
 def measured(table: Path, step: int, options: list[str], folder: Path) -> dict[str, float]:
     source, built = folder / "structures.txt", folder / f"{step}.ms2db"
     records = thinned(table, step, source)
-    return {"records": records, **build_cost(source, "-o", built, *options), **search_cost(built)}
+    wall, cpu, megabytes = cost_of("db", "build", source, "-o", built, *options)
+    return {
+        "records": records,
+        "wall, s": wall,
+        "CPU, s": cpu,
+        "peak memory, MB": megabytes,
+        **search_cost(built),
+    }
 
 
 if __name__ == "__main__":

@@ -1,29 +1,20 @@
 """Write memory and speed-up into docs/large-studies.md: `python benchmarks/scale.py SPECTRA.mgf`.
 
 It searches the first spectra of an MGF file, which is repeated if it has too few. Memory is the peak resident
-size of a run with one job, which is one process. Needs Linux, and two idle CPUs for the speed-up.
+size of a run with one job, which is one process. The speed-up needs two idle CPUs.
 """
 
 import argparse
-import os
-import subprocess
 import sys
-import time
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
+from commands import Cost, cost_of
 from common import write_table
 
 from ms2rank.base.text import read_lines
-
-
-class Cost(NamedTuple):
-    wall: float
-    cpu: float
-    megabytes: float
 
 
 def endless_blocks(source: Path) -> Iterator[str]:
@@ -44,12 +35,7 @@ def search(source: Path, count: int, output: Path, *options: object) -> Cost:
     spectra = output.with_name("spectra.mgf")
     with spectra.open("w", encoding="utf-8") as text:
         text.writelines(islice(endless_blocks(source), count))
-    command = [sys.executable, "-m", "ms2rank", "identify", spectra, "-o", output, *map(str, options)]
-    started = time.perf_counter()
-    _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
-    if status:
-        sys.exit("the search failed")
-    return Cost(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+    return cost_of("identify", spectra, "-o", output, *options)
 
 
 def memory(source: Path, count: int, scorer: str, scratch: Path) -> list[list[object]]:

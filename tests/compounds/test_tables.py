@@ -120,3 +120,8 @@ def test_an_empty_file_is_named(read):
 def test_labels_are_cleaned(read):
     content = "id,name,smiles\n702.0,\x1b[32me\u0301thanol\x1b[0m\x00,CCO\n"
     assert read(content) == [("CCO", "702", "\u00e9thanol")]
+
+
+def test_a_table_without_a_header_whose_last_row_is_cut_short_keeps_the_others(read):
+    content = '1,ethanol,46.04,"a",CCO\n2,methanol,32.03,"b",CO\n3,propanol,60.06,"c",CCCO\n4,cut'
+    assert [text for text, *_ in read(content)][:3] == ["CCO", "CO", "CCCO"]

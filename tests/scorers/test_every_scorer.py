@@ -2,10 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from rdkit import Chem
 
 import ms2rank
 from ms2rank.scorers.model_folder import SHIPPED_MODELS
-from ms2rank.scorers.registry import PLAIN, TRAINED
+from ms2rank.scorers.registry import SCORERS, make_scorer
 from ms2rank.spectra.spectrum import Peaks
 
 ISOMERS = ["Cn1cnc2c1c(=O)n(C)c(=O)n2C", "CCCn1c(=O)[nH]c(=O)c2nc[nH]c21", "CN(C)N=Nc1ccc([N+](=O)[O-])cc1"]
@@ -15,7 +18,9 @@ RESPELLED = [
     "O=N(=O)c1ccc(/N=N/N(C)C)cc1",
 ]
 
-every_scorer = pytest.mark.parametrize("scorer", [*PLAIN, *TRAINED])
+TRAINED = [name for name, entry in SCORERS.items() if entry.model]
+
+every_scorer = pytest.mark.parametrize("scorer", [name for name in SCORERS if name != "library"])
 
 
 def scores(spectrum, smiles, scorer):
@@ -34,6 +39,20 @@ def test_spelling_order_and_scale_change_no_score(caffeine, scorer):
     expected = scores(caffeine, [*ISOMERS[::2], "CCCn1c(=O)[nH]c(=O)c2[nH]cnc21"], scorer)
     louder = replace(caffeine, peaks=Peaks(caffeine.peaks.mz[::-1], caffeine.peaks.intensity[::-1] * 1024))
     assert scores(louder, RESPELLED[::-1], scorer) == [expected[1], expected[2], expected[0]]
+
+
+@every_scorer
+@settings(max_examples=5)
+@given(seed=st.integers(1, 1 << 30), scale=st.sampled_from([1e-3, 7.0, 1e6]))
+def test_any_order_of_atoms_peaks_and_candidates_gives_the_same_scores(caffeine, scorer, seed, scale):
+    random = np.random.default_rng(seed)
+    spelled = [Chem.MolToRandomSmilesVect(Chem.MolFromSmiles(text), 1, seed)[0] for text in ISOMERS]
+    peaks, listed = random.permutation(len(caffeine.peaks)), random.permutation(len(ISOMERS))
+    shuffled = replace(
+        caffeine, peaks=Peaks(caffeine.peaks.mz[peaks], caffeine.peaks.intensity[peaks] * scale)
+    )
+    expected = np.array(scores(caffeine, ISOMERS, scorer))[listed]
+    assert scores(shuffled, [spelled[i] for i in listed], scorer) == pytest.approx(expected, rel=1e-5)
 
 
 @every_scorer
@@ -58,13 +77,20 @@ def test_stored_values_give_the_scores_of_computed_ones(caffeine, scorer, tmp_pa
     (tmp_path / "few.smi").write_text("\n".join(ISOMERS))
     ms2rank.build_database(tmp_path / "few.smi", tmp_path / "few.ms2db")
     with ms2rank.open_database(tmp_path / "few.ms2db") as database:
-        tag = database.manifest.encoders[scorer]
-        assert all(compound.stored[tag] for compound in database.between(190, 200, [tag]))
+        for encoder in make_scorer(scorer).encoders:
+            assert database.manifest.encoders[encoder.column] == encoder.tag
+            assert all(compound.stored[encoder.tag] for compound in database.between(190, 200, [encoder.tag]))
     stored = ms2rank.identify(caffeine, db=tmp_path / "few.ms2db", scorer=scorer)["score"]
     assert stored == pytest.approx(sorted(scores(caffeine, ISOMERS, scorer), reverse=True), abs=1e-5)
 
 
-@pytest.mark.parametrize("scorer", TRAINED)
+def test_the_shipped_data_is_under_80_mb():
+    assert (
+        1e6 < sum(file.stat().st_size for file in SHIPPED_MODELS.parent.rglob("*") if file.is_file()) < 80e6
+    )
+
+
+@pytest.mark.parametrize("scorer", ["gan", "gat"])
 def test_a_shipped_model_is_under_15_mb(scorer):
     assert 0 < sum(file.stat().st_size for file in (SHIPPED_MODELS / scorer).iterdir()) < 15e6
 

@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -47,4 +48,23 @@ def test_a_bad_manifest_is_named(model, caffeine, manifest, cause):
 
 def test_another_folder_is_no_model(tmp_path, caffeine):
     with pytest.raises(ms2rank.InputError, match="not a model folder"):
+        ms2rank.identify(caffeine, model=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("scorer", "score"),
+    [("gan", 3.2132), ("gat", 2.0916), ("fused", 10.5331), ("fingerprint", 0.0807), ("fragmenter", 1.1926)],
+)
+def test_a_version_1_model_still_gives_its_score(caffeine, scorer, score):
+    """The models are tiny ones of made-up spectra. Never make them again."""
+    models = Path(__file__).parent / "version1"
+    [hit] = ms2rank.identify(caffeine, candidates=["Cn1c(=O)c2c(ncn2C)n(C)c1=O"], model=models, scorer=scorer)
+    assert hit["score"] == pytest.approx(score, abs=1e-3)
+
+
+def test_a_fused_model_refuses_another_gan_than_it_was_fitted_to(tmp_path, caffeine):
+    (tmp_path / "fused").mkdir()
+    shutil.copy(SHIPPED_MODELS / "fused" / "manifest.json", tmp_path / "fused")
+    shutil.copytree(Path(__file__).parent / "version1" / "gan", tmp_path / "gan")
+    with pytest.raises(ms2rank.InputError, match="fitted to another gan model"):
         ms2rank.identify(caffeine, model=tmp_path)

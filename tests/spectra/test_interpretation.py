@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import ms2rank
 from ms2rank.spectra.record import MAX_PEAKS
 
 
@@ -124,3 +125,10 @@ def test_too_many_peaks_cost_one_spectrum(read, block):
 def test_annotations(read, block):
     [query] = read(block(compound_name="caffeine", smiles="N/A", licence="CC0", pi="someone"))
     assert query.annotations == {"name": "caffeine", "license": "CC0"}
+
+
+def test_peaks_too_large_to_compute_with_are_left_out_and_counted(tmp_path):
+    (tmp_path / "huge.mgf").write_text("BEGIN IONS\nPEPMASS=200.1\n1e308 5\n90.05 1e308\n77.04 3\nEND IONS\n")
+    [query] = ms2rank.read_spectra(tmp_path / "huge.mgf")
+    assert query.spectrum.peaks.mz.tolist() == [77.04]
+    assert any(note.startswith("2 peak(s) beyond") for note in query.notes)

@@ -6,7 +6,7 @@ import pytest
 import ms2rank
 from ms2rank.api.reporting import write_report
 from ms2rank.scorers.fragments import FragmentScorer
-from ms2rank.scorers.references import Match
+from ms2rank.scorers.library.search import Match
 from ms2rank.search.searcher import Searcher
 from ms2rank.search.settings import Settings
 from ms2rank.spectra.spectrum import Query

@@ -64,13 +64,18 @@ def described_model(model: PathLike | None) -> Iterator[Input]:
     """A folder's manifest holds the checksums of its other files."""
     if model:
         path = Path(model)
-        yield _described("model", str(path), path / MANIFEST if os.path.isdir(path) else path)  # noqa: PTH112
+        folder = os.path.isdir(path)  # noqa: PTH112
+        for file in (sorted(path.glob(f"*/{MANIFEST}")) or [path / MANIFEST]) if folder else [path]:
+            yield _described("model", str(file.parent if folder else path), file)
 
 
 def described_databases(db: Databases) -> Iterator[Input]:
     for choice in [db] if isinstance(db, str | os.PathLike | Database) else db or [EMBEDDED_NAME]:
         if name_in(choice) == PUBCHEM_NAME:
-            url = "https://pubchem.ncbi.nlm.nih.gov"
+            from ms2rank.compounds.online.pug_rest import ADDRESS
+            from ms2rank.compounds.online.requesting import address_of
+
+            url = address_of(PUBCHEM_NAME, ADDRESS)
             yield {"role": "database", "name": PUBCHEM_NAME, "path": None, "url": url}
         else:
             given = choice.path if isinstance(choice, Database) else choice

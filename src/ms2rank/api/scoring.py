@@ -8,12 +8,12 @@ from ms2rank.api.inputs import PathLike
 from ms2rank.base.errors import InputError
 from ms2rank.compounds.compound import Encoder
 from ms2rank.scorers.model_folder import ModelFolder
-from ms2rank.scorers.registry import TRAINED, make_scorer
+from ms2rank.scorers.registry import SCORERS, is_model_set, make_scorer
 from ms2rank.scorers.scorer import Scorer
 
 
 def require_train_extra(purpose: str) -> None:
-    if not all(map(find_spec, ("torch", "onnx", "safetensors"))):
+    if not all(map(find_spec, ("torch", "onnx"))):
         raise InputError(
             f"{purpose} needs the extra `train`; in the ms2rank folder, run: pip install '.[train]'"
         )
@@ -26,7 +26,7 @@ def choose_scorer(
     refine: int | None,
     library: PathLike | None = None,
 ) -> Scorer:
-    scorer = make_scorer(name, Path(model) if model else None)
+    scorer = make_scorer(name, Path(model) if model else None, Path(library) if library else None)
     if scorer.name != "gan":
         if gan_round is not None or refine is not None:
             raise InputError("a round and refinement are options of the scorer gan")
@@ -49,8 +49,10 @@ def choose_scorer(
 
 def database_encoders(models: Sequence[PathLike], refine: int | None) -> list[Encoder]:
     """What `db build` precomputes: for each trained scorer, by the model given for it or the shipped one."""
-    chosen = dict.fromkeys(TRAINED) | {ModelFolder.open(Path(model)).scorer: model for model in models}
+    chosen: dict[str, Path | None] = dict.fromkeys(entry.model for entry in SCORERS.values() if entry.model)
+    for model in map(Path, models):
+        chosen |= dict.fromkeys(chosen if is_model_set(model) else [ModelFolder.open(model).scorer], model)
     scorers = [
         choose_scorer(name, model, None, refine if name == "gan" else None) for name, model in chosen.items()
     ]
-    return [encoder for scorer in scorers for encoder in scorer.encoders]
+    return list({encoder.column: encoder for scorer in scorers for encoder in scorer.encoders}.values())

@@ -24,13 +24,13 @@ def train(
     keep_checkpoints: bool = False,
     progress: Callable[[str], None] = lambda message: None,
 ) -> Mapping[str, Any]:
-    """Train `gan` or `gat` into the folder `output`, and return its figures on held-out compounds.
+    """Train `fused`, `gan`, `gat` or `all` into the folder `output`. Returns figures of held-out compounds.
 
     `structures` is the pool of decoys. `settings` overrides fields of the profile, `tuned` or `paper`.
     The stage `trees` writes one file, takes only `seed` and `progress`, and returns no figures.
     """
-    if stage not in ("gan", "gat", "trees"):
-        raise InputError(f"there is no stage {stage!r}; choose gan, gat or trees")
+    if stage not in ("all", "fused", "gan", "gat", "trees"):
+        raise InputError(f"there is no stage {stage!r}; choose all, fused, gan, gat or trees")
     if seed < 0 or (minutes is not None and not minutes > 0):
         raise InputError("the seed must be 0 or more, and the minutes above 0")
     require_train_extra("training")
@@ -49,6 +49,14 @@ def train(
         return train_gat(options, profile, settings or {}, cross_validate)
     if cross_validate:
         raise InputError("cross-validation is an option of the stage gat")
+    if stage == "all":
+        from ms2rank.training.everything import train_all
+
+        return train_all(options, profile, settings or {})
+    if stage == "fused":
+        from ms2rank.training.fused.train import train_fused
+
+        return train_fused(options, profile, settings or {})
     from ms2rank.training.gan.train import train_gan
 
     return train_gan(options, profile, settings or {})

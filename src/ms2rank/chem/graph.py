@@ -1,6 +1,7 @@
 """A structure as plain arrays, for compiled kernels and graph networks."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from rdkit import Chem
@@ -33,6 +34,7 @@ def atom_symbol(atom: Chem.Atom) -> str:
     return f"[{atom.GetIsotope()}{atom.GetSymbol()}]" if atom.GetIsotope() else atom.GetSymbol()
 
 
+@lru_cache(maxsize=2048)  # several scorers ask for the same structures in turn
 def molecular_graph(structure: Structure) -> MolecularGraph:
     # The SMILES is one that RDKit wrote, so the costly part of parsing, its checks, can be left out.
     mol = Chem.MolFromSmiles(structure.smiles, sanitize=False)

@@ -8,7 +8,7 @@ import numpy as np
 from rdkit import Chem
 from rdkit.Chem import rdFingerprintGenerator
 
-from ms2rank.base.arrays import Array, Ints
+from ms2rank.base.arrays import Array, Bools, Ints
 from ms2rank.base.errors import InputError
 from ms2rank.chem.structure import Structure
 
@@ -67,6 +67,10 @@ class Substructures(PackedBits):
             ranked[ranked >> 3 & 7 == kind][: round(size * share)] for kind, share in enumerate(_SHARES)
         ]
         return Substructures({"keys": np.sort(np.concatenate(chosen)).tolist(), "probe": _probe()})
+
+    @property
+    def is_morgan(self) -> Bools:
+        return self._keys >> 3 & 7 == 0
 
     def state(self) -> Any:
         return {"keys": self._keys.tolist(), "probe": _probe()}

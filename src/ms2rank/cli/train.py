@@ -66,6 +66,10 @@ def _network(
     say(f"Wrote {output}. Use it with: ms2rank identify SPECTRA --model {output}")
 
 
+app.command("all", help="Every model below, into one folder.")(_network)
+app.command("fused", help="The default scorer, with `fingerprint`, `fragmenter` and the confidence.")(
+    _network
+)
 app.command("gan", help="MS2MetGAN: two autoencoders, and a GAN on their latents.")(_network)
 app.command("gat", help="The graph attention network that predicts fingerprints from trees.")(_network)
 

@@ -31,6 +31,14 @@ class Case(NamedTuple):
     listed: Sequence[Record]
     spectrum: Spectrum | None
     swapped: Spectrum | None
+    withheld: bool = False
+    """Whether the confidence is tested without the answer in the list, as it is for every second query."""
+
+
+class Claim(NamedTuple):
+    confidence: float
+    right: float
+    """1 or 0, or the answer's share of a tie on rank 1."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,8 @@ class Outcome:
     own: dict[str, Standing]
     """By the scorer's parts. Empty if the query failed."""
     swapped: dict[str, Standing]
+    claim: Claim | None = None
+    """None from a scorer without a confidence, and for a query without a hit."""
 
     def standing(self, part: str = MAIN, swapped: bool = False) -> Standing:
         return (self.swapped if swapped else self.own).get(part, MISS)
@@ -69,13 +79,13 @@ def read_cases(candidates: Path, adduct: Adduct | None = None) -> list[Case]:
     lists = read_candidate_lists(candidates)
     donors = [(row, spectrum) for row in answers if (spectrum := spectra.get(row["query"]))]
 
-    cases = []
+    cases: list[Case] = []
     for number, row in enumerate(answers):
         spectrum = spectra.get(row["query"])
         own = _adduct(row.get("adduct")) or (spectrum.adduct if spectrum else None)
         if row["query"] in lists and adduct in (None, own):
             swapped = spectrum and next(_donors(row, spectrum, donors, number), None)
-            cases.append(Case(row["id"], own, lists[row["query"]], spectrum, swapped))
+            cases.append(Case(row["id"], own, lists[row["query"]], spectrum, swapped, len(cases) % 2 == 1))
     if not cases:
         raise InputError(
             f"{candidates}: no query{f' of {adduct}' if adduct else ''} has both a list and an answer"
@@ -120,13 +130,19 @@ def _donors(
 
 
 def _run(searcher: Searcher, case: Case) -> Outcome:
-    def standings(spectrum: Spectrum | None) -> dict[str, Standing]:
-        if spectrum is None or not (found := searcher.find(spectrum, case.listed, [])):
-            return {}
+    def ask(spectrum: Spectrum | None, listed: Sequence[Record]) -> tuple[dict[str, Standing], Claim | None]:
+        if spectrum is None or not (found := searcher.find(spectrum, listed, [])):
+            return {}, None
         _, position, scores = searcher.score(spectrum, found)
         true = next((i for i, each in enumerate(found) if each.compound.id == case.answer), None)
         rankings = {MAIN: scores.values, **scores.parts}
-        return {part: Standing.of(values[position], true) for part, values in rankings.items()}
+        standings = {part: Standing.of(values[position], true) for part, values in rankings.items()}
+        if scores.confidence is None:
+            return standings, None
+        return standings, Claim(scores.confidence, standings[MAIN].within(1))
 
+    own, claim = ask(case.spectrum, case.listed)
+    if claim and case.withheld:
+        _, claim = ask(case.spectrum, [record for record in case.listed if record.id != case.answer])
     size = len({record.id for record in case.listed})
-    return Outcome(case.adduct, size, standings(case.spectrum), standings(case.swapped))
+    return Outcome(case.adduct, size, own, ask(case.swapped, case.listed)[0], claim)

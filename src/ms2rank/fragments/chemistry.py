@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
 from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.compiled import njit
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import HYDROGEN, Formula
 from ms2rank.chem.graph import AROMATIC, DOUBLE, SINGLE, MolecularGraph

@@ -6,9 +6,9 @@ their labels are equal. In the order of the search, a piece is one run of atoms 
 """
 
 import numpy as np
-from numba import njit
 
 from ms2rank.base.arrays import Array, Ints
+from ms2rank.base.compiled import njit
 
 # The rows of a search's scratch table. All but POSITION are indexed by position in the search order.
 ATOM, POSITION, PARENT, ENTRY, END, NEXT, RING_BONDS, CLOSURE = range(8)
@@ -24,22 +24,6 @@ def random_label(seed: int) -> np.uint64:
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return value ^ (value >> np.uint64(31))
-
-
-@njit(cache=True, nogil=True)
-def half_bonds(bonds: Ints, atoms: int) -> tuple[Ints, Ints]:
-    """Half-bond `2b + e` leaves end `e` of bond `b`. Atom `a` has `halves[offsets[a]:offsets[a + 1]]`."""
-    ends = bonds.ravel()
-    offsets = np.zeros(atoms + 1, np.int64)
-    for end in ends:
-        offsets[end + 1] += 1
-    for atom in range(atoms):
-        offsets[atom + 1] += offsets[atom]
-    halves, filled = np.empty(len(ends), np.int64), offsets.copy()
-    for half in range(len(ends)):
-        halves[filled[ends[half]]] = half
-        filled[ends[half]] += 1
-    return offsets, halves
 
 
 @njit(cache=True, nogil=True)

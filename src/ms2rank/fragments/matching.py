@@ -10,10 +10,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ms2rank.base.arrays import Array, Floats, Ints
+from ms2rank.base.compiled import njit
 from ms2rank.chem.graph import MolecularGraph
+from ms2rank.chem.topology import half_bonds
 from ms2rank.fragments.cuts import (
     ATOM,
     FIRST,
@@ -23,7 +24,6 @@ from ms2rank.fragments.cuts import (
     START,
     STOP,
     find_cuts,
-    half_bonds,
     random_label,
     write_piece,
 )

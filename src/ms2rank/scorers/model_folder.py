@@ -13,6 +13,8 @@ from ms2rank.base.arrays import Array
 from ms2rank.base.errors import InputError
 from ms2rank.base.resources import DATA
 from ms2rank.chem.adducts import Adduct
+from ms2rank.scorers.scorer import Candidate
+from ms2rank.spectra.spectrum import Spectrum
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -62,9 +64,22 @@ class ModelFolder:
     def read_json(self, name: str) -> Any:
         return json.loads(self.read(name))
 
-    def adduct_notes(self, adducts: Iterable[Adduct]) -> list[str]:
-        untrained = sorted(set(map(str, adducts)) - set(self.manifest["adducts"]))
-        return [f"the {self.scorer} model saw few or no {adduct} spectra in training" for adduct in untrained]
+    def untrained_adducts(self, candidates: Iterable[Candidate]) -> list[Adduct]:
+        adducts = sorted({candidate.adduct for candidate in candidates}, key=str)
+        return [adduct for adduct in adducts if str(adduct) not in self.manifest["adducts"]]
+
+    def training_notes(self, spectrum: Spectrum, candidates: Iterable[Candidate]) -> list[str]:
+        """Where a query lies outside what the model learned from."""
+        notes = [
+            f"saw few or no {adduct} spectra in training" for adduct in self.untrained_adducts(candidates)
+        ]
+        if spectrum.low_resolution:
+            notes.append("was trained on high-resolution spectra only")
+        return [f"the {self.scorer} model {note}" for note in notes]
+
+    @property
+    def whole_tag(self) -> str:
+        return self.tag(*self.manifest["files"])
 
     def tag(self, *names: str) -> str:
         """Identifies what the named files compute."""

@@ -40,10 +40,15 @@ class Scores:
     candidate_notes: Mapping[int, str] = field(default_factory=dict)
     parts: Mapping[str, Floats] = field(default_factory=dict)
     """Further rankings from the same work, which an evaluation reports beside the main one."""
+    confidence: float | None = None
+    """The probability that the best candidate is the right structure."""
 
 
 class Scorer(Protocol):
-    """It is sent to worker processes, so it must pickle."""
+    """It is sent to worker processes, so it must pickle.
+
+    It may also have `gives_confidence`, a `library`, and `shown_parts`: those that get a column each.
+    """
 
     @property
     def name(self) -> str: ...
@@ -53,4 +58,4 @@ class Scorer(Protocol):
         """What it can take from a database instead of computing it."""
 
     def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
-        """A candidate's score depends on neither the other candidates nor their order."""
+        """No score depends on the order of the candidates."""

@@ -11,7 +11,7 @@ from ms2rank.chem.formula import HYDROGEN, Formula
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.scorers.fragments import FragmentScorer, PeakExplanation
-from ms2rank.scorers.references import Match, ReferenceLibrary
+from ms2rank.scorers.library.search import Match, ReferenceLibrary
 from ms2rank.scorers.scorer import Candidate
 from ms2rank.search.rows import Row
 from ms2rank.spectra.spectrum import Spectrum

@@ -1,21 +1,20 @@
 """One query's way from candidates to ranked rows. It reads no file but the database, and writes none."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from ms2rank.base.arrays import Floats, Ints
 from ms2rank.chem.formula import Formula
-from ms2rank.compounds.database import Database
 from ms2rank.compounds.record import Record
+from ms2rank.compounds.source import Combined, Source
 from ms2rank.scorers.fragments import FragmentScorer
-from ms2rank.scorers.references import ReferenceLibrary
+from ms2rank.scorers.library.search import ReferenceLibrary
 from ms2rank.scorers.scorer import Candidate, Scorer, Scores
-from ms2rank.search.candidates import (
-    Found,
-)
+from ms2rank.search.candidates import Found
 from ms2rank.search.finding import Finder
 from ms2rank.search.rows import Row, empty_row, shared_ranks
 from ms2rank.search.settings import Settings
@@ -47,7 +46,7 @@ _COLUMNS: dict[str, type] = {
 class Searcher:
     settings: Settings
     scorer: Scorer
-    database: Database | None = None
+    database: Source | None = None
     """None when each query brings its own list."""
     formula: Formula | Literal["auto"] | None = None
 
@@ -58,11 +57,16 @@ class Searcher:
 
     @property
     def gives_confidence(self) -> bool:
-        return hasattr(self.scorer, "confidence")
+        return getattr(self.scorer, "gives_confidence", False)
 
     @property
     def columns(self) -> dict[str, type]:
-        return {**_COLUMNS, f"{self.scorer.name}_score": float}
+        scores = {f"{name}_score": float for name in (self.scorer.name, *self._shown_parts)}
+        return _COLUMNS | scores | ({"library_match": str} if self.library else {})
+
+    @property
+    def _shown_parts(self) -> Sequence[str]:
+        return getattr(self.scorer, "shown_parts", ())
 
     def __call__(self, query: Query, listed: Sequence[Record] = ()) -> list[Row]:
         spectrum, notes = query.spectrum, list(query.notes)
@@ -74,9 +78,9 @@ class Searcher:
         candidates, position, scores = self.score(spectrum, found)
         order, ranks = self._ranked(found, scores.values[position], notes)
 
+        tolerance = self.settings.fragment_window(spectrum)
         if scores.explained is None:  # the evidence is worked out only for the hits that are shown
             shown = sorted(set(position[order].tolist()))
-            tolerance = self.settings.fragment_window(spectrum)
             evidence = FragmentScorer().score(spectrum, [candidates[index] for index in shown], tolerance)
             explained = dict(zip(shown, evidence.explained or (), strict=True))
         else:
@@ -93,12 +97,24 @@ class Searcher:
             row["score"] = row[f"{self.scorer.name}_score"] = float(scores.values[own])
             row["rank"], row["explained_peaks"] = rank, explained[own].peaks
             row["explained_intensity"] = round(explained[own].intensity, 4)
+            for part in self._shown_parts:
+                row[f"{part}_score"] = None if math.isnan(value := scores.parts[part][own]) else float(value)
+            if rank == 1 and scores.confidence is not None:
+                row["confidence"] = round(scores.confidence, 4)
+            if self.library and (
+                match := self.library.best_match(spectrum, candidates[own].structure, tolerance)
+            ):
+                row["library_match"] = match.name
             rows.append(row)
         return rows
 
     def find(self, spectrum: Spectrum, listed: Sequence[Record], notes: list[str]) -> list[Found]:
         tags = [encoder.tag for encoder in self.scorer.encoders]
-        return Finder(self.settings, self.database, self.formula, tags).find(spectrum, listed, notes)
+        source = self.database
+        if source is not None and self.library:  # a reference compound is found even if no database has it
+            combined = source if isinstance(source, Combined) else Combined([source])
+            source = replace(combined, parts=[*combined.parts, self.library])
+        return Finder(self.settings, source, self.formula, tags).find(spectrum, listed, notes)
 
     def score(self, spectrum: Spectrum, found: Sequence[Found]) -> tuple[list[Candidate], Ints, Scores]:
         """The distinct candidates, the position of each of `found` among them, and their scores.

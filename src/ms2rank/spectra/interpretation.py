@@ -15,6 +15,7 @@ from ms2rank.spectra.retention import retention_seconds
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Peaks, Query, Spectrum
 
 MAX_PRECURSOR_MZ = 100_000.0
+MAX_PEAK_MZ, MAX_INTENSITY = 1e6, 1e30
 MS1_WINDOW = (-2.5, 8.5)
 """The m/z range kept around the precursor: lighter isotopes, and those of several halogens."""
 LOW_RESOLUTION_NOTE = f"low-resolution spectrum: fragment tolerance widened to {LOW_RESOLUTION_DA} Da"
@@ -126,6 +127,11 @@ def _load(scan: Scan, notes: list[str], window: tuple[float, float] | None = Non
     wanted = np.isfinite(mz) & np.isfinite(intensity)
     if not wanted.all():
         notes.append(f"{np.count_nonzero(~wanted)} peak(s) that are not finite numbers left out")
+    if (absurd := wanted & ((np.abs(mz) > MAX_PEAK_MZ) | (np.abs(intensity) > MAX_INTENSITY))).any():
+        notes.append(
+            f"{absurd.sum()} peak(s) beyond m/z {MAX_PEAK_MZ:,.0f} or intensity {MAX_INTENSITY:g} left out"
+        )
+        wanted &= ~absurd
     if window:
         wanted &= (mz >= window[0]) & (mz <= window[1])
     order = wanted.nonzero()[0]

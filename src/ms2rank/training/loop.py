@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from safetensors import SafetensorError, safe_open
+from safetensors import safe_open
 from safetensors.torch import save_file
 from torch import Tensor, nn
 
 from ms2rank.base.arrays import Array
 from ms2rank.base.atomic import atomic_path
-from ms2rank.base.errors import InputError
-from ms2rank.training.workspace import Workspace
+from ms2rank.training.optimiser import Optimiser
+from ms2rank.training.workspace import Workspace, reading
 
 CHECKPOINT_SECONDS = 120.0
 REPORT_SECONDS = 30.0
@@ -33,7 +33,7 @@ def tensors(arrays: tuple[Array, ...]) -> tuple[Tensor, ...]:
 
 @dataclass(frozen=True)
 class Schedule:
-    """AdamW for at most `steps` steps, and for at most `share` of the run's time limit."""
+    """Optimise for at most `steps` steps, and for at most `share` of the run's time limit."""
 
     steps: int
     rate: float
@@ -43,6 +43,8 @@ class Schedule:
     """Warm the rate up, then lower it along a cosine."""
     bfloat16: bool = False
     """Multiply in 16 bits where the hardware does that faster."""
+    muon: bool = False
+    """Orthogonalise the updates of the hidden layers, which then learn in fewer steps."""
 
 
 @dataclass
@@ -87,7 +89,7 @@ class Trainer:
         rule: Callable[[list[float]], bool] = lambda watched: False,
     ) -> None:
         """Train `module` until `rule` holds or the schedule ends. A finished stage is only loaded."""
-        optimiser = torch.optim.AdamW(module.parameters(), weight_decay=schedule.decay, fused=True)
+        optimiser = Optimiser(module, schedule.decay, schedule.muon)
         file = self.workspace.path / f"{name.replace(' ', '-')}.safetensors"
         record = self.records[name] = _load(file, module, optimiser) if file.exists() else StageRecord()
         limit = math.inf if self.minutes is None else 60 * self.minutes * schedule.share
@@ -96,12 +98,9 @@ class Trainer:
         while not record.ended_by:
             started, cpu_started = time.monotonic(), time.process_time()
             done = max(record.steps / schedule.steps, record.seconds / limit)
-            optimiser.param_groups[0]["lr"] = schedule.rate * (_annealed(done) if schedule.anneal else 1)
             with torch.autocast(DEVICE.type, torch.bfloat16, schedule.bfloat16 and _has_bfloat16()):
                 loss, watched = step(self.generator(name, record.steps))
-            optimiser.zero_grad()
-            loss.backward(inputs=list(module.parameters()))
-            optimiser.step()
+            optimiser.descend(loss, schedule.rate * (_annealed(done) if schedule.anneal else 1))
 
             record.steps += 1
             record.watched.append(watched)
@@ -153,27 +152,23 @@ def _has_bfloat16() -> bool:
     return getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
 
 
-def _save(file: Path, module: nn.Module, optimiser: torch.optim.Optimizer, record: StageRecord) -> None:
+def _save(file: Path, module: nn.Module, optimiser: Optimiser, record: StageRecord) -> None:
     state = {f"weights/{key}": value for key, value in module.state_dict().items()}
     if not record.ended_by:
-        for index, moments in optimiser.state_dict()["state"].items():
+        for index, moments in optimiser.state().items():
             state |= {f"{index}/{key}": value for key, value in moments.items()}
     with atomic_path(file) as scratch:
         contiguous = {key: value.cpu().contiguous() for key, value in state.items()}
         save_file(contiguous, scratch, {"record": json.dumps(asdict(record))})
 
 
-def _load(file: Path, module: nn.Module, optimiser: torch.optim.Optimizer) -> StageRecord:
+def _load(file: Path, module: nn.Module, optimiser: Optimiser) -> StageRecord:
     groups: dict[str, dict[str, Tensor]] = {}
-    try:
-        with safe_open(file, "pt") as stored:
-            record = StageRecord(**json.loads(stored.metadata()["record"]))
-            for path in stored.keys():  # noqa: SIM118 (not a dict)
-                group, key = path.split("/")
-                groups.setdefault(group, {})[key] = stored.get_tensor(path)
-    except SafetensorError as error:
-        raise InputError(f"{file}: the checkpoint is damaged; delete this file and resume") from error
+    with reading(file), safe_open(file, "pt") as stored:
+        record = StageRecord(**json.loads(stored.metadata()["record"]))
+        for path in stored.keys():  # noqa: SIM118 (not a dict)
+            group, key = path.split("/")
+            groups.setdefault(group, {})[key] = stored.get_tensor(path)
     module.load_state_dict(groups.pop("weights"))
-    moments = {int(index): state for index, state in groups.items()}
-    optimiser.load_state_dict({**optimiser.state_dict(), "state": moments})
+    optimiser.restore(groups)
     return record

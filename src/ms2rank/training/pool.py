@@ -3,20 +3,32 @@
 import hashlib
 import heapq
 import re
-from collections.abc import Callable, Iterable, Sequence
+from bisect import bisect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import astuple, dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from rdkit import Chem, rdBase
 from rdkit.Chem import rdMolDescriptors
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.parallel import batched, ordered_map
+from ms2rank.chem.formula import Formula
 from ms2rank.chem.structure import Structure, StructureError, standardise
 from ms2rank.compounds.reading import read_records
 from ms2rank.training.workspace import Workspace
 
-ISOMERS_KEPT = 32
+NEIGHBOUR_DA = 0.02
+_CLOSE_PPM = 10.0
+
+
+class Sampling(NamedTuple):
+    isomers: int = 32
+    """For each formula."""
+    neighbours: int = 0
+    """For each formula, structures of other formulas within `NEIGHBOUR_DA`. Half are within 10 ppm."""
 
 
 @dataclass(frozen=True)
@@ -32,11 +44,17 @@ class Pool:
 
 
 def read_pool(
-    path: Path, compounds: Iterable[Structure], workspace: Workspace, progress: Callable[[str], None]
+    path: Path,
+    compounds: Iterable[Structure],
+    sampling: Sampling,
+    workspace: Workspace,
+    progress: Callable[[str], None],
 ) -> Pool:
-    """Up to `ISOMERS_KEPT` structures for each formula of `compounds`, whatever their order in the file."""
+    """A sample of structures for the formulas of `compounds`, whatever their order in the file."""
     formulas = frozenset(structure.formula for structure in compounds)
-    rows = workspace.remembered("isomers", lambda: [astuple(s) for s in _sample(path, formulas, progress)])
+    rows = workspace.remembered(
+        "isomers", lambda: [astuple(s) for s in _sample(path, formulas, sampling, progress)]
+    )
     pool = Pool({})
     for structure in (Structure(*row) for row in rows):
         pool.by_formula.setdefault(structure.formula, []).append(structure)
@@ -44,25 +62,44 @@ def read_pool(
         raise InputError(
             f"{path}: no structure here is an isomer of a library compound, so there are no decoys"
         )
-    progress(f"{path.name}: {len(rows):,} isomers for {len(covered):,} of {len(formulas):,} formulas")
+    progress(f"{path.name}: {len(rows):,} decoys for {len(covered):,} of {len(formulas):,} formulas")
     return pool
 
 
-def _sample(path: Path, formulas: frozenset[str], progress: Callable[[str], None]) -> list[Structure]:
+def _sample(
+    path: Path, formulas: frozenset[str], sampling: Sampling, progress: Callable[[str], None]
+) -> list[Structure]:
     progress(f"{path.name}: looking for isomers")
     kept: dict[str, list[tuple[bytes, str]]] = {}
     texts = batched((record.text for record in read_records(path)), 5000)
     for found in ordered_map(_formulas, texts):
         for formula, text in found:
-            if formula in formulas:
+            if room := sampling.isomers if formula in formulas else min(sampling.neighbours, 2):
                 heap = kept.setdefault(formula, [])
                 heapq.heappush(heap, (hashlib.blake2b(text.encode(), digest_size=8).digest(), text))
-                if len(heap) > ISOMERS_KEPT:
+                if len(heap) > room:
                     heapq.heappop(heap)
-    chosen = [text for formula in sorted(kept) for _, text in sorted(kept[formula])]
-    progress(f"{path.name}: standardising {len(chosen):,} isomers")
+    chosen = [text for formula in sorted(formulas & kept.keys()) for _, text in sorted(kept.pop(formula))]
+    chosen += _neighbours(kept, formulas, sampling.neighbours)
+    progress(f"{path.name}: standardising {len(chosen):,} structures")
     structures = (s for batch in ordered_map(_standardised, batched(chosen, 500)) for s in batch)
     return list({structure.smiles: structure for structure in structures}.values())
+
+
+def _neighbours(
+    kept: Mapping[str, list[tuple[bytes, str]]], formulas: Iterable[str], count: int
+) -> list[str]:
+    entries = []
+    for formula, own in kept.items():
+        with suppress(ValueError):  # a wildcard
+            entries += [(Formula.parse(formula).mass, *entry) for entry in own]
+    entries.sort()
+    chosen: set[str] = set()
+    for mass in (Formula.parse(formula).mass for formula in formulas):
+        for width in (mass * _CLOSE_PPM * 1e-6, NEIGHBOUR_DA):
+            near = entries[bisect(entries, (mass - width,)) : bisect(entries, (mass + width,))]
+            chosen.update(text for _, text in heapq.nsmallest(count // 2, (entry[1:] for entry in near)))
+    return sorted(chosen)
 
 
 def _formulas(texts: Sequence[str]) -> list[tuple[str, str]]:

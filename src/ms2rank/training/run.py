@@ -10,12 +10,13 @@ from typing import Any, TypeVar
 from ms2rank.base.errors import InputError
 from ms2rank.chem.adducts import Adduct
 from ms2rank.training.export import check_model_path, write_model
-from ms2rank.training.library import read_library
+from ms2rank.training.library import Ion, read_library
 from ms2rank.training.loop import Trainer
-from ms2rank.training.pool import Pool, read_pool
+from ms2rank.training.pool import Pool, Sampling, read_pool
 from ms2rank.training.workspace import Workspace
 
 _TRAINED_SHARE = 0.02  # of the library's ions, for an adduct to count as learnt
+_USUAL_SAMPLING = Sampling()
 _MAY_BE_ZERO = (
     "refinement_steps",
     "training_spectra",
@@ -45,7 +46,13 @@ class RunOptions:
 
 class Run:
     def __init__(
-        self, options: RunOptions, scorer: str, settings: Mapping[str, Any], adducts: Sequence[Adduct] = ()
+        self,
+        options: RunOptions,
+        scorer: str,
+        settings: Mapping[str, Any],
+        adducts: Sequence[Adduct] = (),
+        sampling: Sampling = _USUAL_SAMPLING,
+        needing_decoys: Callable[[list[Ion]], list[Ion]] = list,
     ) -> None:
         check_model_path(options.output)
         self._options = options
@@ -59,15 +66,22 @@ class Run:
         self.trainer = Trainer(self._workspace, options.seed, options.progress, options.minutes)
         self.pool = Pool({})
         if options.structures:
-            compounds = [ion.structure for ion in self.library.ions]
+            compounds = [ion.structure for ion in needing_decoys(self.library.ions)]
             try:
-                self.pool = read_pool(options.structures, compounds, self._workspace, options.progress)
+                self.pool = read_pool(
+                    options.structures, compounds, sampling, self._workspace, options.progress
+                )
             except InputError:
                 if not options.resume:  # nothing is trained yet, and it would block the corrected command
                     self._workspace.remove()
                 raise
 
     def finish(self, files: Mapping[str, bytes], details: Mapping[str, Any]) -> None:
+        self.write(self._options.output, files, details)
+        if not self._options.keep_checkpoints:
+            self._workspace.remove()
+
+    def write(self, output: Path, files: Mapping[str, bytes], details: Mapping[str, Any]) -> None:
         stages = {name: record.summary() for name, record in self.trainer.records.items()}
         counts = Counter(str(ion.adduct) for ion in self.library.ions)
         adducts = [
@@ -80,9 +94,7 @@ class Run:
             "stages": stages,
             "credits": self.library.credits,
         }
-        write_model(self._options.output, self._workspace.path, files, manifest)
-        if not self._options.keep_checkpoints:
-            self._workspace.remove()
+        write_model(output, self._workspace.path, files, manifest)
 
 
 def make_profile(profiles: Mapping[str, type[Profile]], name: str, changes: Mapping[str, Any]) -> Profile:

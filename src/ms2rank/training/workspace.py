@@ -3,11 +3,14 @@
 import hashlib
 import json
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
+from safetensors import SafetensorError
 
 from ms2rank.base.arrays import Array
 from ms2rank.base.atomic import atomic_path
@@ -40,17 +43,18 @@ class Workspace:
         file = self.path / f"{name}.json"
         if not file.exists():
             self._write(file, compute())
-        return json.loads(file.read_bytes())
+        with reading(file):
+            return json.loads(file.read_bytes())
 
     def remembered_items(self, name: str, compute: Callable[[], Sequence[Item]]) -> list[Item]:
         """Likewise for featurised items: tuples of arrays whose first dimensions vary."""
         file = self.path / f"{name}.npz"
         if not file.exists():
             columns = list(zip(*compute(), strict=True))
-            with atomic_path(file) as scratch, scratch.open("wb") as stream:
+            with atomic_path(file) as scratch, scratch.open("wb") as target:
                 lengths = np.array([list(map(len, column)) for column in columns])
-                np.savez(stream, *map(np.concatenate, columns), lengths=lengths)
-        with np.load(file) as stored:
+                np.savez(target, *map(np.concatenate, columns), lengths=lengths)
+        with reading(file), file.open("rb") as stream, np.load(stream) as stored:
             ends = stored["lengths"].cumsum(axis=1)
             parts = [np.split(stored[f"arr_{index}"], stops[:-1]) for index, stops in enumerate(ends)]
         return list(zip(*parts, strict=True))
@@ -75,6 +79,14 @@ class Workspace:
     def _write(file: Path, value: Any) -> None:
         with atomic_path(file) as scratch:
             scratch.write_text(json.dumps(value), encoding="utf-8")
+
+
+@contextmanager
+def reading(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, KeyError, EOFError, BadZipFile, SafetensorError) as error:
+        raise InputError(f"{file}: the checkpoint is damaged; delete this file and resume") from error
 
 
 def _digest(path: Path) -> str:

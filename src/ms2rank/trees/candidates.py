@@ -3,9 +3,9 @@
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
 from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.compiled import njit
 from ms2rank.trees.alphabet import Alphabet, alphabet_of
 from ms2rank.trees.decomposition import carbon_range, fill_hydrogens
 from ms2rank.trees.elements import Elements

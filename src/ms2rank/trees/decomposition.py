@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.compiled import njit
 from ms2rank.chem.formula import HYDROGEN_MASS
 from ms2rank.trees.alphabet import Alphabet
 

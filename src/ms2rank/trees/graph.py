@@ -6,9 +6,9 @@ Tables of counts end with the carrier column (see `alphabet_of`), which is no el
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ms2rank.base.arrays import Array, Floats, Ints
+from ms2rank.base.compiled import njit
 from ms2rank.trees.alphabet import Alphabet
 from ms2rank.trees.scoring import (
     CARRIER_LOSS,

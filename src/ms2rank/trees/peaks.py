@@ -57,6 +57,10 @@ class TreePeaks:
             )
         return self._targets[key]
 
+    def fit(self, tree_score: float) -> float:
+        """A tree's score for each peak, which compares between spectra. Few peaks earn less."""
+        return tree_score / (len(self.mz) + 3)
+
     def share(self, peaks: Ints) -> float:
         """These peaks' share of the fragments' intensity."""
         return min(float(self.intensity[peaks].sum() / self.intensity.sum()), 1.0) if len(peaks) else 0.0

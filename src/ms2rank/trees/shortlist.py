@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.compiled import njit
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.tolerance import Tolerance

@@ -5,9 +5,9 @@ is the root, and every edge leads to a higher node.
 """
 
 import numpy as np
-from numba import njit
 
 from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.compiled import njit
 
 ABSENT = -2
 

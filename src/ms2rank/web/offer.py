@@ -9,9 +9,7 @@ from ms2rank.api.databases import searchable
 from ms2rank.api.scoring import choose_scorer
 from ms2rank.compounds.database import Database
 from ms2rank.compounds.names import EMBEDDED_NAME, located
-from ms2rank.scorers.registry import DEFAULT_SCORER, PLAIN, TRAINED
-
-_TAKE_A_LIBRARY = ("fused", "library")
+from ms2rank.scorers.registry import SCORERS
 
 
 @dataclass(frozen=True)
@@ -23,11 +21,10 @@ class Offer:
 
     @property
     def scorers(self) -> list[str]:
-        names = dict.fromkeys([DEFAULT_SCORER, *PLAIN, *TRAINED, "library"])
-        return [name for name in names if name != "library" or self.library]
+        return [name for name in SCORERS if name != "library" or self.library]
 
     def library_for(self, scorer: str) -> Path | None:
-        return self.library if scorer in _TAKE_A_LIBRARY else None
+        return self.library if SCORERS[scorer].takes_library else None
 
 
 @contextmanager

@@ -130,7 +130,7 @@ def _rejoined(cells: list[str], delimiter: str, columns: Columns, width: int) ->
     end = name + 1 + len(cells) - width
     mended = [*cells[:name], delimiter.join(cells[name:end]), *cells[end:]]
     if name < structure:
-        return mended if is_structure(mended[structure]) else cells
+        return mended if structure < width and is_structure(mended[structure]) else cells
     # Behind the structure, only locants tell a split name from a column that has no header.
     return mended if re.search(r"(\d|\b[NOS])['′]*$", cells[name]) else cells
 

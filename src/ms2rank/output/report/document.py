@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TextIO
 
 from ms2rank.output.report.entries import EXPLAINED_CANDIDATES, Json, details, table_line
 from ms2rank.output.report.page import ASSETS, make_page
-from ms2rank.scorers.references import ReferenceLibrary
+from ms2rank.scorers.library.search import ReferenceLibrary
 from ms2rank.search.rows import Row
 from ms2rank.search.settings import Settings
 from ms2rank.spectra.spectrum import Query

@@ -11,7 +11,7 @@ from ms2rank.base.errors import InputError
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.output.report.depiction import depict
 from ms2rank.scorers.fragments import PeakExplanation
-from ms2rank.scorers.references import Match, ReferenceLibrary
+from ms2rank.scorers.library.search import Match, ReferenceLibrary
 from ms2rank.search.evidence import evidence_for
 from ms2rank.search.rows import Row
 from ms2rank.search.settings import Settings

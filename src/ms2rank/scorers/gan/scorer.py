@@ -50,9 +50,7 @@ class GanScorer:
                 for number, discriminator in self._discriminators.items():
                     values[number][batch] = discriminator(latent, structures[None, batch])[0]
 
-        notes = self.model.adduct_notes({candidate.adduct for candidate in candidates})
-        if spectrum.low_resolution:
-            notes.append("the gan model was trained on high-resolution spectra only")
+        notes = self.model.training_notes(spectrum, candidates)
         cut = {}
         if self.model.manifest["settings"]["profile"] == "paper":
             large = (i for i, c in enumerate(candidates) if c.structure.mol().GetNumHeavyAtoms() > MAX_ATOMS)

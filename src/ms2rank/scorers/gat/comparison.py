@@ -7,18 +7,28 @@ import numpy as np
 
 from ms2rank.base.arrays import Floats
 
+AXIS_UNIT = 0.001
+
 
 class Comparison:
     """A cosine. The paper's is of the bits predicted above 0.5. The tuned profile's is of probabilities,
-    after each bit has lost its training `mean` and been multiplied by its `weight`."""
+    after each bit has lost its training `mean` and been multiplied by its `weight`, and after the `axes`
+    along which many bits vary together have been damped."""
 
     def __init__(self, state: Mapping[str, Any]) -> None:
         self._rounds = not state
         self._mean, self._weight = np.array(state.get("mean", 0.0)), np.array(state.get("weight", 1.0))
+        self._axes = AXIS_UNIT * np.array(state.get("axes", []))
+        self.tree_weight: float = state.get("tree_weight", 0.0)
+        """Of the tree's own fit, without which the cosines of different formulas do not compare."""
 
     def __call__(self, logits: Floats, bits: Floats) -> Floats:
         """One prediction (bits,) against candidates (candidates, bits)."""
         predicted = (logits > 0).astype(float) if self._rounds else (1 + np.tanh(logits / 2)) / 2
-        first, second = (predicted - self._mean) * self._weight, (bits - self._mean) * self._weight
+        first, second = self._placed(predicted), self._placed(bits)
         lengths = np.sqrt((first * first).sum() * (second * second).sum(axis=1))
         return (first * second).sum(axis=1) / np.maximum(lengths, 1e-12)
+
+    def _placed(self, bits: Floats) -> Floats:
+        weighted = (bits - self._mean) * self._weight
+        return weighted - weighted @ self._axes.T @ self._axes if len(self._axes) else weighted

@@ -79,10 +79,8 @@ class GatScorer:
             logits = self._network(*featuriser.batch([featuriser.featurise(tree_nodes(tree))]))[0]
             for batch in batched(members, _BATCH):
                 (bits,) = self.encoders[0].featuriser.batch([packed[index] for index in batch])
-                values[batch] = compare(logits, bits)
+                values[batch] = compare(logits, bits) + compare.tree_weight * builder.peaks.fit(tree.score)
             if tree.notes:
                 limited |= dict.fromkeys(members, "; ".join(tree.notes))
-        notes = self.model.adduct_notes({adduct for _, adduct in ions})
-        if spectrum.low_resolution:
-            notes.append("the gat model was trained on high-resolution spectra only")
+        notes = self.model.training_notes(spectrum, candidates)
         return Scores(values, notes=notes, candidate_notes=limited)

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from ms2rank.base.arrays import Floats
 from ms2rank.chem.substructures import Substructures
+from ms2rank.scorers.gat.comparison import AXIS_UNIT
 from ms2rank.scorers.gat.tuned_features import CountGraph
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.featurising import featurised
@@ -23,6 +25,9 @@ from ms2rank.training.views import augmented_views
 
 _LEAST_COMPOUNDS = 5  # for a fragment or an edge to get statistics of its own
 _SHARPNESS = 20.0
+_AXES, _AXIS_SAMPLE = 128, 6000
+_OTHER_BITS = 0.7  # paths and atom pairs repeat each other more than Morgan bits do
+_TREE_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
@@ -86,15 +91,29 @@ class TunedProfile:
         trainer.run(
             name, network, step, Schedule(self.steps, self.rate, self.decay, anneal=True, bfloat16=True)
         )
-        comparison = {
-            "mean": frequencies.astype(float).round(4).tolist(),
-            "weight": weights.astype(float).round(3).tolist(),
-        }
+        (sample,) = fingerprints.batch(structures[:: max(len(structures) // _AXIS_SAMPLE, 1)])
+        comparison = _comparison(
+            sample, frequencies, weights * np.where(fingerprints.is_morgan, 1, _OTHER_BITS)
+        )
         return Fitted(network, featuriser, fingerprints, graphs, {}, comparison, tests=("by compound",))
 
 
+def _comparison(bits: Floats, mean: Floats, weight: Floats) -> dict[str, Any]:
+    """The state of a `Comparison` that damps the leading principal axes of `bits` to one variance."""
+    centred = torch.from_numpy((bits - mean) * weight).float()
+    torch.manual_seed(0)
+    _, spreads, axes = torch.svd_lowrank(centred, max(min(_AXES, min(centred.shape) // 16), 1), niter=4)
+    damping = (1 - spreads[-1] / spreads.clamp(min=1e-9)).sqrt()
+    return {
+        "mean": mean.astype(float).round(4).tolist(),
+        "weight": weight.astype(float).round(3).tolist(),
+        "axes": (axes * damping / AXIS_UNIT).T.round().int().tolist(),
+        "tree_weight": _TREE_WEIGHT,
+    }
+
+
 def _cosines(logits: Tensor, bits: Tensor, mean: Tensor, weight: Tensor) -> Tensor:
-    """The scorer's `Comparison` of (B, bits) with (B, K, bits), multiplied out for speed."""
+    """A `Comparison` without axes, of (B, bits) with (B, K, bits), multiplied out for speed."""
     predicted = functional.normalize((logits.sigmoid() - mean) * weight, dim=1) * weight
     products = (predicted[:, None] @ bits.mT)[:, 0] - (predicted @ mean)[:, None]
     squared_lengths = bits @ (weight**2 * (1 - 2 * mean)) + (weight * mean).square().sum()

@@ -1,0 +1,42 @@
+"""The cost of one run of the installed command, its workers included. Needs a POSIX system and psutil."""
+
+import resource
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from typing import NamedTuple
+
+import psutil
+
+SAMPLE_SECONDS = 0.2
+
+
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float
+    """The peak resident size of all processes. Shared libraries count once for each, so this errs high."""
+
+
+def cost_of(*arguments: object) -> Cost:
+    before, started, peak = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter(), 0
+    command = psutil.Popen([sys.executable, "-m", "ms2rank", *map(str, arguments)], stdout=subprocess.DEVNULL)
+    while True:
+        with suppress(psutil.TimeoutExpired):
+            if command.wait(SAMPLE_SECONDS):
+                sys.exit("the command failed")
+            break
+        peak = max(peak, _resident_bytes(command))
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)  # the command waits for its workers, so they count
+    cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return Cost(time.perf_counter() - started, cpu, peak / 1e6)
+
+
+def _resident_bytes(root: psutil.Process) -> int:
+    total = 0
+    with suppress(psutil.Error):
+        for process in (root, *root.children(recursive=True)):
+            with suppress(psutil.Error):
+                total += process.memory_info().rss
+    return total

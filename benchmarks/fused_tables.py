@@ -1,0 +1,97 @@
+"""Write the tables and the plot of docs/fused.md: `python benchmarks/fused_tables.py DATA`."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from accuracy import list_names
+from common import ROOT, outcomes, write_table
+from matplotlib.figure import Figure
+
+from ms2rank.base.arrays import Floats
+from ms2rank.evaluation.calibration import auroc, calibration_error, reliability
+from ms2rank.scorers.model_folder import SHIPPED_MODELS, ModelFolder
+from ms2rank.scorers.registry import make_scorer
+from ms2rank.search.acceptance import q_values
+
+PAGE = "fused.md"
+RATES = (0.05, 0.1, 0.2)
+
+
+def ablations() -> None:
+    validation = ModelFolder.open(SHIPPED_MODELS / "fused").manifest["validation"]
+    for table in ("ablation", "additions"):
+        rows = validation[table]
+        write_table(
+            PAGE,
+            table,
+            ["", *next(iter(rows.values()))],
+            ([name, *row.values()] for name, row in rows.items()),
+        )
+
+
+def claims_by_kind(data: Path) -> dict[str, Floats]:
+    """The confidences and whether they were right, (2, queries), for each kind of list and for all."""
+    scorer, claims = make_scorer("fused"), {}
+    for name in list_names(data):
+        claims.setdefault(name.partition("/")[2], []).extend(
+            o.claim for o in outcomes(scorer, data, name) if o.claim
+        )
+    claims["all"] = [claim for own in claims.values() for claim in own]
+    return {kind: np.array(own).T for kind, own in claims.items()}
+
+
+def confidence(claims: dict[str, Floats]) -> None:
+    def observed(claimed: Floats, right: Floats, rate: float) -> str:
+        accepted = right[q_values(claimed) <= rate]
+        return f"{100 * (1 - accepted.mean()):.1f}% of {len(accepted):,}" if len(accepted) else "none"
+
+    rows = [
+        [
+            kind,
+            f"{own.shape[1]:,}",
+            f"{auroc(*own):.2f}",
+            f"{calibration_error(*own):.3f}",
+            *(observed(*own, rate) for rate in RATES),
+        ]
+        for kind, own in claims.items()
+    ]
+    header = [
+        "lists",
+        "queries",
+        "AUROC",
+        "calibration error",
+        *(f"wrong at `--fdr {rate}`" for rate in RATES),
+    ]
+    write_table(PAGE, "confidence", header, rows)
+
+
+def plot(claims: dict[str, Floats]) -> None:
+    figure = Figure(figsize=(5.2, 4.8), layout="constrained")
+    axes = figure.subplots()
+    axes.plot([0, 1], [0, 1], ":", color="grey", linewidth=1)
+    styles = {"isomers10": "o#0072b2", "metacyc": "s#e69f00", "isomers": "^#009e73", "all": "D#000000"}
+    for kind, style in styles.items():
+        counts, claimed, right = reliability(*claims[kind])
+        shown = counts >= 10
+        axes.plot(
+            claimed[shown],
+            right[shown],
+            marker=style[0],
+            color=style[1:],
+            markersize=4,
+            linewidth=1.2,
+            label=kind,
+        )
+    axes.set(xlabel="confidence", ylabel="share that is right", xlim=(0, 1), ylim=(0, 1))
+    axes.legend(title="half the answers absent", loc="upper left", frameon=False)
+    figure.savefig(ROOT / "docs" / "calibration.png", dpi=100)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder that holds bench/")
+    measured = claims_by_kind(parser.parse_args().data)
+    ablations()
+    confidence(measured)
+    plot(measured)

@@ -1,0 +1,50 @@
+"""A spectrum's peaks as subformulas, worked out once for each formula among its candidates."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from ms2rank.chem.adducts import Adduct, default_adducts
+from ms2rank.chem.formula import Formula
+from ms2rank.chem.tolerance import Tolerance
+from ms2rank.scorers.scorer import Candidate
+from ms2rank.spectra.spectrum import Spectrum
+from ms2rank.trees.building import TreeBuilder
+from ms2rank.trees.ions import ionisation_of
+from ms2rank.trees.peaks import TreePeaks
+from ms2rank.trees.tree import Tree
+
+
+class Annotation(NamedTuple):
+    peaks: TreePeaks
+    tree: Tree
+    """Of the `plain_adduct`."""
+    members: list[int]
+    """The positions of the candidates with this formula and adduct."""
+
+
+def plain_adduct(adduct: Adduct) -> Adduct:
+    """The singly charged monomer that fragments as `adduct` does, once clusters and solvents have left."""
+    metal = ionisation_of(adduct).carrier if adduct.polarity > 0 else Formula()
+    plain = default_adducts(adduct.polarity)[0]
+    return Adduct(plain.change + metal, 1) if metal else plain
+
+
+def annotate(spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> list[Annotation]:
+    ions: dict[tuple[str, int, Adduct], list[int]] = {}
+    for index, (structure, adduct, _) in enumerate(candidates):
+        ions.setdefault((structure.formula, structure.charge, adduct), []).append(index)
+    builders: dict[Adduct, TreeBuilder] = {}
+    annotations = []
+    for (_, _, adduct), members in ions.items():
+        plain = plain_adduct(adduct)
+        if adduct not in builders:
+            mz = (
+                spectrum.precursor_mz
+                if plain == adduct
+                else plain.mz(adduct.neutral_mass(spectrum.precursor_mz))
+            )
+            builders[adduct] = TreeBuilder(replace(spectrum, precursor_mz=mz, adduct=plain), tolerance)
+        tree = builders[adduct].build(candidates[members[0]].structure.neutral_formula, plain)
+        annotations.append(Annotation(builders[adduct].peaks, tree, members))
+    return annotations

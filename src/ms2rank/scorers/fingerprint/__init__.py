@@ -1,0 +1,1 @@
+"""Ridge regression from a spectrum to counts of substructures."""

@@ -1,0 +1,97 @@
+"""Predict a structure's embedding from the spectrum, and rank by the product with each candidate's own."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ms2rank.base.arrays import Array, Floats, Ints
+from ms2rank.base.compiled import njit
+from ms2rank.chem.graph import molecular_graph
+from ms2rank.chem.structure import Structure
+from ms2rank.chem.tolerance import Tolerance
+from ms2rank.scorers.annotation import Annotation, annotate
+from ms2rank.scorers.encoding import StoredOrComputed
+from ms2rank.scorers.fingerprint.spectrum_keys import spectrum_keys
+from ms2rank.scorers.fingerprint.structure_keys import structure_keys
+from ms2rank.scorers.fingerprint.table import Table, known_rows
+from ms2rank.scorers.model_folder import ModelFolder
+from ms2rank.scorers.scorer import Candidate, Scores
+from ms2rank.spectra.spectrum import Spectrum
+
+SPECTRUM_TABLE, STRUCTURE_TABLE = "spectrum_table.safetensors", "structure_table.safetensors"
+MAX_STRUCTURE_KEYS = 1 << 16
+
+_STORED = np.dtype([("row", "<u2"), ("count", "u1")])
+
+
+@njit(cache=True, nogil=True)
+def unit_values(weights: Floats, rows: Ints, counts: Array) -> Floats:
+    """A structure's vector of length 1. That a key occurs says more than how often."""
+    values = weights[rows] * (1 + 0.3 * np.log(counts.astype(np.float32)))
+    return (values / max(np.sqrt((values * values).sum()), 1e-9)).astype(np.float32)
+
+
+class KnownKeys:
+    """As an `Encoder`, it fills the `fingerprint` column of a database."""
+
+    column = "fingerprint"
+
+    def __init__(self, model: ModelFolder) -> None:
+        self._model = model
+        self.tag = model.tag(STRUCTURE_TABLE)
+
+    @cached_property
+    def table(self) -> Table:
+        return Table.from_bytes(self._model.read(STRUCTURE_TABLE))
+
+    def encode(self, structures: Sequence[Structure]) -> list[bytes]:
+        encoded = []
+        for structure in structures:
+            rows, counts = known_rows(self.table.keys, *structure_keys(molecular_graph(structure)))
+            stored = np.empty(len(rows), _STORED)
+            stored["row"], stored["count"] = rows, np.minimum(counts, 255)
+            encoded.append(stored.tobytes())
+        return encoded
+
+    def embed(self, encoded: bytes) -> Floats:
+        stored = np.frombuffer(encoded, _STORED)
+        rows = stored["row"].astype(np.int64)
+        return self.table.embed(rows, unit_values(self.table.weights, rows, stored["count"].copy()))
+
+
+class Agreement(NamedTuple):
+    """For each candidate."""
+
+    product: Floats
+    cosine: Floats
+    strength: Floats
+    """The length of the prediction, which is short for a spectrum unlike any in training."""
+
+
+class FingerprintScorer:
+    name = "fingerprint"
+
+    def __init__(self, model: ModelFolder) -> None:
+        self.model = model
+        self.encoders = (KnownKeys(model),)
+        self._keys = StoredOrComputed(self.encoders[0])
+
+    @cached_property
+    def _table(self) -> Table:
+        return Table.from_bytes(self.model.read(SPECTRUM_TABLE))
+
+    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
+        agreement = self.compare(annotate(spectrum, candidates, tolerance), candidates)
+        return Scores(agreement.product, notes=self.model.training_notes(spectrum, candidates))
+
+    def compare(self, annotations: Sequence[Annotation], candidates: Sequence[Candidate]) -> Agreement:
+        encoded, (product, length, strength) = self._keys(candidates), np.empty((3, len(candidates)))
+        for annotation in annotations:
+            predicted = self._table.embed(*known_rows(self._table.keys, *spectrum_keys(annotation)))
+            strength[annotation.members] = np.sqrt(predicted @ predicted)
+            for index in annotation.members:
+                embedding = self.encoders[0].embed(encoded[index])
+                product[index], length[index] = predicted @ embedding, embedding @ embedding
+        return Agreement(product, product / np.maximum(np.sqrt(length) * strength, 1e-12), strength)

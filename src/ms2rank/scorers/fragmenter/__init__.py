@@ -1,0 +1,1 @@
+"""Learned fragmentation: a network predicts which fragments a structure forms."""

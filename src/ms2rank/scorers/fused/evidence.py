@@ -1,0 +1,122 @@
+"""What is known of each candidate, as named features. None of them is of the structure alone."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ms2rank.base.arrays import Floats
+from ms2rank.chem.adducts import Adduct
+from ms2rank.chem.tolerance import Tolerance
+from ms2rank.scorers.annotation import Annotation, annotate
+from ms2rank.scorers.fingerprint.scorer import FingerprintScorer
+from ms2rank.scorers.fragmenter.scorer import FragmenterScorer, Prediction
+from ms2rank.scorers.library.scorer import GOOD_MATCH
+from ms2rank.scorers.model_folder import ModelFolder
+from ms2rank.scorers.scorer import Candidate, Scorer
+from ms2rank.spectra.cleaning import clean
+from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Spectrum
+
+Features = dict[str, Floats]
+"""By `part.name`, a value for each candidate."""
+
+SCREENING_PARTS = ("fingerprint", "tree", "precursor")
+BORROWED_PARTS = ("gan",)
+"""Scorers with a model of their own. Where one does not apply, its feature is 0."""
+
+_PRECURSOR_PPM, _WORST_PPM = 3.0, 100.0
+_FLAT_BELOW_MZ = 150.0  # below this, errors are constant in Da rather than in ppm
+
+
+def part_of(feature: str) -> str:
+    return feature.partition(".")[0]
+
+
+def context_of(spectrum: Spectrum, adduct: Adduct) -> Floats:
+    """What is the same for all candidates, and tells how far each feature can be trusted."""
+    peaks = clean(spectrum)
+    heights = peaks.intensity[np.abs(peaks.mz - spectrum.precursor_mz) > 0.5].astype(np.float32)
+    return np.array(
+        [
+            np.log1p(np.sqrt(heights / heights.max(initial=1e-30), dtype=float).sum()) - 1.6,
+            np.log(np.clip(spectrum.precursor_mz, 80, 1200) / 330),
+            adduct.polarity < 0,
+            spectrum.low_resolution,
+            adduct.molecules > 1 or dict(adduct.change) != {"H": adduct.polarity},
+        ],
+        float,
+    )
+
+
+class Evidence:
+    def __init__(self, model: ModelFolder, others: Mapping[str, Scorer]) -> None:
+        self.fingerprint, self.fragmenter, self.others = (
+            FingerprintScorer(model),
+            FragmenterScorer(model),
+            others,
+        )
+
+    def screen(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Features:
+        """The features that cost little, of the `SCREENING_PARTS`."""
+        annotations = annotate(spectrum, candidates, tolerance)
+        product, cosine, strength = self.fingerprint.compare(annotations, candidates)
+        features = {
+            "fingerprint.score": product,
+            "fingerprint.scaled": product / np.maximum(strength, 1e-9),
+            "fingerprint.cosine": cosine,
+        }
+        for annotation in annotations:
+            candidate = candidates[annotation.members[0]]
+            for name, value in _of_formula(spectrum, annotation, candidate).items():
+                features.setdefault(name, np.empty(len(candidates)))[annotation.members] = value
+        return features
+
+    def detail(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Features:
+        rows = [_of_prediction(each) for each in self.fragmenter.predict(spectrum, candidates, tolerance)]
+        features = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        for name, scorer in self.others.items():
+            features[f"{name}.score"] = scorer.score(spectrum, candidates, tolerance).values
+        return features
+
+
+def library_features(identity: Floats, analogue: Floats) -> Features:
+    """Merely having a reference spectrum earns nothing."""
+    return {
+        "library.score": np.maximum(identity, GOOD_MATCH * analogue),
+        "library.identity": identity,
+        "library.close": np.maximum(identity - 0.5, 0),
+        "library.analogue": analogue,
+    }
+
+
+def _of_formula(spectrum: Spectrum, annotation: Annotation, candidate: Candidate) -> dict[str, float]:
+    tree, peaks, mz = annotation.tree, annotation.peaks, spectrum.precursor_mz
+    rounding = LOW_RESOLUTION_DA if spectrum.low_resolution else spectrum.precursor_rounding
+    off = max(abs(mz - candidate.adduct.mz(candidate.structure.mass)) - rounding, 0)
+    error = min(off / max(mz, _FLAT_BELOW_MZ) * 1e6, _WORST_PPM)
+    weights = np.sqrt(tree.intensity[1:] * peaks.gain)
+    total = np.sqrt(peaks.intensity * peaks.gain).sum() + 0.5
+    errors = tree.error_ppm[1:] * np.minimum(tree.mz[1:] / _FLAT_BELOW_MZ, 1)
+    offset = weights @ errors / (weights.sum() + 1)  # a calibration error is shared by all peaks
+    return {
+        "precursor.fit": -np.log1p((error / _PRECURSOR_PPM) ** 2),
+        "tree.score": peaks.fit(tree.score),
+        "tree.explained": weights.sum() / total,
+        "tree.accuracy": weights @ np.exp(-0.5 * ((errors - offset) / 3) ** 2) / total,
+        "tree.losses": weights @ tree.loss_scores[1:] / total,
+    }
+
+
+def _of_prediction(prediction: Prediction) -> dict[str, float]:
+    heights, shares = prediction.observed.height, prediction.shares
+    measured = np.sqrt(heights) / (np.sqrt(heights).sum() or 1)
+    return {
+        "fragmenter.score": prediction.gain(),
+        "fragmenter.possible": prediction.gain(chance=3e-6),
+        "fragmenter.likely": prediction.gain(chance=1e-2),
+        "fragmenter.strong": prediction.gain(height_power=1, mass_power=0),
+        "fragmenter.weak": prediction.gain(height_power=0.15, mass_power=0),
+        "fragmenter.heavy": prediction.gain(mass_power=2.5),
+        "fragmenter.overlap": np.sqrt(shares * measured).sum(),
+        "fragmenter.found": np.sqrt(shares.sum()),
+        "fragmenter.expected": prediction.outside * (measured @ (shares < 1e-5)),
+    }

@@ -1,0 +1,33 @@
+"""From features to a score: a weighted sum, whose weights follow the spectrum's context."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ms2rank.base.arrays import Floats
+from ms2rank.scorers.fused.evidence import Features
+from ms2rank.scorers.library.scorer import GOOD_MATCH
+
+
+@dataclass(frozen=True)
+class Ranker:
+    """`exp(sharpness · c) Σ feature × (weights · [1, c])` for the context `c`, in natural log odds."""
+
+    weights: Mapping[str, list[float]]
+    sharpness: list[float]
+
+    @staticmethod
+    def of(state: Mapping[str, Any]) -> "Ranker":
+        return Ranker(**state)
+
+    def __call__(self, features: Features, context: Floats) -> Floats:
+        scale, inputs = np.exp(context @ self.sharpness), np.append(1, context)
+        # Summed one feature at a time, so that equal candidates tie exactly wherever they stand.
+        values = scale * sum(features[name] * (inputs @ own) for name, own in self.weights.items())
+        if "library.identity" in self.weights:
+            good = features["library.identity"] >= GOOD_MATCH
+            if good.any() and not good.all():
+                values[good] += max(values[~good].max() - values[good].min() + 1, 0)
+        return values

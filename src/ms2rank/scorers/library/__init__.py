@@ -1,0 +1,1 @@
+"""Search against a user's reference spectra."""

@@ -1,0 +1,63 @@
+"""Every model that ms2rank ships, into one folder."""
+
+import shutil
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ms2rank.base.errors import InputError
+from ms2rank.training.fused.train import TunedProfile as FusedProfile
+from ms2rank.training.fused.train import train_fused
+from ms2rank.training.gan.train import train_gan
+from ms2rank.training.gan.tuned import TunedProfile as GanProfile
+from ms2rank.training.gat.train import train_gat
+from ms2rank.training.gat.tuned import TunedProfile as GatProfile
+from ms2rank.training.run import RunOptions, make_profile
+from ms2rank.training.trees import fit_tree_statistics
+
+TREE_STATISTICS = "tree_statistics.json"
+
+_PROFILES: dict[str, Any] = {"gan": GanProfile, "gat": GatProfile, "fused": FusedProfile}
+_TIME_SHARES = {"gan": 0.2, "gat": 0.3, "fused": 0.5}
+
+
+def train_all(options: RunOptions, profile_name: str, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings are named like `gat.steps`. The figures are by stage."""
+    if unknown := [name for name in changes if name.partition(".")[0] not in _PROFILES]:
+        raise InputError(f"name the stage of the setting {unknown[0]}, as in gan.{unknown[0]}")
+    settings = {
+        stage: {
+            name.partition(".")[2]: value for name, value in changes.items() if name.startswith(f"{stage}.")
+        }
+        for stage in _PROFILES
+    }
+    for stage, profile in _PROFILES.items():  # a wrong setting is refused before the first stage
+        make_profile({"tuned": profile}, profile_name, settings[stage])
+    if options.structures is None:
+        raise InputError("training needs structures to draw decoys from (--structures)")
+    folder = options.output
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from error
+
+    def run(stage: str, train: Callable[..., dict[str, Any]]) -> dict[str, Any]:
+        options.progress(f"stage {stage}")
+        # A finished stage keeps its checkpoints until the end, so that resuming does not train it again.
+        minutes = options.minutes and options.minutes * _TIME_SHARES[stage]
+        own = replace(options, output=folder / stage, minutes=minutes, keep_checkpoints=True)
+        return train(own, profile_name, settings[stage])
+
+    figures = {"gan": run("gan", train_gan), "gat": run("gat", partial(train_gat, cross_validate=False))}
+    figures["fused"] = run(
+        "fused", partial(train_fused, siblings={stage: folder / stage for stage in figures})
+    )
+    options.progress("stage trees")
+    fit_tree_statistics(
+        options.library, folder / TREE_STATISTICS, seed=options.seed, progress=options.progress
+    )
+    if not options.keep_checkpoints:
+        for stage in figures:
+            shutil.rmtree(folder / f"{stage}.checkpoints")
+    return figures

@@ -1,0 +1,1 @@
+"""Training of the regression from spectra to substructures."""

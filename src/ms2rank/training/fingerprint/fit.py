@@ -1,0 +1,97 @@
+"""Ridge regression from a spectrum's keys to the principal components of its structure's keys.
+
+The solution is kept as a weight for each key, never as a kernel of training spectra. A key must occur in
+several compounds to get one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from ms2rank.base.arrays import Ints
+from ms2rank.base.errors import InputError
+from ms2rank.chem.graph import molecular_graph
+from ms2rank.chem.structure import Structure
+from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
+from ms2rank.scorers.annotation import annotate
+from ms2rank.scorers.fingerprint.scorer import (
+    MAX_STRUCTURE_KEYS,
+    SPECTRUM_TABLE,
+    STRUCTURE_TABLE,
+    unit_values,
+)
+from ms2rank.scorers.fingerprint.spectrum_keys import spectrum_keys
+from ms2rank.scorers.fingerprint.structure_keys import KIND_BITS, structure_keys
+from ms2rank.scorers.fingerprint.table import Table, known_rows
+from ms2rank.scorers.scorer import Candidate
+from ms2rank.spectra.spectrum import Spectrum
+from ms2rank.training.fingerprint.sparse import CentredRows, principal_axes, ridge
+from ms2rank.training.workspace import Item
+
+_LEAST_COMPOUNDS = 3
+_KIND_WEIGHTS = np.array([0.7, 1, 1, 1, 0.5, 0.7, 0.7, 0.8, 0.5, 1, 1])
+_RARITY_POWER = 0.75
+_ITERATIONS = 14
+
+
+@dataclass(frozen=True)
+class FingerprintSettings:
+    components: int = 1024
+    keys: int = 36_000
+    """Of spectra, and as many of structures."""
+    penalty: float = 0.5
+
+    def __post_init__(self) -> None:
+        if self.components % 2 or self.keys > MAX_STRUCTURE_KEYS:
+            raise InputError(f"components must be even, and keys at most {MAX_STRUCTURE_KEYS:,}")
+
+
+def keys_of_spectrum(pair: tuple[Spectrum, Structure]) -> Item:
+    spectrum, structure = pair
+    assert spectrum.adduct is not None
+    return spectrum_keys(annotate(spectrum, [Candidate(structure, spectrum.adduct)], FRAGMENT_TOLERANCE)[0])
+
+
+def fit_fingerprint(
+    structures: Sequence[Structure], views: Sequence[Sequence[Item]], settings: FingerprintSettings
+) -> dict[str, bytes]:
+    """The model's files, from each ion's structure and the keys of some of its spectra."""
+    numbers = {structure: number for number, structure in enumerate(dict.fromkeys(structures))}
+    counted = [structure_keys(molecular_graph(structure)) for structure in numbers]
+    vocabulary, holders = _commonest([keys for keys, _ in counted], settings.keys)
+    rarity = np.log(1.5 * holders.max() / holders) ** _RARITY_POWER
+    weights = (rarity * _KIND_WEIGHTS[vocabulary & (1 << KIND_BITS) - 1]).astype(np.float32)
+    known = (known_rows(vocabulary, *each) for each in counted)
+    rows = [(own, unit_values(weights, own, counts)) for own, counts in known]
+    targets = CentredRows(rows, len(vocabulary), np.ones(len(rows)))
+    axes, variances = principal_axes(targets, settings.components)
+    # Half whitened, or the few components that tell classes apart would drown those that tell isomers.
+    # The rotation changes no product, and evens out the numbers for their four bits.
+    axes = axes * (variances + 2) ** -0.25 @ torch.linalg.qr(torch.randn(len(variances), len(variances))).Q
+
+    held: dict[Structure, list[Ints]] = {}
+    for structure, own in zip(structures, views, strict=True):
+        held.setdefault(structure, []).extend(keys for keys, _ in own)
+    words, _ = _commonest([np.unique(np.concatenate(keys)) for keys in held.values()], settings.keys)
+    sizes = np.array(list(map(len, views)))
+    spectra = CentredRows(
+        [known_rows(words, *view) for own in views for view in own], len(words), np.repeat(1 / sizes, sizes)
+    )
+    wanted = targets.times(axes)[np.repeat([numbers[structure] for structure in structures], sizes)]
+    solution = ridge(spectra, wanted, settings.penalty, _ITERATIONS)
+    tables = {
+        STRUCTURE_TABLE: Table.of(vocabulary, weights, axes.numpy(), -(targets.mean @ axes).numpy()),
+        SPECTRUM_TABLE: Table.of(words, np.ones(0), solution.numpy(), -(spectra.mean @ solution).numpy()),
+    }
+    return {name: table.to_bytes() for name, table in tables.items()}
+
+
+def _commonest(held: Sequence[Ints], most: int) -> tuple[Ints, Ints]:
+    """Sorted keys, and how many of `held` have each."""
+    keys, counts = np.unique(np.concatenate(held), return_counts=True)
+    chosen = np.sort(np.argsort(-counts, kind="stable")[:most])
+    if not len(chosen := chosen[counts[chosen] >= _LEAST_COMPOUNDS]):
+        raise InputError("the library's compounds have no fragment or substructure in common to learn from")
+    return keys[chosen], counts[chosen]
