@@ -51,7 +51,7 @@ class FusedScorer:
             )
         isotopes = isotope_scores(spectrum, candidates)
         # Where several adducts are tried, that of the best-explained candidate stands for the spectrum.
-        context = context_of(spectrum, candidates[features["tree.explained"].argmax()].adduct)
+        context = context_of(spectrum, candidates[int(features["tree.explained"].argmax())].adduct)
         values = self._screen(features, context) + isotopes
 
         chosen = _shortlist(values, features)

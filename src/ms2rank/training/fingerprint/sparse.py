@@ -53,7 +53,7 @@ def _product(bags: tuple[Tensor, Tensor, Tensor], dense: Tensor) -> Tensor:
 def principal_axes(matrix: CentredRows, count: int) -> tuple[Tensor, Tensor]:
     """The `count` leading right singular vectors as columns, and their squared singular values.
 
-    By randomised subspace iteration (Halko et al., SIAM Review 2011). Columns beyond the rank are zero.
+    By randomised subspace iteration. Columns beyond the rank are zero.
     """
     basis = torch.randn(matrix.shape[0], min(count + count // 4, matrix.shape[0]))
     for _ in range(3):

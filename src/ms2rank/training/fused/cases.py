@@ -26,7 +26,7 @@ from ms2rank.training.views import validation_views
 from ms2rank.training.workspace import Item
 
 TRUE, TWIN, DRAWN, NEIGHBOUR, LOOKALIKE = range(5)
-"""A rival is an isomer from the library, a random one from the pool, of another formula, or an isomer
+"""A rival is a held-out isomer from the library, a random one from the pool, of another formula, or an isomer
 that the screen likes."""
 
 LOOKALIKES = 16
@@ -52,7 +52,7 @@ class Case:
 def make_cases(
     trainer: Trainer, evidence: Evidence, ions: Sequence[Ion], library: Sequence[Ion], pool: Pool
 ) -> list[Case]:
-    rivals = _Rivals(library, pool)
+    rivals = _Rivals(library, ions, pool)
     references = [
         Reference("", ion.structure, ion.adduct, view) for ion in library for view in validation_views(ion)
     ]
@@ -83,7 +83,8 @@ def make_cases(
 
 
 class _Rivals:
-    def __init__(self, library: Sequence[Ion], pool: Pool) -> None:
+    def __init__(self, library: Sequence[Ion], held_out: Sequence[Ion], pool: Pool) -> None:
+        self._held_out = {ion.structure for ion in held_out}
         self._pool, self._twins = pool, Pool({})
         for structure in dict.fromkeys(ion.structure for ion in library):
             self._twins.by_formula.setdefault(structure.formula, []).append(structure)
@@ -106,7 +107,8 @@ class _Rivals:
         for role, structures in groups.items():
             for structure in structures:
                 roles.setdefault(structure.smiles, (structure, role))
-        return dict(roles.values())
+        # A twin whose spectra the models have learned would be a harder rival than databases hold.
+        return {s: role for s, role in roles.values() if role != TWIN or s in self._held_out}
 
 
 def _of_ion(

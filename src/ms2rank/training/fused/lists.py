@@ -51,7 +51,6 @@ def _of_case(case: Case, random: np.random.Generator) -> Iterator[Listing]:
     def some(rows: Ints, most: int) -> Ints:
         return random.permutation(rows)[: random.integers(most + 1)]
 
-    # Twins are listed by themselves. The models have learned their spectra, which is rare in a database.
     window = np.concatenate([having(NEIGHBOUR), some(having(DRAWN), 6)])
     for kind, rivals in zip(
         KINDS, (having(DRAWN), having(DRAWN, LOOKALIKE), window, having(TWIN)), strict=True
