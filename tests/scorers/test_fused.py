@@ -80,10 +80,10 @@ def test_a_dimer_is_ranked_by_its_monomers_fragments_and_says_so(caffeine):
 
 
 def test_an_fdr_accepts_the_most_confident_hits(cli):
-    rows = cli("identify", ms2rank.EXAMPLES, "--top", 1, "--fdr", 0.3).rows
+    rows = cli("identify", ms2rank.EXAMPLES, "--top", 1, "--fdr", 0.1).rows
     accepted, refused = (
         [float(r["confidence"]) for r in rows if r["accepted"] == a and r["confidence"]]
         for a in ("yes", "no")
     )
     assert min(accepted) >= max(refused)
-    assert np.mean(accepted) >= 0.7
+    assert np.mean(accepted) >= 0.9

@@ -57,9 +57,9 @@ def test_with_little_room_it_keeps_the_cheapest_cuts():
 @pytest.mark.parametrize(
     ("adduct", "explained", "foreign"),
     [
-        ("[M+H]+", [43.0178, 110.0600], 98.9842),
+        ("[M+H]+", [43.0178, 110.0600], 78.9183),
         ("[M-H]-", [107.0377], 96.9601),
-        ("[M+Na]+", [110.0600, 132.0420], 98.9842),
+        ("[M+Na]+", [110.0600, 132.0420], 78.9183),
     ],
 )
 def test_an_ion_is_matched_to_its_peak(adduct, explained, foreign):

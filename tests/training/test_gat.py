@@ -73,7 +73,8 @@ def test_training_exports_what_pytorch_computes(toy, tmp_path, monkeypatch, prof
     assert ("by spectrum" in figures) == (profile == "paper")
     queries = list(ms2rank.read_spectra(toy / "library.mgf"))
     hits = ms2rank.identify(queries[::2], db=toy / "pool.smi", model=tmp_path / "model", top=0, jobs=1)
-    assert all(-1 <= row["gat_score"] <= 1 for row in hits if row["status"] == "ok")
+    widest = 1 if profile == "paper" else 5  # a cosine, to which `tuned` adds the fit of the tree
+    assert all(abs(row["gat_score"]) <= widest for row in hits if row["status"] == "ok")
     if profile == "tuned":  # the held-out compounds are too few to tell learning from luck
         truth = {query.id: standardise(query.annotations["smiles"]).smiles for query in queries}
         right = sum(row["smiles"] == truth[row["query"]] for row in hits.best())
