@@ -10,6 +10,8 @@ import pytest
 torch = pytest.importorskip("torch", reason="needs the extra `train`; `make dev` installs it")
 
 import ms2rank
+from ms2rank.chem.adducts import PROTONATED
+from ms2rank.chem.formula import Formula
 from ms2rank.chem.published_fingerprints import SIZES, PublishedFingerprints, _toolkits
 from ms2rank.chem.structure import standardise
 from ms2rank.scorers.gat.graph import EdgeStatistics, adjacency
@@ -20,6 +22,7 @@ from ms2rank.training.gat.networks import HEADS, GraphAttention
 from ms2rank.training.gat.samples import Samples, logits_of
 from ms2rank.training.gat.validation import bit_figures
 from ms2rank.training.library import read_library
+from ms2rank.trees.building import TreeBuilder
 
 needs_fingerprints = pytest.mark.skipif(
     not (find_spec("jpype") and shutil.which("java")), reason="needs the extra `fingerprints`, and Java"
@@ -73,8 +76,11 @@ def test_training_exports_what_pytorch_computes(toy, tmp_path, monkeypatch, prof
     assert ("by spectrum" in figures) == (profile == "paper")
     queries = list(ms2rank.read_spectra(toy / "library.mgf"))
     hits = ms2rank.identify(queries[::2], db=toy / "pool.smi", model=tmp_path / "model", top=0, jobs=1)
-    widest = 1 if profile == "paper" else 5  # a cosine, to which `tuned` adds the fit of the tree
-    assert all(abs(row["gat_score"]) <= widest for row in hits if row["status"] == "ok")
+    spectra = {query.id: query.spectrum for query in queries}
+    for row in (row for row in hits if row["status"] == "ok"):
+        builder = TreeBuilder(spectra[row["query"]])
+        fit = builder.peaks.fit(builder.build(Formula.parse(row["formula"]), PROTONATED).score)
+        assert -1 <= row["gat_score"] - fitted.comparison.get("tree_weight", 0) * fit <= 1
     if profile == "tuned":  # the held-out compounds are too few to tell learning from luck
         truth = {query.id: standardise(query.annotations["smiles"]).smiles for query in queries}
         right = sum(row["smiles"] == truth[row["query"]] for row in hits.best())
