@@ -2,7 +2,7 @@ import pytest
 from rdkit import Chem
 
 from ms2rank.chem.formula import PROTON_MASS
-from ms2rank.chem.structure import MAX_HEAVY_ATOMS, StructureError, standardise
+from ms2rank.chem.structure import MAX_HEAVY_ATOMS, StructureError, standardise, standardise_all
 
 CAFFEINE = "Cn1cnc2c1c(=O)n(C)c(=O)n2C"
 SAME_COMPOUND = {
@@ -71,6 +71,13 @@ def test_isotope_labels_count_in_the_mass(labelled, shift):
 
 def test_a_metal_bound_to_carbon_is_no_counter_ion():
     assert standardise("CC[Al](CC)Cl").formula == "C4H10AlCl"
+
+
+def test_a_list_is_standardised_as_its_members_are_and_a_bad_one_costs_itself_alone():
+    texts = [text for spellings in SAME_COMPOUND.values() for text in spellings] * 2
+    outcomes = standardise_all(["C1CC(", *texts, "[99C]"])
+    assert outcomes[1:-1] == [standardise(text) for text in texts]
+    assert [type(outcomes[0]), type(outcomes[-1])] == [StructureError] * 2
 
 
 def test_the_largest_allowed_molecule_is_accepted():

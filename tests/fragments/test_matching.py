@@ -106,6 +106,22 @@ def test_the_graph_has_the_mass_and_hydrogens_of_the_molecule(smiles):
     assert graph.hydrogens.sum() == full.GetNumAtoms() - full.GetNumHeavyAtoms()
 
 
+@pytest.mark.parametrize(
+    "smiles",
+    [
+        *("ClC(Br)C#N", "O=[PH](O)O", "C[CH]C", "C[SH](C)C", "O=I(=O)c1ccccc1", "OB(O)c1cc[se]c1"),
+        *("c1ccpcc1", "O=s1cccc1", "[O-][n+]1ccccc1", "c1ccc2c(c1)-c1ccccc1-2"),
+    ],
+)
+def test_the_graph_reads_each_atom_as_rdkit_does(smiles):
+    structure = standardise(smiles)
+    graph, mol = molecular_graph(structure), structure.mol()
+    atoms = [(atom.GetAtomicNum(), atom.GetTotalNumHs(), atom.GetFormalCharge()) for atom in mol.GetAtoms()]
+    assert list(zip(graph.elements, graph.hydrogens, graph.charges, strict=True)) == atoms
+    ends = [sorted((bond.GetBeginAtomIdx(), bond.GetEndAtomIdx())) for bond in mol.GetBonds()]
+    assert graph.bonds.tolist() == sorted(ends)
+
+
 def test_the_graph_tells_bond_kinds_apart():
     kinds = molecular_graph(standardise("N#CC(=O)c1ccccc1-c1ccco1")).kinds.tolist()
     assert [kinds.count(kind) for kind in (SINGLE, DOUBLE, TRIPLE, AROMATIC)] == [3, 1, 1, 11]

@@ -1,16 +1,22 @@
 """A structure as plain arrays, for compiled kernels and graph networks."""
 
+import re
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from rdkit import Chem
 
 from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.compiled import njit
 from ms2rank.chem.formula import HYDROGEN_MASS, atom_mass
 from ms2rank.chem.structure import Structure
 
 SINGLE, DOUBLE, TRIPLE, AROMATIC = range(4)
+
+_KIND_BY_DOUBLED_ORDER = np.array([SINGLE, SINGLE, SINGLE, AROMATIC, DOUBLE, DOUBLE, TRIPLE])
+_ATOM_TEXT = re.compile(r"\[.+?\]|Cl|Br|[A-Za-z]")
+_NUMBER, _HYDROGENS, _CHARGE, _MASS, _VALENCE = range(5)  # the columns of a table of atoms
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,35 +40,59 @@ def atom_symbol(atom: Chem.Atom) -> str:
     return f"[{atom.GetIsotope()}{atom.GetSymbol()}]" if atom.GetIsotope() else atom.GetSymbol()
 
 
-@lru_cache(maxsize=2048)  # several scorers ask for the same structures in turn
+@lru_cache(maxsize=1 << 13)  # several scorers go through the same list in turn
 def molecular_graph(structure: Structure) -> MolecularGraph:
-    # The SMILES is one that RDKit wrote, so the costly part of parsing, its checks, can be left out.
-    mol = Chem.MolFromSmiles(structure.smiles, sanitize=False)
-    mol.UpdatePropertyCache(strict=False)
-    atoms = [mol.GetAtomWithIdx(index) for index in range(mol.GetNumAtoms())]
-    elements = np.array([atom.GetAtomicNum() for atom in atoms])
-    hydrogens = np.array([atom.GetTotalNumHs() for atom in atoms])
-    if "[" in structure.smiles:
-        charges = np.array([atom.GetFormalCharge() for atom in atoms])
-        masses = np.array([atom_mass(atom_symbol(atom)) for atom in atoms])
-    else:
-        charges, masses = np.zeros_like(elements), _COMMON_MASSES[elements]
-    masses = masses + hydrogens * HYDROGEN_MASS
-
-    orders = Chem.GetAdjacencyMatrix(mol, useBO=True)
-    if "->" in structure.smiles or "<-" in structure.smiles:
-        orders = np.maximum(orders, orders.T)  # a dative bond is listed from one end only
-    if (elements == 1).any():  # a labelled hydrogen is written as an atom; it stays with its neighbour
-        heavy = elements != 1
-        attached = orders[:, ~heavy] > 0
-        masses, hydrogens = masses + attached @ masses[~heavy], hydrogens + attached.sum(axis=1)
-        elements, hydrogens, charges, masses = (a[heavy] for a in (elements, hydrogens, charges, masses))
-        orders = orders[np.ix_(heavy, heavy)]
-    bonds = np.array(np.nonzero(orders)).T
-    bonds = np.ascontiguousarray(bonds[bonds[:, 0] < bonds[:, 1]])
-    kinds = _KIND_BY_DOUBLED_ORDER.take((2 * orders[bonds[:, 0], bonds[:, 1]]).astype(np.intp), mode="clip")
-    return MolecularGraph(elements, hydrogens, charges, masses, bonds, kinds)
+    # RDKit wrote this SMILES, so its checks can be left out. Asking it about each atom would cost more than
+    # all the rest, so the atoms are read from the text.
+    smiles = structure.smiles
+    atoms = np.frombuffer(b"".join(map(_atom, _ATOM_TEXT.findall(smiles)))).reshape(-1, 5)
+    orders = Chem.GetAdjacencyMatrix(Chem.MolFromSmiles(smiles, sanitize=False), True)
+    heavy = (atoms[:, _NUMBER] != 1).nonzero()[0]
+    return MolecularGraph(*_heavy_atoms(heavy, atoms, orders), *_bonds(heavy, orders))
 
 
-_KIND_BY_DOUBLED_ORDER = np.array([SINGLE, SINGLE, SINGLE, AROMATIC, DOUBLE, DOUBLE, TRIPLE])
-_COMMON_MASSES = np.array([0.0, *map(Chem.GetPeriodicTable().GetMostCommonIsotopeMass, range(1, 54))])
+@cache
+def _atom(text: str) -> bytes:
+    """A row of the table of atoms. Only an atom outside brackets fills a valence with hydrogens."""
+    mol = Chem.MolFromSmiles(text, sanitize=False)
+    atom = mol.GetAtomWithIdx(0)
+    number, mass = atom.GetAtomicNum(), atom_mass(atom_symbol(atom))
+    valence = 0 if text[0] == "[" else Chem.GetPeriodicTable().GetDefaultValence(number)
+    return np.array([number, atom.GetNumExplicitHs(), atom.GetFormalCharge(), mass, valence]).tobytes()
+
+
+@njit(cache=True, nogil=True)
+def _heavy_atoms(heavy: Ints, atoms: Floats, orders: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    count = len(heavy)
+    elements, hydrogens = np.empty(count, np.int64), np.empty(count, np.int64)
+    charges, masses = np.empty(count, np.int64), np.empty(count)
+    for row, atom in enumerate(heavy):
+        free, labels, label_mass = atoms[atom, _VALENCE], 0, 0.0
+        for other in range(len(atoms)):
+            free -= orders[atom, other]
+            # A labelled hydrogen is written as an atom; it stays with its neighbour.
+            if atoms[other, _NUMBER] == 1 and _order(orders, atom, other):
+                labels, label_mass = labels + 1, label_mass + atoms[other, _MASS]
+        own = int(atoms[atom, _HYDROGENS] + max(free, 0.0))
+        elements[row], hydrogens[row], charges[row] = atoms[atom, _NUMBER], own + labels, atoms[atom, _CHARGE]
+        masses[row] = atoms[atom, _MASS] + own * HYDROGEN_MASS + label_mass
+    return elements, hydrogens, charges, masses
+
+
+@njit(cache=True, nogil=True)
+def _bonds(heavy: Ints, orders: Floats) -> tuple[Ints, Ints]:
+    room, count = len(heavy) ** 2 // 2, 0
+    bonds, kinds = np.empty((room, 2), np.int64), np.empty(room, np.int64)
+    for first in range(len(heavy)):
+        for second in range(first + 1, len(heavy)):
+            order = _order(orders, heavy[first], heavy[second])
+            if order:
+                bonds[count, 0], bonds[count, 1] = first, second
+                kinds[count] = _KIND_BY_DOUBLED_ORDER[min(int(2 * order), 6)]
+                count += 1
+    return bonds[:count].copy(), kinds[:count].copy()
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _order(orders: Floats, first: int, second: int) -> float:
+    return max(orders[first, second], orders[second, first])  # a dative bond is listed from one end only

@@ -9,13 +9,12 @@ from rdkit import Chem
 
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import HYDROGEN_MASS, Formula
-from ms2rank.chem.structure import Structure, StructureError
+from ms2rank.chem.structure import Structure, StructureError, standardise_all
 from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.record import Record, to_compound
 from ms2rank.compounds.source import Source
 
 _PERMANENT_CATION = Chem.MolFromSmarts("[+;!$(*~[-])]")
-_to_compound = lru_cache(maxsize=1 << 13)(to_compound)  # one list often serves many queries
 
 
 class Found(NamedTuple):
@@ -51,19 +50,22 @@ def has_formula(structure: Structure, formula: Formula) -> bool:
     return structure.formula == str(formula) or structure.neutral_formula == formula
 
 
-def standardised(records: Iterable[Record]) -> tuple[list[Compound], list[str]]:
+@lru_cache(maxsize=2)  # one list often serves many queries
+def standardised(records: tuple[Record, ...]) -> tuple[Sequence[Compound], Sequence[str]]:
     """A candidate list's compounds, and a note on those that cannot be used."""
     compounds: dict[tuple[str, str], Compound] = {}
     rejected: Counter[str] = Counter()
-    for record in records:
+    for record, outcome in zip(records, standardise_all([each.text for each in records]), strict=True):
         try:
-            compound = _to_compound(record)
+            if isinstance(outcome, Structure):
+                compound = Compound(outcome, record.id or record.name or outcome.inchikey, record.name)
+            else:
+                compound = to_compound(record)  # which tries the record's other spelling
             compounds.setdefault((compound.id, compound.structure.smiles), compound)
         except StructureError as error:
             rejected[str(error)] += 1
-    return list(compounds.values()), [
-        f"{n} candidate(s) left out: {why}" for why, n in sorted(rejected.items())
-    ]
+    notes = [f"{n} candidate(s) left out: {why}" for why, n in sorted(rejected.items())]
+    return list(compounds.values()), notes
 
 
 def with_nearest_adduct(

@@ -6,6 +6,7 @@ from typing import Literal
 
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
+from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.record import Record
 from ms2rank.compounds.source import Combined, Source
 from ms2rank.search.candidates import (
@@ -50,11 +51,12 @@ class Finder:
                 )
             return found
 
+        compounds: Sequence[Compound]
         if database is not None:
             by_smiles = {c.structure.smiles: c for f in formulas or () for c in by_formula(database, f, tags)}
             compounds = list(by_smiles.values())
         else:
-            compounds, rejected = standardised(listed)
+            compounds, rejected = standardised(tuple(listed))
             notes += rejected if listed else ["the candidate file has no list for this query"]
             if formulas is not None:
                 compounds = [c for c in compounds if any(has_formula(c.structure, f) for f in formulas)]

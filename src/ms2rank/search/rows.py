@@ -10,10 +10,14 @@ Row = dict[str, Any]
 
 def empty_row(columns: Iterable[str], query: Query, status: str, notes: Iterable[str]) -> Row:
     row: Row = dict.fromkeys(columns)
-    row.update(file=query.file, query=query.id, status=status, message="; ".join(dict.fromkeys(notes)))
+    row.update(file=query.file, query=query.id, status=status, message=message(notes))
     if query.spectrum:
         row.update(precursor_mz=query.spectrum.precursor_mz, retention_time=query.spectrum.retention_time)
     return row
+
+
+def message(notes: Iterable[str]) -> str:
+    return "; ".join(dict.fromkeys(notes))
 
 
 def shared_ranks(descending: Sequence[float]) -> list[int]:

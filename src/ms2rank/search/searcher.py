@@ -16,7 +16,7 @@ from ms2rank.scorers.library.search import ReferenceLibrary
 from ms2rank.scorers.scorer import Candidate, Scorer, Scores
 from ms2rank.search.candidates import Found
 from ms2rank.search.finding import Finder
-from ms2rank.search.rows import Row, empty_row, shared_ranks
+from ms2rank.search.rows import Row, empty_row, message, shared_ranks
 from ms2rank.search.settings import Settings
 from ms2rank.spectra.spectrum import Query, Spectrum
 
@@ -89,16 +89,18 @@ class Searcher:
         if not any(each.peaks for each in explained.values()):
             notes.append("no fragment peak is explained, so this rests on the precursor alone")
 
+        blank, values = empty_row(self.columns, query, "ok", notes), scores.values.tolist()
+        parts = {f"{part}_score": scores.parts[part].tolist() for part in self._shown_parts}
         rows = []
-        for index, rank in zip(order, ranks, strict=True):
-            own = int(position[index])
-            own_notes = [scores.candidate_notes[own]] if own in scores.candidate_notes else []
-            row = empty_row(self.columns, query, "ok", notes + own_notes) | _describe(found[index], spectrum)
-            row["score"] = row[f"{self.scorer.name}_score"] = float(scores.values[own])
+        for index, own, rank in zip(order, position[order].tolist(), ranks, strict=True):
+            row = blank | _describe(found[index], spectrum)
+            if own in scores.candidate_notes:
+                row["message"] = message([*notes, scores.candidate_notes[own]])
+            row["score"] = row[f"{self.scorer.name}_score"] = float(values[own])
             row["rank"], row["explained_peaks"] = rank, explained[own].peaks
             row["explained_intensity"] = round(explained[own].intensity, 4)
-            for part in self._shown_parts:
-                row[f"{part}_score"] = None if math.isnan(value := scores.parts[part][own]) else float(value)
+            for column, part in parts.items():
+                row[column] = None if math.isnan(part[own]) else float(part[own])
             if rank == 1 and scores.confidence is not None:
                 row["confidence"] = round(scores.confidence, 4)
             if self.library and (
@@ -131,10 +133,11 @@ class Searcher:
     def _ranked(
         self, found: Sequence[Found], values: Floats, notes: list[str]
     ) -> tuple[list[int], list[int]]:
-        order = sorted(
-            range(len(found)),
-            key=lambda i: (-values[i], found[i].compound.structure.smiles, found[i].compound.id),
-        )
+        keys = [
+            (-value, each.compound.structure.smiles, each.compound.id)
+            for value, each in zip(values.tolist(), found, strict=True)
+        ]
+        order = sorted(range(len(found)), key=keys.__getitem__)
         ranks, top = shared_ranks(values[order].tolist()), self.settings.top or len(found)
         if top < len(found) and (hidden := ranks[top:].count(ranks[top - 1])):
             notes.append(f"{hidden} more candidate(s) tie with the last one shown")
