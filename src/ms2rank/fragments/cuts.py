@@ -5,6 +5,8 @@ rings through it. A bond in no ring then has label 0, and two ring bonds split t
 their labels are equal. In the order of the search, a piece is one run of atoms less one inner run.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ms2rank.base.arrays import Array, Ints
@@ -24,6 +26,22 @@ def random_label(seed: int) -> np.uint64:
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return value ^ (value >> np.uint64(31))
+
+
+@njit(cache=True, nogil=True)
+def scratch_tables(atoms: int, bonds: int) -> tuple[Ints, Array, Ints]:
+    """The `search`, `labels` and `cuts` of `find_cuts`, with room for any fragment of a molecule."""
+    search, cuts = (
+        np.empty((8, max(atoms, bonds)), np.int64),
+        np.empty((bonds * (bonds + 1) // 2, 6), np.int64),
+    )
+    return search, np.empty(atoms, np.uint64), cuts
+
+
+@njit(cache=True, nogil=True)
+def write_whole(bitset: Array, atoms: int) -> None:
+    for atom in range(atoms):
+        bitset[atom >> 6] |= np.uint64(1) << np.uint64(atom & 63)
 
 
 @njit(cache=True, nogil=True)
@@ -97,6 +115,22 @@ def _add(
     cuts[at, START], cuts[at, STOP], cuts[at, GAP_START] = start, stop, gap_start
     cuts[at, GAP_STOP], cuts[at, FIRST], cuts[at, SECOND] = gap_stop, first, second
     return row + 1
+
+
+@njit(cache=True, nogil=True, inline="always")
+def piece_sum(before: Array, size: int, cuts: Ints, cut: int, complement: int) -> Any:
+    """A sum over the atoms of a cut's piece, or of the rest, from the sums `before` each position."""
+    total = before[cuts[cut, STOP]] - before[cuts[cut, START]]
+    total -= before[cuts[cut, GAP_STOP]] - before[cuts[cut, GAP_START]]
+    return before[size] - total if complement else total
+
+
+@njit(cache=True, nogil=True, inline="always")
+def piece_key(before: Array, size: int, cuts: Ints, cut: int, complement: int) -> np.uint64:
+    """The same with XOR. Over `random_label` of each atom, it names a piece however it was cut."""
+    key: np.uint64 = before[cuts[cut, STOP]] ^ before[cuts[cut, START]]
+    key ^= before[cuts[cut, GAP_STOP]] ^ before[cuts[cut, GAP_START]]
+    return key ^ before[size] if complement else key
 
 
 @njit(cache=True, nogil=True)

@@ -8,14 +8,14 @@ from ms2rank.chem.topology import half_bonds
 from ms2rank.fragments.cuts import (
     ATOM,
     FIRST,
-    GAP_START,
-    GAP_STOP,
     SECOND,
-    START,
-    STOP,
     find_cuts,
+    piece_key,
+    piece_sum,
     random_label,
+    scratch_tables,
     write_piece,
+    write_whole,
 )
 
 MAX_COST = 63
@@ -32,8 +32,7 @@ def likeliest_fragments(atoms: int, bonds: Ints, costs: Ints, count: int, parent
     """
     words, ends = (atoms + 63) // 64, bonds.ravel()
     offsets, halves = half_bonds(bonds, atoms)
-    search, labels = np.empty((8, max(atoms, len(bonds))), np.int64), np.empty(atoms, np.uint64)
-    cuts = np.empty((len(bonds) * (len(bonds) + 1) // 2, 6), np.int64)
+    search, labels, cuts = scratch_tables(atoms, len(bonds))
     key_before, cost_before = np.zeros(atoms + 1, np.uint64), np.zeros(atoms + 1, np.int64)
 
     room, slot_count = _ROOM * count, 1
@@ -43,8 +42,7 @@ def likeliest_fragments(atoms: int, bonds: Ints, costs: Ints, count: int, parent
     bitsets, following = np.zeros((room, words), np.uint64), np.full(room, -1, np.int64)
     first, last = np.full(MAX_COST + 1, -1, np.int64), np.full(MAX_COST + 1, -1, np.int64)  # a queue by cost
     waiting = np.zeros(MAX_COST + 1, np.int64)
-    for atom in range(atoms):
-        bitsets[0, atom >> 6] |= np.uint64(1) << np.uint64(atom & 63)
+    write_whole(bitsets[0], atoms)
     first[0], last[0], waiting[0] = 0, 0, 1
     chosen, taken, stored = np.empty(count, np.int64), 0, 1
 
@@ -56,9 +54,8 @@ def likeliest_fragments(atoms: int, bonds: Ints, costs: Ints, count: int, parent
         taken += 1
         if taken > parents:
             continue
-        ceiling = min(
-            np.searchsorted(waiting.cumsum(), count - taken), MAX_COST
-        )  # dearer ones cannot be kept
+        # Dearer fragments than this cannot be kept.
+        ceiling = min(np.searchsorted(waiting.cumsum(), count - taken), MAX_COST)
 
         size, cut_count = find_cuts(bitsets[parent], ends, offsets, halves, search, labels, cuts)
         for position in range(size):
@@ -72,19 +69,12 @@ def likeliest_fragments(atoms: int, bonds: Ints, costs: Ints, count: int, parent
 
         for piece in range(2 * cut_count):
             cut, side = piece >> 1, piece & 1
-            start, stop = cuts[cut, START], cuts[cut, STOP]
-            gap_start, gap_stop = cuts[cut, GAP_START], cuts[cut, GAP_STOP]
-            cost = cost_before[stop] - cost_before[start] - cost_before[gap_stop] + cost_before[gap_start]
-            if side:
-                cost = cost_before[size] - cost
-            cost += costs[cuts[cut, FIRST] >> 1] + (
-                costs[cuts[cut, SECOND] >> 1] if cuts[cut, SECOND] >= 0 else 0
-            )
+            cost = piece_sum(cost_before, size, cuts, cut, side) + costs[cuts[cut, FIRST] >> 1]
+            if cuts[cut, SECOND] >= 0:
+                cost += costs[cuts[cut, SECOND] >> 1]
             if cost > ceiling or stored == room:
                 continue
-            key = key_before[stop] ^ key_before[start] ^ key_before[gap_stop] ^ key_before[gap_start]
-            if side:
-                key ^= key_before[size]
+            key = piece_key(key_before, size, cuts, cut, side)
             place = np.int64(key >> np.uint64(32)) & (slot_count - 1)
             while seen[place] and seen[place] != key:
                 place = (place + 1) & (slot_count - 1)

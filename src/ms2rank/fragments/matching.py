@@ -24,8 +24,12 @@ from ms2rank.fragments.cuts import (
     START,
     STOP,
     find_cuts,
+    piece_key,
+    piece_sum,
     random_label,
+    scratch_tables,
     write_piece,
+    write_whole,
 )
 from ms2rank.fragments.targets import BINS_PER_DA, Targets
 
@@ -69,9 +73,7 @@ def _walk(
     atoms, words, steps = len(masses), (len(masses) + 63) // 64, len(targets.weight) - 1
     ends = bonds.ravel()
     offsets, halves = half_bonds(bonds, atoms)
-    search = np.empty((8, max(atoms, len(bonds))), np.int64)
-    labels = np.empty(atoms, np.uint64)
-    cuts = np.empty((len(bonds) * (len(bonds) + 1) // 2, 6), np.int64)
+    search, labels, cuts = scratch_tables(atoms, len(bonds))
     mass_before, key_before = np.zeros(atoms + 1), np.zeros(atoms + 1, np.uint64)
 
     best = np.zeros(targets.peak_count)
@@ -80,8 +82,7 @@ def _walk(
     low, high, first = targets.low, targets.high, targets.first
 
     whole = np.zeros(words, np.uint64)
-    for atom in range(atoms):
-        whole[atom >> 6] |= np.uint64(1) << np.uint64(atom & 63)
+    write_whole(whole, atoms)
     capacity = work_limit // max(2 * find_cuts(whole, ends, offsets, halves, search, labels, cuts)[1], atoms)
     capacity = min(capacity, 1 << min(atoms + 1, 30))
     bitsets, keys = np.empty((capacity + 1, words), np.uint64), np.empty(capacity + 1, np.uint64)
@@ -119,11 +120,7 @@ def _walk(
 
             for piece in range(2 * count):
                 cut, side = piece >> 1, piece & 1
-                start, stop = cuts[cut, START], cuts[cut, STOP]
-                gap_start, gap_stop = cuts[cut, GAP_START], cuts[cut, GAP_STOP]
-                mass = mass_before[stop] - mass_before[start] - mass_before[gap_stop] + mass_before[gap_start]
-                if side:
-                    mass = mass_before[size] - mass
+                mass = piece_sum(mass_before, size, cuts, cut, side)
                 target = first[min(int(mass * BINS_PER_DA), len(first) - 1)]
                 if step == steps and low[target] > mass:
                     continue
@@ -142,9 +139,7 @@ def _walk(
                 if step == steps or overflow:
                     continue
 
-                key = key_before[stop] ^ key_before[start] ^ key_before[gap_stop] ^ key_before[gap_start]
-                if side:
-                    key ^= key_before[size]
+                key = piece_key(key_before, size, cuts, cut, side)
                 slot = _slot(slots, keys, key)
                 known = slots[slot]
                 if known and plausibility[known] >= plausible:
