@@ -42,3 +42,11 @@ def test_an_input_is_recognised_under_another_name(tmp_path):
     refuse_overwriting(tmp_path / "other", [source])
     with pytest.raises(InputError, match="also an input"):
         refuse_overwriting(tmp_path / "link", [source])
+
+
+def test_a_replaced_file_keeps_its_permissions(tmp_path):
+    (path := tmp_path / "private").touch(0o600)
+    before = path.stat().st_mode
+    with atomic_path(path) as scratch:
+        scratch.write_text("new")
+    assert path.stat().st_mode == before

@@ -58,3 +58,10 @@ def test_the_limit_on_gzip_is_a_ratio_that_holds_throughout(tmp_path, monkeypatc
     assert list(islice(lines, 10_000))[-1] == "9999"
     with pytest.raises(InputError, match="expands more than"):
         list(lines)
+
+
+@pytest.mark.parametrize(("encoding", "warnings"), [("utf-8", 0), ("utf-16", 0), ("cp1251", 1), ("gbk", 1)])
+def test_a_guessed_code_page_is_reported_once(tmp_path, caplog, encoding, warnings):
+    (path := tmp_path / "names").write_bytes("name\nКофеин\nХолин".encode(encoding))
+    assert list(read_lines(path)) == list(read_lines(path))
+    assert caplog.text.count("line 2 is not UTF-8") == len(caplog.records) == warnings

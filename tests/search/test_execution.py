@@ -1,11 +1,14 @@
 import os
 import signal
 
-from ms2rank.search.execution import search_each
+import pytest
+
+from ms2rank.search.execution import search_each, with_lists
 from ms2rank.spectra.spectrum import Query
 
 
-def test_a_query_that_crashes_its_worker_costs_that_query_alone(caplog):
+@pytest.mark.parametrize(("count", "options"), [(100, {"jobs": 2}), (22, {"jobs": 1, "wary": True})])
+def test_a_query_that_crashes_its_worker_costs_that_query_alone(caplog, count, options):
     class Work:  # nested, so that it is pickled whole: workers cannot import the tests
         columns = ("file", "query", "status", "message")
 
@@ -14,10 +17,17 @@ def test_a_query_that_crashes_its_worker_costs_that_query_alone(caplog):
                 os.kill(os.getpid(), signal.SIGSEGV)
             return [{"query": query.id, "status": "ok"}]
 
-    queries = [Query("run.mgf", str(number), None) for number in range(100)]
-    results = list(search_each(Work(), ((query, ()) for query in queries), jobs=2))
+    queries = [Query("run.mgf", str(number), None) for number in range(count)]
+    results = list(search_each(Work(), ((query, ()) for query in queries), **options))
     assert [(job[0].id, rows[0]["query"]) for job, rows in results] == [(q.id, q.id) for q in queries]
     [lost] = [rows[0] for _, rows in results if rows[0]["status"] != "ok"]
     assert (lost["query"], lost["status"]) == ("20", "skipped")
     assert "crashed its worker" in lost["message"]
     assert "run.mgf: query 20 is skipped" in caplog.text
+
+
+def test_a_list_finds_its_query_when_pandas_wrote_the_id(caplog):
+    queries = [Query("run.mgf", name, None) for name in ("7", "8", "8.0")]
+    lists = {"7.0": ["a"], "8": ["b"], "8.0": ["c"]}
+    assert [listed for _, listed in with_lists(queries, lists, "lists.csv")] == [["a"], ["b"], ["c"]]
+    assert not caplog.text

@@ -8,6 +8,7 @@ from typing import Any
 
 from ms2rank.api.inputs import PathLike
 from ms2rank.base.errors import InputError
+from ms2rank.base.parallel import check_jobs
 from ms2rank.output.formats import check_target, format_of, record_path
 
 _log = logging.getLogger("ms2rank")
@@ -34,8 +35,7 @@ class Plan:
         return Path(path).absolute() if path and self.scheduler else path
 
     def check_options(self, jobs: int | None) -> None:
-        if jobs is not None and jobs < 1:
-            raise InputError(f"jobs must be 1 or more, not {jobs}")
+        check_jobs(jobs)
         if self.fdr is not None and not 0 < self.fdr <= 1:
             raise InputError(f"the FDR must be above 0 and at most 1, such as 0.05 for 5%, not {self.fdr}")
         if self.fdr == 1:

@@ -2,8 +2,9 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ms2rank.base.errors import InputError
@@ -39,6 +40,8 @@ def atomic_path(path: Path) -> Iterator[Path]:
             yield scratch
             with scratch.open("rb+") as written:
                 os.fsync(written.fileno())
+            with suppress(OSError):  # a private file stays private
+                shutil.copymode(path, scratch)
             scratch.replace(os.path.realpath(path))
         finally:
             scratch.unlink(missing_ok=True)

@@ -12,6 +12,9 @@ from ms2rank.base.workers import LocalWorkers, WorkerDied, Workers
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
+ALWAYS = 0
+"""As `worth_it`: no task runs in this process, even with one job, so none can crash it."""
+
 _TASKS_AHEAD = 8  # for each worker: enough to ride out one slow task, few enough to keep memory flat
 
 _log = logging.getLogger("ms2rank")
@@ -22,6 +25,11 @@ def usable_cpus() -> int:
     from loky import cpu_count
 
     return cpu_count()
+
+
+def check_jobs(jobs: int | None) -> None:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs must be 1 or more, not {jobs}")
 
 
 def batched(items: Iterable[Task], size: int) -> Iterator[list[Task]]:
@@ -48,10 +56,11 @@ def ordered_map(
     Tasks that are lost with a worker run again. For one that kills its worker even when it runs alone,
     `on_crash(task)`, called in this process, gives the outcome; without it, that raises `InputError`.
     """
+    check_jobs(jobs)
     remaining = iter(tasks)
     first = list(islice(remaining, worth_it))
     count = 1 if len(first) < worth_it else jobs or usable_cpus()
-    if count == 1 and scheduler is None:
+    if count == 1 and scheduler is None and worth_it != ALWAYS:
         yield from map(work, chain(first, remaining))
         return
 

@@ -2,16 +2,19 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from ms2rank.base.errors import InputError
+from ms2rank.base.errors import InputError, cannot_read, warn_once
 from ms2rank.base.gunzip import DAMAGE, gunzipped
 
 MAX_LINE_CHARACTERS = 16_000_000
 
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")  # the bytes that `surrogateescape` kept
+_BINARY = re.compile("[\x00-\x08]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,7 +49,7 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
     except DAMAGE as error:
         raise InputError(f"{path}: the gzip data is cut off or damaged ({error})") from error
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
+        raise cannot_read(path, error) from error
 
 
 def detect_encoding(head: bytes) -> str:
@@ -65,11 +68,24 @@ def read_lines(path: Path) -> Iterator[str]:
     """Stream a text file's lines, without their ends. Bytes that are not UTF-8 are read as Windows-1252."""
     with open_bytes(path) as stream:
         encoding = detect_encoding(cast(io.BufferedReader, stream).peek(256)[:256])
-        errors = "ms2rank-windows-1252" if encoding == "utf-8-sig" else "replace"
+        errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
         text = io.TextIOWrapper(stream, encoding=encoding, errors=errors)
-        number = 0
+        number, warned = 0, False
         while line := text.readline(MAX_LINE_CHARACTERS + 1):
             number += 1
             if len(line) > MAX_LINE_CHARACTERS:
                 raise InputError(f"{path}: line {number} is longer than {MAX_LINE_CHARACTERS:,} characters")
+            if not line.isascii() and (odd := _NOT_UTF8.search(line)):
+                line = line.encode(errors=errors).decode(errors="ms2rank-windows-1252")
+                if not warned and not _BINARY.search(line):  # a binary file is for its reader to refuse
+                    _warn_of_code_page(path, number, line[max(odd.start() - 15, 0) : odd.start() + 15])
+                warned = True
             yield line.rstrip("\n").lstrip("\ufeff")  # joined files carry marks in the middle
+
+
+def _warn_of_code_page(path: Path, number: int, excerpt: str) -> None:
+    """Nothing in a file tells one legacy code page from another."""
+    warn_once(
+        f"{path}: line {number} is not UTF-8, and was read as Windows-1252: {excerpt.strip()!r}; "
+        "if that is garbled, save the file as UTF-8"
+    )

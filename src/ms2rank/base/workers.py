@@ -91,7 +91,7 @@ class LocalWorkers:
 
 
 def _cannot_start(cause: str) -> InputError:
-    return InputError(f"worker processes cannot start: {cause}; --jobs 1 needs none")
+    return InputError(f"worker processes cannot start: {cause}; --jobs 1 needs none, unless a search resumes")
 
 
 def _install(work: bytes, parent: int) -> None:

@@ -11,6 +11,7 @@ from typing import Any, Literal
 from ms2rank.base.atomic import atomic_path, cannot_write, refuse_overwriting, refuse_unwritable
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress, Tally
+from ms2rank.base.spreading import Spreader
 from ms2rank.compounds.checkpoint import Checkpoint
 from ms2rank.compounds.compound import Encoder
 from ms2rank.compounds.inputs import Inputs, Tidy, UnreadableInput
@@ -19,7 +20,6 @@ from ms2rank.compounds.manifest import Manifest, standardiser_versions
 from ms2rank.compounds.precomputing import with_stored_values
 from ms2rank.compounds.report import BuildReport
 from ms2rank.compounds.sorting import MassSorter, Row
-from ms2rank.compounds.spreading import Spreader
 from ms2rank.compounds.standardising import Outcome, standardised
 from ms2rank.compounds.writing import DatabaseWriter
 

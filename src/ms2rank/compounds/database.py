@@ -11,7 +11,7 @@ from typing import Self
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ms2rank.base.errors import InputError
+from ms2rank.base.errors import InputError, cannot_read
 from ms2rank.base.resources import DATA
 from ms2rank.chem.structure import Structure
 from ms2rank.compounds.compound import Compound
@@ -176,7 +176,7 @@ def _check_ends(path: Path) -> None:
             stream.seek(max(stream.seek(0, os.SEEK_END) - 4, len(head)))
             tail = stream.read()
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
+        raise cannot_read(path, error) from error
     if head.startswith(b"\x1f\x8b"):
         raise InputError(f"{path}: the file is gzipped; a built database must be unpacked first")
     if not b"PAR1".startswith(head):

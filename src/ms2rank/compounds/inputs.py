@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ms2rank.base.errors import InputError
+from ms2rank.base.errors import InputError, cannot_read
 from ms2rank.compounds.database import Database, is_database
 from ms2rank.compounds.manifest import standardiser_versions
 from ms2rank.compounds.reading import Record, is_pipe, read_records
@@ -77,4 +77,4 @@ def _digest(path: Path) -> str:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
+        raise cannot_read(path, error) from error

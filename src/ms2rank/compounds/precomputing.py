@@ -7,11 +7,11 @@ from itertools import islice, tee
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.parallel import batched
+from ms2rank.base.spreading import Spreader
 from ms2rank.compounds.checkpoint import Journal
 from ms2rank.compounds.compound import Encoder
-from ms2rank.compounds.report import Rejection
+from ms2rank.compounds.report import CRASHED, Rejection
 from ms2rank.compounds.sorting import Row
-from ms2rank.compounds.spreading import CRASHED, Spreader
 
 ROWS_IN_TASK = 128
 _TASKS_WORTH_WORKERS = 3

@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+CRASHED = "it crashed a worker process"
+
 _EXAMPLES_FOR_EACH_REASON = 3
 
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 from ms2rank.base.atomic import cannot_write
-from ms2rank.base.errors import InputError
+from ms2rank.base.errors import InputError, cannot_read
 from ms2rank.search.execution import Done, Job
 
 FORMAT = "ms2rank-checkpoint"
@@ -115,7 +115,7 @@ class Checkpoint:
                 file.seek(start)
                 yield from file
         except OSError as error:
-            raise InputError(f"{self.path}: cannot be read: {error.strerror or error}") from error
+            raise cannot_read(self.path, error) from error
 
     def _refusal(self, cause: str) -> InputError:
         return InputError(f"{self.path}: cannot resume: {cause}; without --resume, the search starts afresh")

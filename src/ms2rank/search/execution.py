@@ -4,11 +4,11 @@ import logging
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
-from itertools import chain
 from typing import NamedTuple, Protocol
 
 from ms2rank.base.errors import InputError
-from ms2rank.base.parallel import ordered_map
+from ms2rank.base.parallel import ALWAYS
+from ms2rank.base.spreading import Spreader
 from ms2rank.compounds.record import Record
 from ms2rank.search.rows import Row, empty_row
 from ms2rank.spectra.spectrum import Query
@@ -39,7 +39,7 @@ class Work(Protocol):
 def search_each(
     work: Work, queries: Iterable[Job], jobs: int | None, scheduler: str | None = None, *, wary: bool = False
 ) -> Generator[Done, None, None]:
-    """Every query with its rows, in order. If `wary` of a crash, even a few queries are given to workers."""
+    """Every query with its rows, in order. If `wary` of a crash, no query runs in this process."""
     sent: list[list[Job]] = []
 
     def tasks() -> Iterator[list[Job]]:
@@ -47,13 +47,8 @@ def search_each(
             sent.append(task)
             yield task
 
-    outcomes = ordered_map(
-        partial(_run_task, work),
-        tasks(),
-        jobs,
-        1 if wary else _TASKS_WORTH_WORKERS,
-        scheduler=scheduler,
-        on_crash=partial(_after_crash, work, scheduler),
+    outcomes = Spreader(jobs, scheduler).map(
+        partial(_run_task, work), tasks(), partial(_crashed, work), ALWAYS if wary else _TASKS_WORTH_WORKERS
     )
     with closing(outcomes):
         for results in outcomes:
@@ -64,8 +59,9 @@ def with_lists(queries: Iterable[Query], lists: Mapping[str, Sequence[Record]], 
     """Each query with its own candidates. The list named "" serves every query."""
     unused = set(lists) - {""}
     for query in queries:
-        unused.discard(query.id)
-        yield query, lists.get(query.id) or lists.get("", ())
+        name = query.id if query.id in lists else f"{query.id}.0"  # as pandas writes a column with gaps
+        unused.discard(name)
+        yield query, lists.get(name) or lists.get("", ())
     if unused:
         _log.warning("%s: %d list(s) belong to no query, such as %r", source, len(unused), min(unused))
 
@@ -95,21 +91,10 @@ def _run_task(work: Work, task: Sequence[Job]) -> list[list[Row]]:
     return results
 
 
-def _after_crash(work: Work, scheduler: str | None, task: list[Job]) -> list[list[Row]]:
-    """Runs the task's queries one by one, on workers of their own, so that only the cause is lost."""
-    if len(task) == 1:
-        query = task[0][0]
-        _log.warning("%s: query %s is skipped: %s", query.file or "spectra", query.id, _CRASHED)
-        return [_skipped(work, query, _CRASHED)]
-    singles = ordered_map(
-        partial(_run_task, work),
-        ([job] for job in task),
-        jobs=2,  # with one, they would run in this process
-        worth_it=0,
-        scheduler=scheduler,
-        on_crash=partial(_after_crash, work, scheduler),
-    )
-    return list(chain.from_iterable(singles))
+def _crashed(work: Work, job: Job) -> list[Row]:
+    query = job[0]
+    _log.warning("%s: query %s is skipped: %s", query.file or "spectra", query.id, _CRASHED)
+    return _skipped(work, query, _CRASHED)
 
 
 def _skipped(work: Work, query: Query, why: str) -> list[Row]:

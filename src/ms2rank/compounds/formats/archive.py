@@ -1,14 +1,12 @@
 """Zip archives of structure files, as HMDB, COCONUT and LIPID MAPS publish them. They are streamed."""
 
-import logging
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterator
-from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import cast
 
-from ms2rank.base.errors import InputError
+from ms2rank.base.errors import InputError, warn_once
 from ms2rank.base.gunzip import ALWAYS_ALLOWED_BYTES, MAX_EXPANSION
 from ms2rank.base.text import format_suffix
 from ms2rank.compounds.formats.xlsx import WORKBOOK_SUFFIXES, read_workbook
@@ -16,8 +14,6 @@ from ms2rank.compounds.record import Record
 
 _ENCRYPTED = 0x1
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError, OSError)
-
-_log = logging.getLogger("ms2rank")
 
 
 def looks_like_archive(head: bytes) -> bool:
@@ -53,7 +49,7 @@ def _chosen(path: Path, members: list[zipfile.ZipInfo], suffixes: Collection[str
         raise InputError(f"{path}: the zip archive has no file that ends in {', '.join(suffixes)}")
     if len(chosen) < len(files):
         others = sorted(set(map(_name, files)) - set(map(_name, chosen)))
-        _warn_once(f"{path}: {len(others)} other file(s) are not read: {', '.join(others[:5])}")
+        warn_once(f"{path}: {len(others)} other file(s) are not read: {', '.join(others[:5])}")
     for member in chosen:
         if member.flag_bits & _ENCRYPTED or member.compress_type not in (
             zipfile.ZIP_STORED,
@@ -71,8 +67,3 @@ def _chosen(path: Path, members: list[zipfile.ZipInfo], suffixes: Collection[str
 
 def _name(member: zipfile.ZipInfo) -> str:
     return PurePosixPath(member.filename).name
-
-
-@lru_cache(maxsize=16)  # a build reads its files more than once
-def _warn_once(message: str) -> None:
-    _log.warning("%s", message)

@@ -1,12 +1,10 @@
-"""Spread batches of molecules over workers, so that one that kills its worker costs no other."""
+"""Spread batches over workers, so that an item that kills its worker costs no other."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from ms2rank.base.parallel import ordered_map
-
-CRASHED = "it crashed a worker process"
+from ms2rank.base.parallel import ALWAYS, ordered_map
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -23,16 +21,15 @@ class Spreader:
         batches: Iterable[list[Item]],
         crashed: Callable[[Item], Outcome],
         worth_it: int,
-    ) -> Iterator[list[Outcome]]:
+    ) -> Generator[list[Outcome], None, None]:
         """Each batch's outcomes, one for each item. `crashed` gives that of an item that kills its worker."""
 
         def one_by_one(batch: list[Item]) -> list[Outcome]:
-            # Two jobs and one task are the least that keep the work out of this process.
             singles = ordered_map(
                 work,
                 ([item] for item in batch),
-                jobs=2,
-                worth_it=1,
+                jobs=1,
+                worth_it=ALWAYS,
                 scheduler=self.scheduler,
                 on_crash=lambda single: [crashed(single[0])],
             )
