@@ -55,7 +55,7 @@ def test_a_search_sends_the_best_formulas_and_only_once(server, quirks):
     assert f"best formulas: {FORMULA}" in hits[0]["message"] and "1 PubChem record(s)" in hits[0]["message"]
     paths = [request.path for request in server.requests]
     assert all(re.fullmatch(r"/compound/fastformula/\w+/property/SMILES,Title/JSON", path) for path in paths)
-    assert identify(quirks, db="pubchem") == hits and len(server.requests) == len(paths) <= 3
+    assert identify(quirks, db="pubchem") == hits and len(server.requests) == len(paths) <= 6
 
 
 def test_nothing_is_sent_unless_asked(server, quirks):
@@ -64,7 +64,15 @@ def test_nothing_is_sent_unless_asked(server, quirks):
 
 def test_it_joins_other_databases_and_takes_a_given_formula(server, quirks):
     hits = identify(quirks, db=[quirks / "compounds.tsv", "pubchem"], formula=FORMULA)
-    assert hits[0]["id"] == "caffeine;CID:2519" and len(server.requests) == 1
+    assert hits[0]["id"] == "caffeine;CID:2519" and len(server.requests) == 2
+
+
+def test_a_permanent_cation_is_found(server):
+    rows = [{"CID": 305, "SMILES": "C[N+](C)(C)CCO"}, {"CID": 1, "SMILES": "CC[NH+](C)CCO"}]
+    server.answer = lambda r: r.send(table(rows)) if "/C5H14NO/" in r.path else r.send(NO_HITS, 404)
+    peaks = [(60.0808, 100), (104.107, 50)]
+    [hit] = ms2rank.identify(peaks, precursor_mz=104.107, polarity="pos", db="pubchem", scorer="fragments")
+    assert (hit["id"], hit["adduct"]) == ("CID:305", "[M]+")
 
 
 def test_the_order_of_a_reply_is_discarded(server):
@@ -145,7 +153,7 @@ def test_failures_one_after_another_stop_the_run(server):
 
 
 def test_without_a_network_the_cache_serves_or_the_message_is_clear(server, cli, quirks, tmp_path):
-    ask()
+    ask(), ask("C8H11N4O2")
     server.shutdown()
     server.server_close()
     search = ("identify", quirks / "clean.mgf", "--scorer", "fragments", "--db", "pubchem", "--formula")

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from ms2rank.chem.formula import Formula
+from ms2rank.chem.formula import HYDROGEN, Formula
 from ms2rank.compounds.compound import Compound, joined_ids
 
 
@@ -37,7 +37,12 @@ class Combined:
         """The parts, together with what the service knows of these formulas."""
         if self.service is None:
             return self
-        answers = [_Held(self.service.with_formula(formula, notes)) for formula in formulas]
+        answers = []
+        for formula in formulas:
+            answers.append(_Held(self.service.with_formula(formula, notes)))
+            # A permanent cation is listed with one hydrogen more than its neutral formula.
+            heavier = self.service.with_formula(formula + HYDROGEN, notes)
+            answers.append(_Held([compound for compound in heavier if compound.structure.charge == 1]))
         return Combined([*self.parts, *answers])
 
 
