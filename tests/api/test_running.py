@@ -39,7 +39,7 @@ def test_the_record_beside_each_output_repeats_the_run(cli, folder):
     spectra, db = record["inputs"]
     assert spectra["sha256"] == hashlib.sha256(Path("in.mgf").read_bytes()).hexdigest()
 
-    ms2rank.identify(spectra["name"], db=db["path"], **record["settings"]).write("again.jsonl")
+    ms2rank.identify(spectra["name"], db=db["name"], **record["settings"]).write("again.jsonl")
     assert Path("again.jsonl").read_text() == Path("out.jsonl").read_text()
     assert json.loads(Path("again.jsonl.run.json").read_text())["settings"] == record["settings"]
 
@@ -129,3 +129,20 @@ def test_rows_are_not_held_in_memory(tmp_path, name):
         assert tracemalloc.get_traced_memory()[1] < plan.output.stat().st_size / 4
     finally:
         tracemalloc.stop()
+
+
+def test_a_report_and_a_record_show_no_folder_that_they_need_not(folder):
+    for polarity in ("pos", "neg"):
+        (folder / polarity).mkdir()
+        shutil.copy("in.mgf", polarity)
+    files = folder.glob("*/in.mgf")
+    table = ms2rank.identify(files, db=folder / "db.tsv", scorer="fragments", report="out.html")
+    assert [given["role"] for given in table.run["inputs"]] == ["spectra", "spectra", "database"]
+    page = Path("out.html").read_text("utf-8")
+    assert folder.name not in page and json.dumps(str(Path("neg/in.mgf"))) in page
+
+    table = ms2rank.identify("in.mgf", db="db.tsv", scorer="fragments", output="out.tsv")
+    assert table.run == json.loads(Path("out.tsv.run.json").read_text())
+    assert folder.name not in str(table.run)
+    with pytest.raises(ms2rank.InputError, match="also an input"):
+        table.best().write("db.tsv")

@@ -81,7 +81,7 @@ def client(offer):
 @pytest.fixture
 def start_server(offer):
     with ExitStack() as stack:
-        yield lambda **limits: stack.enter_context(serving(offer, **limits))
+        yield lambda own=offer, **limits: stack.enter_context(serving(own, **limits))
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,9 @@
+import errno
 import gzip
 import io
+import os
 import zipfile
+from dataclasses import replace
 
 import pytest
 
@@ -12,7 +15,7 @@ CAFFEINE = {
     "adducts": ["[M+H]+"],
     "scorer": "fragments",
 }
-ENDLESS = CAFFEINE | {"database": "endless"}
+ENDLESS = CAFFEINE | {"db": "endless"}
 
 
 def upload(client, name, content, **options):
@@ -63,7 +66,7 @@ def test_mztab_of_both_polarities_comes_as_two_files(client, wait):
     ("change", "cause"),
     [
         ({"spectra": str(ms2rank.EXAMPLES)}, "pasted spectra: no spectra"),
-        ({"database": str(ms2rank.EXAMPLES)}, "there is no database"),
+        ({"db": str(ms2rank.EXAMPLES)}, "there is no database"),
         ({"library": str(ms2rank.EXAMPLES)}, "library: Extra inputs"),
         ({"scorer": "library"}, "there is no scorer 'library'"),
         ({"adducts": ["sodium?"]}, "the adduct 'sodium?'"),
@@ -72,7 +75,7 @@ def test_mztab_of_both_polarities_comes_as_two_files(client, wait):
         ({"top": 0}, "top: "),
         ({"candidates": " "}, "the candidates: "),
         ({"candidates": "PK\x03\x04"}, "the candidates must be plain text"),
-        ({"candidates": "CCO", "database": "embedded"}, "give either"),
+        ({"candidates": "CCO", "db": "embedded"}, "give either"),
     ],
 )
 def test_unusable_input_is_refused_at_once(client, change, cause):
@@ -148,3 +151,27 @@ def test_old_jobs_are_deleted_with_their_files(start_server, limit, tmp_path, mo
     status, message = refusal(client.get(queued))
     assert (status, "jobs are kept for" in message) == (404, True)
     assert len(list(tmp_path.glob("*/*/spectra"))) == 1
+
+
+def test_the_library_is_read_until_it_is_known_and_no_folder_is_shown(start_server, offer, wait, tmp_path):
+    record = "BEGIN IONS\nPEPMASS=195.0877\nCHARGE=1+\nNAME={}\nSMILES={}\n138.0662 100\nEND IONS\n"
+    library = tmp_path / "standards.mgf"
+    client = start_server(replace(offer, library=library))
+    for name, is_read in (("first", True), ("first", False), ("second", True)):
+        library.write_text(record.format(name, "Cn1cnc2c1c(=O)n(C)c(=O)n2C") + record.format("broken", "C("))
+        job = wait(client, client.post("/api/jobs", json=CAFFEINE | {"scorer": "library", "top": 1}))
+        assert [warning.partition(":")[0] for warning in job["warnings"]] == ["standards.mgf"] * is_read
+        address = f"/api/jobs/{job['id']}"
+        assert client.get(f"{address}/results").json()["rows"][0]["library_match"] == name
+    for view in ("results", "results.mztab", "report"):
+        text = client.get(f"{address}/{view}").text
+        assert tmp_path.name not in text and str(ms2rank.EXAMPLES.parent) not in text
+
+
+def test_a_full_disk_is_named(client, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr("ms2rank.web.intake.shutil.copyfileobj", full)
+    status, message = refusal(client.post("/api/jobs", json=CAFFEINE))
+    assert (status, os.strerror(errno.ENOSPC) in message) == (507, True)

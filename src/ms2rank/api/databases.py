@@ -17,6 +17,7 @@ from ms2rank.compounds import build
 from ms2rank.compounds.cache import cache_folder, make_writable
 from ms2rank.compounds.compound import Encoder
 from ms2rank.compounds.database import Database, is_database
+from ms2rank.compounds.manifest import SUFFIX
 from ms2rank.compounds.names import EMBEDDED_NAME, PUBCHEM_NAME, located, name_in, offer_named
 from ms2rank.compounds.report import BuildReport
 from ms2rank.compounds.source import Combined, Service, Source
@@ -33,7 +34,7 @@ def build_database(
     sources: PathLike | Sequence[PathLike],
     output: PathLike,
     *,
-    models: Sequence[PathLike] = (),
+    models: PathLike | Sequence[PathLike] = (),
     precompute: bool = True,
     refine: int | None = None,
     resume: bool = False,
@@ -46,8 +47,8 @@ def build_database(
     With `precompute`, it also stores what the trained scorers need of each structure, by the shipped models
     or by those in `models`. With `resume`, an interrupted build of the same files goes on.
     """
-    paths = list(map(located, [sources] if isinstance(sources, str | os.PathLike) else sources))
-    encoders = database_encoders(models, refine) if precompute else []
+    paths = list(map(located, _listed(sources)))
+    encoders = database_encoders(_listed(models), refine) if precompute else []
     return build.build_database(
         paths,
         Path(output),
@@ -79,15 +80,26 @@ def fetch_database(
     return fetch(offer, url, encoders=encoders, jobs=jobs, scheduler=scheduler, progress=progress)
 
 
-def open_database(path: PathLike | None = None) -> Database:
+def open_database(db: PathLike | None = None) -> Database:
     """A built database, by its path or its name. By default, the embedded one."""
-    return Database.open(located(EMBEDDED_NAME if path is None else path))
+    return Database.open(located(EMBEDDED_NAME if db is None else db))
+
+
+def choices_in(db: Databases) -> list[PathLike | Database]:
+    return [db] if isinstance(db, str | os.PathLike | Database) else list(db or [EMBEDDED_NAME])
+
+
+def pubchem_address() -> str:
+    from ms2rank.compounds.online.pug_rest import ADDRESS
+    from ms2rank.compounds.online.requesting import address_of
+
+    return address_of(PUBCHEM_NAME, ADDRESS)
 
 
 @contextmanager
 def searchable(db: Databases, encoders: Sequence[Encoder], jobs: int | None) -> Iterator[Source]:
     """All of `db` as one source. A plain structure file is built into a temporary database."""
-    choices = [db] if isinstance(db, str | os.PathLike | Database) else list(db or [EMBEDDED_NAME])
+    choices = choices_in(db)
     stored = [choice for choice in choices if name_in(choice) != PUBCHEM_NAME]
     places = dict.fromkeys(each if isinstance(each, Database) else located(each) for each in stored)
     with ExitStack() as stack:
@@ -96,12 +108,16 @@ def searchable(db: Databases, encoders: Sequence[Encoder], jobs: int | None) -> 
         yield parts[0] if len(parts) == 1 and service is None else Combined(parts, service)
 
 
+def _listed(paths: PathLike | Sequence[PathLike]) -> list[PathLike]:
+    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+
+
 def _opened(place: Path | Database, jobs: int | None, stack: ExitStack) -> Database:
     if isinstance(place, Database):
         return place
     if is_database(place):
         return stack.enter_context(Database.open(place))
-    built = _temporary_folder(stack) / "structures.ms2db"
+    built = _temporary_folder(stack) / f"{place.name[:50]}{SUFFIX}"  # the server's records show this name
     report = build.build_database([place], built, jobs=jobs)
     if report.rejected:
         _log.warning("%s: %s", place, report.summary())
@@ -112,8 +128,6 @@ def _opened(place: Path | Database, jobs: int | None, stack: ExitStack) -> Datab
 
 def _pubchem(stack: ExitStack) -> Service:
     from ms2rank.compounds.online.pubchem import PubChem
-    from ms2rank.compounds.online.pug_rest import ADDRESS
-    from ms2rank.compounds.online.requesting import address_of
 
     folders = [cache_folder() / PUBCHEM_NAME]
     try:
@@ -121,7 +135,7 @@ def _pubchem(stack: ExitStack) -> Service:
     except InputError as error:
         _log.warning("%s. PubChem's new answers are kept for this run only", error)
         folders.append(_temporary_folder(stack))
-    return PubChem(address_of(PUBCHEM_NAME, ADDRESS), folders)
+    return PubChem(pubchem_address(), folders)
 
 
 def _temporary_folder(stack: ExitStack) -> Path:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain, islice
 from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -38,6 +39,15 @@ def queries_of(spectra: Any, settings: Settings) -> Iterator[Query]:
 def tally_of(spectra: Any, progress: Progress | None) -> Tally:
     paths = paths_in(spectra)
     return Tally(progress, "queries", count_queries(paths) if progress and paths else None)
+
+
+def with_paths_listed(spectra: Any) -> Any:
+    """A stream of paths, as from `Path.glob`, becomes a list, so that the run's record can name them."""
+    if _is_single(spectra) or isinstance(spectra, list | tuple | np.ndarray):
+        return spectra
+    items = iter(spectra)
+    first = list(islice(items, 1))
+    return [*first, *items] if paths_in(first) else chain(first, items)
 
 
 def paths_in(spectra: Any) -> list[Path]:

@@ -11,10 +11,10 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from ms2rank.api.databases import Databases
+from ms2rank.api.databases import Databases, choices_in, pubchem_address
 from ms2rank.api.inputs import PathLike
 from ms2rank.compounds.database import Database, is_database
-from ms2rank.compounds.names import EMBEDDED_NAME, PUBCHEM_NAME, located, name_in
+from ms2rank.compounds.names import PUBCHEM_NAME, located, name_in
 from ms2rank.scorers.model_folder import MANIFEST
 from ms2rank.spectra.reading import spectrum_files
 
@@ -28,7 +28,10 @@ _TAIL_BYTES = 1 << 20
 
 
 def run_record(command: str, settings: Mapping[str, Any], inputs: Iterable[Input]) -> dict[str, Any]:
-    """`settings` are keywords of the Python function that does what `command` does."""
+    """`settings` are keywords of the Python function that does what `command` does.
+
+    Each input's `path` is for the writers, and is left out of what users get.
+    """
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -70,13 +73,9 @@ def described_model(model: PathLike | None) -> Iterator[Input]:
 
 
 def described_databases(db: Databases) -> Iterator[Input]:
-    for choice in [db] if isinstance(db, str | os.PathLike | Database) else db or [EMBEDDED_NAME]:
+    for choice in choices_in(db):
         if name_in(choice) == PUBCHEM_NAME:
-            from ms2rank.compounds.online.pug_rest import ADDRESS
-            from ms2rank.compounds.online.requesting import address_of
-
-            url = address_of(PUBCHEM_NAME, ADDRESS)
-            yield {"role": "database", "name": PUBCHEM_NAME, "path": None, "url": url}
+            yield {"role": "database", "name": PUBCHEM_NAME, "url": pubchem_address()}
         else:
             given = choice.path if isinstance(choice, Database) else choice
             path = located(given)

@@ -17,7 +17,7 @@ from ms2rank.base.progress import Progress, Tally
 from ms2rank.base.spool import Spool, no_scratch_space
 from ms2rank.output.content import Columns, Content, Entry, Origin
 from ms2rank.output.formats import add_record, write_content
-from ms2rank.output.table import Table
+from ms2rank.output.table import Table, table_of
 from ms2rank.search.acceptance import confidence_of, q_values, with_acceptance, with_acceptance_columns
 from ms2rank.search.checkpoint import Checkpoint
 from ms2rank.search.execution import Done, Job, Work, search_each
@@ -45,7 +45,7 @@ class RowStream(NamedTuple):
                 yield from entry.rows
 
     def table(self) -> Table:
-        return Table.from_entries(self.columns, self.entries, self.run)
+        return table_of(self.columns, self.entries, self.run)
 
 
 @dataclass(frozen=True)

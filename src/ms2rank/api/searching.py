@@ -88,13 +88,18 @@ def explain(
     structure: str,
     *,
     adduct: str | None = None,
+    polarity: str | None = None,
     precursor_mz: float | None = None,
     fragment_ppm: float | None = None,
     fragment_da: float | None = None,
 ) -> list[PeakExplanation]:
     """Which atoms of `structure`, a SMILES or InChI, explain each peak of one spectrum."""
     settings = Settings.checked(
-        adducts=adduct or (), precursor_mz=precursor_mz, fragment_ppm=fragment_ppm, fragment_da=fragment_da
+        adducts=adduct or (),
+        polarity=polarity,
+        precursor_mz=precursor_mz,
+        fragment_ppm=fragment_ppm,
+        fragment_da=fragment_da,
     )
     queries = list(islice(queries_of(spectrum, settings), 2))
     if len(queries) != 1:

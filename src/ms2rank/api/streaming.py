@@ -4,11 +4,12 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from ms2rank.api.databases import Databases, searchable
-from ms2rank.api.inputs import PathLike, paths_in, queries_of, tally_of
+from ms2rank.api.inputs import PathLike, paths_in, queries_of, tally_of, with_paths_listed
 from ms2rank.api.plan import Plan
 from ms2rank.api.provenance import described_databases, described_files, described_model, run_record
 from ms2rank.api.running import RowStream, Search
@@ -18,6 +19,7 @@ from ms2rank.base.progress import Progress
 from ms2rank.chem.formula import Formula
 from ms2rank.compounds.candidates import read_candidate_lists
 from ms2rank.compounds.record import Record
+from ms2rank.scorers.scorer import Scorer
 from ms2rank.search.execution import Job, Work, with_lists
 from ms2rank.search.searcher import Searcher
 from ms2rank.search.settings import Settings
@@ -31,6 +33,14 @@ class Scoring(NamedTuple):
     gan_round: int | None = None
     refine: int | None = None
     library: PathLike | None = None
+    keep: bool = False
+    """Whether a later search in this process may use the scorer again, and not read its library anew."""
+
+
+@lru_cache(maxsize=2)  # as many as there are scorers that take a library
+def _kept_scorer(scoring: Scoring, checksums: tuple[str | None, ...]) -> Scorer:
+    """The library's `checksums` are part of the key, so a library that has changed is read again."""
+    return choose_scorer(scoring.name, scoring.model, scoring.gan_round, scoring.refine, scoring.library)
 
 
 def stream_hits(
@@ -47,11 +57,17 @@ def stream_hits(
     if candidates is not None and db not in (None, [], ()):
         raise InputError("give either a database or candidate lists, not both")
     plan.check_options(jobs)
-    name, model, gan_round, refine, library = scoring
-    scorer = choose_scorer(name, plan.for_workers(model), gan_round, refine, plan.for_workers(library))
+    name, model, gan_round, refine, library, keep = scoring
+    references = list(described_files("library", [library]))
+    if keep and library:
+        checksums = tuple(given.get("sha256") for given in references)
+        scorer = _kept_scorer(scoring, checksums)  # type: ignore[arg-type]  # strings and paths do hash
+    else:
+        scorer = choose_scorer(name, plan.for_workers(model), gan_round, refine, plan.for_workers(library))
     searcher = Searcher(settings, scorer, None, parse_formula(formula))
     if plan.fdr is not None and not searcher.gives_confidence:
         raise InputError(f"an FDR needs confidences, which the scorer {scorer.name} does not give; use fused")
+    spectra = with_paths_listed(spectra)
     queries = queries_of(spectra, settings)
 
     @contextmanager
@@ -70,7 +86,7 @@ def stream_hits(
         *described_files("spectra", paths_in(spectra)),
         *(described_databases(db) if candidates is None else ()),
         *described_files("candidates", [candidates] if isinstance(candidates, str | os.PathLike) else []),
-        *described_files("library", [library]),
+        *references,
         *described_model(model),
     ]
     run = run_record("identify", {"scorer": scorer.name, **settings.keywords(), **options}, inputs)
@@ -105,6 +121,7 @@ def stream_formulas(
     plan.check_options(jobs)
     allowed = parse_elements(elements) if elements else DEFAULT_ELEMENTS
     statistics = read_statistics(Path(model)) if model else None
+    spectra = with_paths_listed(spectra)
     queries = queries_of(spectra, settings)
     searcher = FormulaSearcher(settings, allowed, statistics, _tree_folder(trees) if trees else None)
     options = {"elements": elements, "trees": str(trees) if trees else None}

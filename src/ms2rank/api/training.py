@@ -22,7 +22,7 @@ def train(
     cross_validate: bool = False,
     resume: bool = False,
     keep_checkpoints: bool = False,
-    progress: Callable[[str], None] = lambda message: None,
+    progress: Callable[[str], None] | None = None,
 ) -> Mapping[str, Any]:
     """Train `fused`, `gan`, `gat` or `all` into the folder `output`. Returns figures of held-out compounds.
 
@@ -34,6 +34,7 @@ def train(
     if seed < 0 or (minutes is not None and not minutes > 0):
         raise InputError("the seed must be 0 or more, and the minutes above 0")
     require_train_extra("training")
+    progress = progress or (lambda _: None)
     if stage == "trees":
         from ms2rank.training.trees import fit_tree_statistics
 

@@ -12,6 +12,7 @@ from ms2rank.output.content import Content, Format
 from ms2rank.output.mztab import MZTAB
 from ms2rank.output.parquet import PARQUET
 from ms2rank.output.plain import CSV, JSON_LINES, TSV
+from ms2rank.output.privacy import without_paths
 from ms2rank.output.xlsx import XLSX
 
 WRITERS: dict[str, Format] = {
@@ -39,7 +40,7 @@ def record_path(output: Path) -> Path:
 def check_target(path: Path, run: Mapping[str, Any]) -> None:
     """Raise `InputError` if `path` cannot be written, or is one of the run's inputs."""
     refuse_unwritable(path)
-    refuse_overwriting(path, (Path(given["path"]) for given in run.get("inputs", ()) if given["path"]))
+    refuse_overwriting(path, (Path(given["path"]) for given in run.get("inputs", ()) if given.get("path")))
 
 
 def write_content(path: Path, content: Content) -> list[Path]:
@@ -59,4 +60,4 @@ def add_record(finished: ExitStack, output: Path, run: Mapping[str, Any]) -> Non
     """Write the record for `output`. It takes its place when `finished` ends without an error."""
     check_target(record_path(output), run)
     scratch = finished.enter_context(atomic_path(record_path(output)))
-    scratch.write_text(json.dumps(run, indent=2) + "\n", encoding="ascii")
+    scratch.write_text(json.dumps(without_paths(run), indent=2) + "\n", encoding="ascii")

@@ -2,13 +2,12 @@
 
 import csv
 import json
-import math
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
-from ms2rank.output.cells import inert
+from ms2rank.output.cells import finite, inert
 from ms2rank.output.content import Columns, Content, Format, Rows
 
 
@@ -31,11 +30,7 @@ def _write_delimited_file(delimiter: str, path: Path, content: Content) -> None:
 def _write_json_lines(path: Path, content: Content) -> None:
     with path.open("w", encoding="utf-8", newline="") as stream:
         for row in content.rows():
-            stream.write(json.dumps({column: _finite(row[column]) for column in content.columns}) + "\n")
-
-
-def _finite(value: Any) -> Any:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+            stream.write(json.dumps({column: finite(row[column]) for column in content.columns}) + "\n")
 
 
 TSV = Format(partial(_write_delimited_file, "\t"))

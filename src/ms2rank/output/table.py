@@ -9,27 +9,25 @@ from typing import Any
 from ms2rank.output.content import Columns, Content, Entry, Origin
 from ms2rank.output.formats import write_content
 from ms2rank.output.parquet import arrow_table
+from ms2rank.output.privacy import without_paths
 from ms2rank.search.rows import Row
 
 
 class Table:
-    """Rows as dictionaries. `table[0]` is a row, and `table["score"]` a column. An empty cell is None.
+    """Rows as dictionaries. `table[0]` is a row, and `table["score"]` a column. An empty cell is None."""
 
-    `run` is the record of the search's settings, inputs and versions.
-    """
-
-    def __init__(self, columns: Columns, rows: Sequence[Row], run: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, columns: Columns, rows: Sequence[Row], *, run: Mapping[str, Any] | None = None
+    ) -> None:
         self._columns = columns
         self._origins: dict[object, Origin] = {}
         self.rows = rows
-        self.run = run or {}
+        self._run = run or {}
 
-    @staticmethod
-    def from_entries(columns: Columns, entries: Iterable[Entry], run: Mapping[str, Any]) -> "Table":
-        held = list(entries)
-        table = Table(columns, [row for entry in held for row in entry.rows], run)
-        table._origins = {_query_of(entry.rows[0]): entry.origin for entry in held}
-        return table
+    @property
+    def run(self) -> dict[str, Any]:
+        """The record of the search's settings, inputs and versions."""
+        return without_paths(self._run)
 
     @property
     def columns(self) -> list[str]:
@@ -40,14 +38,14 @@ class Table:
         first: dict[object, Entry] = {}
         for origin, rows in self._entries():
             first.setdefault(_query_of(rows[0]), Entry(origin, rows[:1]))
-        return Table.from_entries(self._columns, first.values(), self.run)
+        return table_of(self._columns, first.values(), self._run)
 
     def write(self, path: str | os.PathLike[str]) -> list[Path]:
         """As `.tsv`, `.csv`, `.jsonl`, `.parquet`, `.xlsx` or `.mzTab`, with `run` saved beside it.
 
         Returns the tables written: two for mzTab-M with both polarities, and otherwise one.
         """
-        return write_content(Path(path), Content(self._columns, self._entries, self.run))
+        return write_content(Path(path), Content(self._columns, self._entries, self._run))
 
     def to_arrow(self) -> Any:
         return arrow_table(self._columns, self.rows)
@@ -76,6 +74,13 @@ class Table:
 
     def __repr__(self) -> str:
         return f"<Table: {len(self):,} rows for {len(self.best()):,} queries>"
+
+
+def table_of(columns: Columns, entries: Iterable[Entry], run: Mapping[str, Any]) -> Table:
+    held = list(entries)
+    table = Table(columns, [row for entry in held for row in entry.rows], run=run)
+    table._origins = {_query_of(entry.rows[0]): entry.origin for entry in held}
+    return table
 
 
 def _query_of(row: Row) -> object:

@@ -1,15 +1,14 @@
 """A finished job's rows, in the form that a client asks for."""
 
 import io
-import math
 import pickle
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
 
 from fastapi import HTTPException
 
+from ms2rank.output.cells import finite
 from ms2rank.output.formats import WRITERS
 from ms2rank.output.table import Table
 from ms2rank.web.jobs import Job
@@ -21,8 +20,8 @@ EXTENSIONS = [suffix[1:] for suffix in WRITERS if suffix != ".txt"]
 
 def results_of(job: Job) -> Results:
     table = _table(job)
-    rows = [{column: _finite(cell) for column, cell in row.items()} for row in table]
-    return Results(columns=table.columns, rows=rows, run=dict(table.run))
+    rows = [{column: finite(cell) for column, cell in row.items()} for row in table]
+    return Results(columns=table.columns, rows=rows, run=table.run)
 
 
 def file_of(job: Job, extension: str) -> tuple[str, bytes]:
@@ -31,8 +30,7 @@ def file_of(job: Job, extension: str) -> tuple[str, bytes]:
         raise HTTPException(404, f"there is no such format; choose from {', '.join(EXTENSIONS)}")
     name = f"ms2rank-results.{extension}"
     with TemporaryDirectory(dir=job.folder.parent) as folder:
-        _table(job).write(Path(folder, name))
-        files = sorted(Path(folder).glob(f"*.{extension}"))
+        files = _table(job).write(Path(folder, name))
         if len(files) == 1:
             return name, files[0].read_bytes()
         with ZipFile(packed := io.BytesIO(), "w", ZIP_DEFLATED) as archive:
@@ -43,7 +41,3 @@ def file_of(job: Job, extension: str) -> tuple[str, bytes]:
 
 def _table(job: Job) -> Table:
     return pickle.loads((job.folder / TABLE).read_bytes())  # our own worker wrote it, in a private folder
-
-
-def _finite(cell: Any) -> Any:
-    return None if isinstance(cell, float) and not math.isfinite(cell) else cell

@@ -2,46 +2,25 @@
 
 import re
 import shutil
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path, PureWindowsPath
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
-from ms2rank.api.inputs import read_spectra
-from ms2rank.api.streaming import parse_formula
+from ms2rank.api.streaming import Scoring, parse_formula
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import format_suffix, open_bytes
 from ms2rank.compounds.candidates import read_candidate_lists
+from ms2rank.compounds.database import Database
 from ms2rank.search.settings import Settings
 from ms2rank.spectra.formats import FORMATS
-from ms2rank.spectra.spectrum import Query
 from ms2rank.web.limits import Limits, too_large, upload_too_large
 from ms2rank.web.offer import Offer
 from ms2rank.web.schemas import SearchOptions
+from ms2rank.web.task import Task
 
 _SETTINGS = {"top", "adducts", "polarity", "precursor_mz", "ppm", "da", "fragment_ppm", "fragment_da"}
-_CANDIDATES = "candidates.smi"
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
-
-
-@dataclass(frozen=True)
-class Task:
-    spectra: Path
-    name: str
-    """What the client calls the spectra."""
-    keywords: dict[str, Any]
-    """For `identify`."""
-    count: int = 0
-
-    def queries(self) -> Iterator[Query]:
-        defaults = {key: self.keywords[key] for key in ("precursor_mz", "polarity")}
-        return (replace(query, file=self.name) for query in read_spectra(self.spectra, **defaults))
-
-    def for_client(self, message: str) -> str:
-        """With the client's own names in place of the server's scratch files."""
-        listed = str(self.spectra.with_name(_CANDIDATES))
-        return message.replace(str(self.spectra), self.name).replace(listed, "the candidates")
 
 
 def accept(
@@ -50,7 +29,19 @@ def accept(
     """Save the input in `folder` and check it. Raises `InputError`, or `HTTPException` past a limit."""
     name = PureWindowsPath(name).name[-200:] or "upload"  # this also splits at "/"
     known = (suffix for each in FORMATS for suffix in each.suffixes if suffix == format_suffix(Path(name)))
-    task = Task(folder / f"spectra{next(known, '')}", name, _keywords(options, folder, offer, limits))
+    settings = Settings.checked(**options.model_dump(include=_SETTINGS))
+    parse_formula(options.formula)
+    _check_choice("scorer", options.scorer, offer.scorers)
+    task = Task(
+        folder / f"spectra{next(known, '')}",
+        name,
+        settings,
+        Scoring(options.scorer, library=offer.library_for(options.scorer), keep=True),
+        _database(options, offer),
+        _saved_candidates(options.candidates, folder, limits),
+        options.formula,
+        offer.jobs,
+    )
     with task.spectra.open("wb") as saved:
         shutil.copyfileobj(content, saved)
     try:
@@ -62,8 +53,8 @@ def accept(
                     "--precursor-mz", "the option Precursor m/z (`precursor_mz`)"
                 )
             )
-        if listed := task.keywords.get("candidates"):
-            read_candidate_lists(listed)
+        if task.candidates:
+            read_candidate_lists(task.candidates)
     except InputError as error:
         raise InputError(task.for_client(str(error))) from error
     if count > limits.spectra:
@@ -71,25 +62,25 @@ def accept(
     return replace(task, count=count)
 
 
-def _keywords(options: SearchOptions, folder: Path, offer: Offer, limits: Limits) -> dict[str, Any]:
-    keywords = options.model_dump(include=_SETTINGS)
-    Settings.checked(**keywords)
-    parse_formula(options.formula)
-    _check_choice("scorer", options.scorer, offer.scorers)
-    keywords |= {"formula": options.formula, "scorer": options.scorer, "jobs": offer.jobs}
-    keywords["library"] = offer.library_for(options.scorer)
-    if options.candidates is None:
-        database = options.database or next(iter(offer.databases))
-        _check_choice("database", database, list(offer.databases))
-        return keywords | {"db": offer.databases[database]}
-    if options.database:
-        raise InputError("give either a database or candidates, not both")
-    if _BINARY.search(options.candidates):  # it could pass for a compressed format
+def _database(options: SearchOptions, offer: Offer) -> Database | str | None:
+    if options.candidates is not None:
+        if options.db:
+            raise InputError("give either a database or candidates, not both")
+        return None
+    name = options.db or next(iter(offer.databases))
+    _check_choice("database", name, list(offer.databases))
+    return offer.databases[name]
+
+
+def _saved_candidates(text: str | None, folder: Path, limits: Limits) -> Path | None:
+    if text is None:
+        return None
+    if _BINARY.search(text):  # it could pass for a compressed format
         raise InputError("the candidates must be plain text")
-    if len(options.candidates.strip().splitlines()) > limits.candidates:
+    if len(text.strip().splitlines()) > limits.candidates:
         raise too_large("there are too many candidates", f"{limits.candidates:,} lines")
-    (folder / _CANDIDATES).write_text(options.candidates, encoding="utf-8", errors="replace")
-    return keywords | {"candidates": folder / _CANDIDATES}
+    (path := folder / "candidates.smi").write_text(text, encoding="utf-8", errors="replace")
+    return path
 
 
 def _check_choice(kind: str, name: str, offered: list[str]) -> None:

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from fastapi import HTTPException
 
-from ms2rank.web.intake import Task
 from ms2rank.web.limits import Limits
 from ms2rank.web.schemas import JobProgress, JobStatus, State
+from ms2rank.web.task import Task
 from ms2rank.web.worker import Worker
 
 _SWEEP_SECONDS = 10
@@ -57,8 +57,10 @@ class JobQueue:
         try:
             job.folder.mkdir()
             job.task = prepare(job.folder)
-        except BaseException:
+        except BaseException as error:
             self.delete(job)
+            if isinstance(error, OSError):
+                raise HTTPException(507, f"the server cannot store the input: {error.strerror}") from error
             raise
         with self._changed:
             self._changed.notify()

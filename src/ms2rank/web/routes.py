@@ -21,6 +21,7 @@ _REFUSALS = {
     413: "The input is past a limit",
     422: "The input cannot be used",
     429: "The queue is full",
+    507: "The server's disk is full",
 }
 
 
@@ -63,14 +64,14 @@ def get_example() -> str:
     return ms2rank.EXAMPLES.read_text(encoding="utf-8")
 
 
-@router.post("/jobs", status_code=202, responses=_refusals(413, 429))
+@router.post("/jobs", status_code=202, responses=_refusals(413, 429, 507))
 def submit_text(search: TextSearch, request: Request, response: Response) -> JobStatus:
     """Queue a search of spectra given as text."""
     content = io.BytesIO(search.spectra.encode(errors="replace"))
     return _submit(search, content, "pasted spectra", request, response)
 
 
-@router.post("/jobs/upload", status_code=202, responses=_refusals(413, 429))
+@router.post("/jobs/upload", status_code=202, responses=_refusals(413, 429, 507))
 def submit_file(
     search: Annotated[FileSearch, Form(media_type="multipart/form-data")],
     request: Request,

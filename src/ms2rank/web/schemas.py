@@ -19,7 +19,7 @@ class SearchOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    database: str | None = Field(None, description="A name from `/api/info`. Default: the first.")
+    db: str | None = Field(None, description="A name from `/api/info`. Default: the first.")
     candidates: str | None = Field(
         None,
         max_length=CANDIDATE_CHARACTERS,

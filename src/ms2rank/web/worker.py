@@ -12,10 +12,9 @@ from typing import Any, Literal, NamedTuple
 
 from loky.backend import get_context
 
-from ms2rank.api.searching import identify
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Advance
-from ms2rank.web.intake import Task
+from ms2rank.web.task import Task
 
 REPORT, TABLE = "report.html", "table.pickle"
 
@@ -29,7 +28,7 @@ class News(NamedTuple):
 
 
 class Worker:
-    """Kept between jobs, so that only the first pays for loading the kernels."""
+    """Kept between jobs, so that only the first pays for loading the kernels and the library."""
 
     def __init__(self) -> None:
         context = get_context("loky")  # a fresh interpreter that does not rerun the main script
@@ -89,7 +88,7 @@ def _search(task: Task, pipe: Connection) -> News:
 
     folder = task.spectra.parent
     try:
-        table = identify(task.queries(), report=folder / REPORT, progress=progress, **task.keywords)
+        table = task.run(folder / REPORT, progress)
         (folder / TABLE).write_bytes(pickle.dumps(table))
     except InputError as error:
         return News("failed", str(error))

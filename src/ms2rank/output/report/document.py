@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TextIO
 
+from ms2rank.output.privacy import short_names, without_folders
 from ms2rank.output.report.entries import EXPLAINED_CANDIDATES, Json, details, table_line
 from ms2rank.output.report.page import ASSETS, make_page
 from ms2rank.scorers.library.search import ReferenceLibrary
@@ -38,7 +39,13 @@ def write_document(stream: TextIO, blocks: Iterable[Block], run: Mapping[str, An
     for block in blocks:
         stream.write(f'<script type="text/plain" class="block">{block.packed}</script>\n')
         lines += block.lines
-    index = {"run": run, "blockSize": QUERIES_IN_BLOCK, "explained": EXPLAINED_CANDIDATES, "lines": lines}
+    short = short_names(line["file"] for line in lines if "file" in line)
+    index = {
+        "run": without_folders(run),
+        "blockSize": QUERIES_IN_BLOCK,
+        "explained": EXPLAINED_CANDIDATES,
+        "lines": [line | {"file": short[line["file"]]} if "file" in line else line for line in lines],
+    }
     stream.write(f'<script type="application/json" id="index">{_json(index)}</script>\n')
     stream.write(page.tail)
 

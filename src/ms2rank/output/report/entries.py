@@ -1,6 +1,5 @@
 """One query as the JSON that the views read: a line for the table, and the details behind it."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from ms2rank.base.arrays import Floats
 from ms2rank.base.errors import InputError
 from ms2rank.chem.tolerance import Tolerance
+from ms2rank.output.cells import finite
 from ms2rank.output.report.depiction import depict
 from ms2rank.scorers.fragments import PeakExplanation
 from ms2rank.scorers.library.search import Match, ReferenceLibrary
@@ -75,7 +75,7 @@ def _cells(row: Row) -> Json:
     return {
         key: float(f"{value:.8g}") if isinstance(value, float) else value
         for key, value in row.items()
-        if value is not None and value != "" and (not isinstance(value, float) or math.isfinite(value))
+        if finite(value) not in (None, "")
     }
 
 

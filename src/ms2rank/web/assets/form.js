@@ -19,7 +19,7 @@ let exampleIon = null;
 
 /** Show what the choices so far call for. */
 function adapt() {
-  const pasted = fields.database.value === "";
+  const pasted = fields.db.value === "";
   document.getElementById("pasted").hidden = fields.candidates.disabled = !pasted;
   fields.spectra.disabled = fields.file.files.length > 0;
   fields["remove-file"].hidden = !fields.spectra.disabled;
@@ -58,7 +58,7 @@ export function setUpForm({ scorers, databases, limits }, complain) {
     scorers.map((name) => option(name, SCORER_NOTES[name])),
   );
   fill(
-    fields.database,
+    fields.db,
     databases.map((name) => option(name)),
     html("option", { value: "" }, "Paste my own candidates"),
   );
