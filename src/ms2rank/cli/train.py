@@ -2,9 +2,10 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Option, Typer
+from typer.core import TyperCommand
 
 import ms2rank
 from ms2rank.base.errors import InputError
@@ -15,7 +16,7 @@ app = Typer(help="Train a model on your own reference spectra (extra `train`).",
 Library = Annotated[
     Path, Argument(help="Reference spectra with a SMILES or InChI, in any format that is read.")
 ]
-Seed = Annotated[int, Option(min=0)]
+Seed = Annotated[int, Option(min=0, help="Of every random choice.")]
 
 
 def _network(
@@ -36,9 +37,7 @@ def _network(
     minutes: Annotated[
         float | None, Option(help="Stop optimising after this long, shared among the stages.")
     ] = None,
-    cross_validate: Annotated[
-        bool, Option("--cross-validate", help="gat: train and test all ten folds.")
-    ] = False,
+    cross_validate: Annotated[bool, Option("--cross-validate", help="Train and test all ten folds.")] = False,
     resume: Annotated[
         bool, Option("--resume", help="Go on from the checkpoints of an interrupted run.")
     ] = False,
@@ -66,11 +65,20 @@ def _network(
     say(f"Wrote {output}. Use it with: ms2rank identify SPECTRA --model {output}")
 
 
-app.command("all", help="Every model below, into one folder.")(_network)
-app.command("fused", help="The default scorer, with `fingerprint`, `fragmenter` and the confidence.")(
-    _network
-)
-app.command("gan", help="MS2MetGAN: two autoencoders, and a GAN on their latents.")(_network)
+class _OneFold(TyperCommand):
+    """Without `--cross-validate`, which only gat has."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.params = [param for param in self.params if param.name != "cross_validate"]
+
+
+for _stage, _help in (
+    ("all", "Every model below, into one folder."),
+    ("fused", "The default scorer, with `fingerprint`, `fragmenter` and the confidence."),
+    ("gan", "MS2MetGAN: two autoencoders, and a GAN on their latents."),
+):
+    app.command(_stage, cls=_OneFold, help=_help)(_network)
 app.command("gat", help="The graph attention network that predicts fingerprints from trees.")(_network)
 
 
