@@ -46,6 +46,7 @@ def test_options_only_fill_gaps(read, block):
         ({"retention_time": "90 sec"}, 90),
         ({"rt": "1.5min"}, 90),
         ({"rt": "1:30"}, 90),
+        ({"rt": "0:01:30"}, 90),
         ({"rt": 635.4}, 635.4),
         ({"rt": -1}, None),
     ],

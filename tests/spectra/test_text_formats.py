@@ -43,6 +43,12 @@ def pairs(query):
         '"mz","i"\n"110.0713","260"\n"138.0662","1000"',
         "intensity\tm/z\n260\t110.0713\n1000\t138.0662",
         "# note\n110.0713 260 C5H8N3+\n138.0662 1,000 C6H8N3O+",
+        "m/z;intensity\n110,0713;260\n138,0662;1 000,0",
+        "110,0713;260\n138,0662;1\u202f000",
+        "110.0713\t260\n138.0662\t1\xa0000",
+        "110.0713;260\n138.0662;1'000.0",
+        "110.0713\t260 259\n138.0662\t1000 999",
+        'mz,intensity\n110.0713,260\n138.0662,"1,000.0"',
         "110.0713:260 138.0662:1000",
         "110.0713 260, 138.0662 1000",
     ],
@@ -50,6 +56,11 @@ def pairs(query):
 def test_peak_lists(read, text):
     [query] = read(text, "peaks.txt", precursor_mz=195.0877)
     assert (query.id, pairs(query), query.notes) == ("1", PEAKS, ())
+
+
+def test_a_space_in_every_intensity_makes_no_third_column(read):
+    [query] = read("110.0713\t2\xa0600\n138.0662\t10\xa0000", "peaks.txt", precursor_mz=195.0877)
+    assert pairs(query) == [(110.0713, 2600), (138.0662, 10000)]
 
 
 def test_a_peak_list_asks_for_its_precursor(read):

@@ -17,6 +17,11 @@ _DECIMAL_COMMA_ROW = re.compile(r"\s*\d+,\d+\s*;")
 _COLON_PAIR = re.compile(r"([^\s:]+):([^\s:]+)")
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,eE+-]*")
 _THOUSANDS = re.compile(r"\d{1,3}(?:,\d{3})+(?:\.\d*)?")
+# How spreadsheets group an intensity's digits. A plain space does so only where `;` parts the columns.
+_SPACED_INTENSITY = re.compile(
+    r"([\d.,]+(?:\t(?!\d+ )|;))(\d{1,3}(?:[ \xa0\u2009\u202f'’]\d{3})+)(?=(?:[.,]\d*)?(?:[;\t]|$))"
+)
+_QUOTED_INTENSITY = re.compile(r'(\d+\.\d+),"([\d.,]+)"')
 
 
 def is_peak_line(line: str) -> bool:
@@ -62,7 +67,7 @@ def parse_peaks(lines: list[str], stated: int | None = None) -> Points:
 
 
 def _parse_plain_columns(lines: list[str], stated: int | None) -> Points | None:
-    if not lines or stated not in (None, len(lines)) or len(lines[0]) > 200:
+    if not lines or stated not in (None, len(lines)) or len(lines[0]) > 200 or not lines[0].isascii():
         return None
     try:
         table = np.loadtxt(lines, comments=None, ndmin=2)
@@ -94,6 +99,10 @@ def _parse_line_by_line(lines: list[str], stated: int | None) -> Points:
 
 def peaks_on(line: str) -> list[list[float]]:
     """The numbers of each peak on a line."""
+    if spaced := _SPACED_INTENSITY.match(line):
+        line = spaced[1] + re.sub(r"\D", "", spaced[2]) + line[spaced.end() :]
+    elif quoted := _QUOTED_INTENSITY.match(line):
+        line = f"{quoted[1]} {quoted[2]}"
     # Quotes hold a peak's comment, unless the line starts with one, as a quoted table does.
     line = re.sub("[\"']", " ", line) if line[0] in "\"'" else _QUOTED.sub(" comment ", line)
     line = re.sub(r"(?<!\s)\s+,", ",", line)

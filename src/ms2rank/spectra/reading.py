@@ -16,9 +16,7 @@ from ms2rank.spectra.features import Reading, join_features
 from ms2rank.spectra.formats import detect_format, estimate_queries
 from ms2rank.spectra.interpretation import Defaults, interpret, label_of
 from ms2rank.spectra.retention import unitless_time
-from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Query
-
-__all__ = ["LOW_RESOLUTION_DA", "count_queries", "read_queries", "spectrum_files"]
+from ms2rank.spectra.spectrum import Query
 
 _LONGEST_MEDIAN_MINUTES = 60.0
 _BESIDE_OUTPUTS = (".checkpoint", ".run.json")  # a search may write into the folder that it reads

@@ -9,7 +9,7 @@ from ms2rank.spectra.fields import number_in
 LONGEST_RUN_MINUTES = 120.0
 
 _UNIT = re.compile(r"(?<![a-z])(ms|s|secs?|seconds?|m|mins?|minutes?|h|hours?)\b", re.IGNORECASE)
-_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d(?:\.\d+)?)")
+_CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d{1,3}):([0-5]\d(?:\.\d+)?)")
 _SECONDS_IN = {"ms": 0.001, "s": 1.0, "m": 60.0, "h": 3600.0}
 
 
@@ -28,7 +28,7 @@ def retention_seconds(
         if (time := _time_in(text)) is None:
             continue
         if clock := _CLOCK.fullmatch(text):
-            return 60 * int(clock[1]) + float(clock[2]), ()
+            return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3]), ()
         if unit := _UNIT.search(text):
             word = unit[1].lower()
             scale = _SECONDS_IN.get(word) or _SECONDS_IN[word[0]]

@@ -70,5 +70,6 @@ def _events(path: Path) -> Iterator[tuple[str, Element]]:
     except etree.XMLSyntaxError as error:
         if not ended:  # at the end of the file, the parser closes elements that are incomplete
             yield from parser.read_events()
-        raise InputError(f"{path}: the XML is cut off or damaged ({error.msg})") from error
+        cause = error.msg.replace("\n", "")
+        raise InputError(f"{path}: the XML is cut off or damaged ({cause})") from error
     yield from parser.read_events()
