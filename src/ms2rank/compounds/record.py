@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ms2rank.chem.structure import StructureError, standardise
+from ms2rank.chem.structure import Structure, StructureError, standardise
 from ms2rank.compounds.compound import Compound
 
 
@@ -19,7 +19,7 @@ class Record(NamedTuple):
 
 
 def to_compound(record: Record) -> Compound:
-    """Standardise a record. Without an id it gets its name, else its InChIKey. Raises `StructureError`."""
+    """Standardise a record. Raises `StructureError`."""
     try:
         structure = standardise(record.text)
     except StructureError as error:
@@ -29,4 +29,9 @@ def to_compound(record: Record) -> Compound:
             structure = standardise(record.fallback)
         except StructureError:
             raise error from None
+    return named(structure, record)
+
+
+def named(structure: Structure, record: Record) -> Compound:
+    """Without an id, a record gets its name, else its InChIKey."""
     return Compound(structure, record.id or record.name or structure.inchikey, record.name)

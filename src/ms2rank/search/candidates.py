@@ -11,7 +11,7 @@ from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import HYDROGEN_MASS, Formula
 from ms2rank.chem.structure import Structure, StructureError, standardise_all
 from ms2rank.compounds.compound import Compound
-from ms2rank.compounds.record import Record, to_compound
+from ms2rank.compounds.record import Record, named, to_compound
 from ms2rank.compounds.source import Source
 
 _PERMANENT_CATION = Chem.MolFromSmarts("[+;!$(*~[-])]")
@@ -57,10 +57,8 @@ def standardised(records: tuple[Record, ...]) -> tuple[Sequence[Compound], Seque
     rejected: Counter[str] = Counter()
     for record, outcome in zip(records, standardise_all([each.text for each in records]), strict=True):
         try:
-            if isinstance(outcome, Structure):
-                compound = Compound(outcome, record.id or record.name or outcome.inchikey, record.name)
-            else:
-                compound = to_compound(record)  # which tries the record's other spelling
+            # A record that failed may have another spelling to try.
+            compound = named(outcome, record) if isinstance(outcome, Structure) else to_compound(record)
             compounds.setdefault((compound.id, compound.structure.smiles), compound)
         except StructureError as error:
             rejected[str(error)] += 1
