@@ -2,7 +2,7 @@
 
 import argparse
 import csv
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -28,11 +28,11 @@ def list_names(data: Path) -> list[str]:
     ]
 
 
-def run_lists(data: Path) -> Results:
-    scorers, results = {name: make_scorer(name) for name in SCORERS}, {}
+def run_lists(data: Path, chosen: Sequence[str]) -> Results:
+    scorers, results = {name: make_scorer(name) for name in chosen}, {}
     for name in list_names(data):
         # By itself, `fragmenter` would take longer on the long lists than all the others together.
-        own = [each for each in SCORERS if each != "fragmenter" or not name.endswith(LONG_LISTS)]
+        own = [each for each in chosen if each != "fragmenter" or not name.endswith(LONG_LISTS)]
         results[name] = dict(zip(own, side_by_side([scorers[each] for each in own], data, name), strict=True))
     return results
 
@@ -47,7 +47,7 @@ def every_list(results: Results) -> None:
             f"`{name}`",
             len(own["fused"]),
             chance(own["fused"]),
-            *(cell(own[s]) if s in own else "" for s in SCORERS),
+            *(cell(own[s]) if s in own else None for s in SCORERS),
         ]
         for name, own in results.items()
     ]
@@ -66,7 +66,11 @@ def summary(results: Results) -> None:
         return means | {"`twins`": [results["twins/twins"][scorer]]}
 
     rows = [
-        [name, mean(map(chance, lists)), *(with_control(groups(scorer)[name]) for scorer in SCORERS)]
+        [
+            name,
+            mean(map(chance, lists)),
+            *(with_control(groups(s)[name]) if s in results["twins/twins"] else None for s in SCORERS),
+        ]
         for name, lists in groups("fused").items()
     ]
     for label, polarity in (("positive", 1), ("negative", -1)):
@@ -82,13 +86,11 @@ def summary(results: Results) -> None:
             for scorer, each in own.items()
         }
         name = f"CASMI 2016 `contest`, {label}: right of {size}"
-        rows.append(
-            [name, chance(own["fused"]) * size / 100, *(counts.get(scorer, "") for scorer in SCORERS)]
-        )
+        rows.append([name, chance(own["fused"]) * size / 100, *(counts.get(scorer) for scorer in SCORERS)])
     write_table(PAGE, "summary", ["lists", "chance", *SCORERS], rows)
 
 
-def embedded_database(data: Path) -> None:
+def embedded_database(data: Path, chosen: Sequence[str]) -> None:
     folder = data / "bench" / "embl-mcf"
     with (folder / "answers.tsv").open() as text:
         answers = {row["query"]: row["id"] for row in csv.DictReader(text, delimiter="\t")}
@@ -101,7 +103,12 @@ def embedded_database(data: Path) -> None:
                 places.setdefault(row["query"], seen[row["query"]])
         return [100 * sum(place <= top for place in places.values()) / len(answers) for top in (1, 10)]
 
-    columns = [remembered((identity(make_scorer(s)), "embedded"), partial(shares, s)) for s in SCORERS]
+    columns = [
+        remembered((identity(make_scorer(s)), "embedded"), partial(shares, s))
+        if s in chosen
+        else [None, None]
+        for s in SCORERS
+    ]
     rows = zip(("in the first row", "in the first ten rows"), *columns, strict=True)
     write_table(PAGE, "embedded", ["true compound", *SCORERS], rows)
 
@@ -109,7 +116,11 @@ def embedded_database(data: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds bench/")
-    given = parser.parse_args().data
-    every_list(measured := run_lists(given))
+    parser.add_argument(
+        "--keep", nargs="+", choices=SCORERS[1:], default=(), help="leave these scorers' columns as they are"
+    )
+    given = parser.parse_args()
+    scored = [name for name in SCORERS if name not in given.keep]
+    every_list(measured := run_lists(given.data, scored))
     summary(measured)
-    embedded_database(given)
+    embedded_database(given.data, scored)

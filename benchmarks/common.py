@@ -121,13 +121,23 @@ def with_control(lists: Sequence[Sequence[Outcome]], part: str = "") -> str:
 
 
 def write_table(page: str, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Replace the table under the comment `<!-- name -->` in a page, named from the docs folder."""
-    cells = [[f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+    """Replace the table under the comment `<!-- name -->` in a page, named from the docs folder.
+
+    A cell that is None stays as the page has it.
+    """
+    file = ROOT / "docs" / page
+    text = file.read_text("utf-8")
+    place = re.search(rf"<!-- {name} -->\n((?:\|.*\n)*)", text)
+    assert place, f"{file} has no place for the table {name}"
+    old = [line[2:-2].split(" | ") for line in place[1].splitlines()]
+    kept = {(row[0], column): cell for row in old for column, cell in zip(old[0], row, strict=False)}
+    cells = [
+        [
+            kept[row[0], column] if cell is None else f"{cell:.1f}" if isinstance(cell, float) else str(cell)
+            for column, cell in zip(header, row, strict=True)
+        ]
+        for row in rows
+    ]
     table = "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *cells])
     print(f"{name}\n{table}", flush=True)
-    file = ROOT / "docs" / page
-    text, count = re.subn(
-        rf"(<!-- {name} -->\n)(\|.*\n)*", lambda old: old[1] + table, file.read_text("utf-8")
-    )
-    assert count == 1, f"{file} has no place for the table {name}"
-    file.write_text(text, "utf-8")
+    file.write_text(text[: place.start(1)] + table + text[place.end(1) :], "utf-8")

@@ -13,8 +13,9 @@ from ms2rank.fragments.likeliest import likeliest_fragments
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
 from ms2rank.scorers.fingerprint.table import Table
 from ms2rank.scorers.fragmenter.batching import make_batch
+from ms2rank.scorers.fragmenter.ions import Precursor
 from ms2rank.scorers.fragmenter.molecule import Molecule
-from ms2rank.scorers.fragmenter.observed import Observed
+from ms2rank.scorers.fragmenter.observed import Observed, match_peaks
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 
 
@@ -55,18 +56,21 @@ def test_with_little_room_it_keeps_the_cheapest_cuts():
 
 
 @pytest.mark.parametrize(
-    ("adduct", "explained", "foreign"),
+    ("smiles", "adduct", "explained", "foreign"),
     [
-        ("[M+H]+", [43.0178, 110.0600], 78.9183),
-        ("[M-H]-", [107.0377], 96.9601),
-        ("[M+Na]+", [110.0600, 132.0420], 78.9183),
+        ("CC(=O)Nc1ccc(O)cc1", "[M+H]+", [43.0178, 110.0600], 78.9183),
+        ("CC(=O)Nc1ccc(O)cc1", "[M-H]-", [107.0377], 96.9601),
+        ("CC(=O)Nc1ccc(O)cc1", "[M+Na]+", [110.0600, 132.0420], 78.9183),
+        ("O=[N+]([O-])c1ccc(O)cc1", "[M-H]-", [108.0217], 78.9183),  # less NO
+        ("O=S(=O)(Nc1ccccc1)c1ccccc1", "[M-H]-", [168.0819], 78.9183),  # less SO2
     ],
 )
-def test_an_ion_is_matched_to_its_peak(adduct, explained, foreign):
-    structure, ion = standardise("CC(=O)Nc1ccc(O)cc1"), parse_adduct(adduct)
+def test_an_ion_is_matched_to_its_peak(smiles, adduct, explained, foreign):
+    structure, ion = standardise(smiles), parse_adduct(adduct)
     spectrum = Spectrum(Peaks([*explained, foreign], np.ones(len(explained) + 1)), ion.mz(structure.mass))
     observed = Observed.of(spectrum, ion, FRAGMENT_TOLERANCE)
-    _, peak, fit = make_batch([(Molecule.of(molecular_graph(structure), 200), observed)])
+    batch = make_batch([(Molecule.of(molecular_graph(structure), 200), Precursor.of(structure.mass, ion))])
+    peak, fit = match_peaks(batch.mz[0], observed)
     assert observed.mz[np.unique(peak[fit > 0.9])].tolist() == explained
 
 

@@ -1,5 +1,8 @@
 import json
 import shutil
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -7,6 +10,9 @@ import pytest
 pytest.importorskip("torch", reason="needs the extra `train`; `make dev` installs it")
 
 import ms2rank
+from ms2rank.scorers.model_folder import ModelFolder
+
+SETTINGS = {"bits": 32, "words": 10, "head_size": 2, "hidden": 8, "steps": 4, "batch": 8}
 
 
 @pytest.fixture
@@ -16,8 +22,7 @@ def folder(tmp_path):
 
 
 def resume(folder, progress=print):
-    settings = {"bits": 32, "words": 10, "head_size": 2, "hidden": 8, "steps": 4, "batch": 8}
-    inputs = {"structures": folder / "pool.smi", "settings": settings}
+    inputs = {"structures": folder / "pool.smi", "settings": SETTINGS}
     return ms2rank.train(
         "gat", folder / "library.mgf", folder / "model", resume=True, progress=progress, **inputs
     )
@@ -40,3 +45,34 @@ def test_a_file_that_was_cut_off_is_named_as_damaged(folder, name):
     file.write_bytes(file.read_bytes()[:100])
     with pytest.raises(ms2rank.InputError, match=f"{name}: the checkpoint is damaged"):
         resume(folder)
+
+
+# The command line, which sends itself a signal once it has saved a checkpoint.
+SIGNALLED = """
+import os, signal, sys
+from ms2rank.cli.main import main
+from ms2rank.training import loop
+number, save, loop.CHECKPOINT_SECONDS = int(sys.argv.pop(1)), loop._save, 0.0
+signal.signal(signal.SIGINT, signal.default_int_handler)
+loop._save = lambda *state: save(*state) or os.kill(os.getpid(), number)
+main()
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_a_signalled_training_resumes_with_the_same_model(folder, cli, number):
+    command = ["train", "gat", folder / "library.mgf", "--structures", folder / "pool.smi"]
+    command += [f"--set={name}={value}" for name, value in SETTINGS.items()]
+    stopped = subprocess.run(
+        [sys.executable, "-c", SIGNALLED, str(int(number)), *command, "-o", folder / "stopped"],
+        capture_output=True,
+        text=True,
+    )
+    assert stopped.returncode in (128 + number, -number)
+    assert "Traceback" not in stopped.stderr
+    assert (folder / "stopped.checkpoints" / "fold-0.safetensors").exists()
+    assert not (folder / "stopped").exists()
+
+    cli(*command, "-o", folder / "stopped", "--resume")
+    cli(*command, "-o", folder / "whole")
+    assert ModelFolder.open(folder / "stopped").whole_tag == ModelFolder.open(folder / "whole").whole_tag

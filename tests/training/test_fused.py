@@ -7,10 +7,10 @@ torch = pytest.importorskip("torch", reason="needs the extra `train`; `make dev`
 
 import ms2rank
 from ms2rank.chem.graph import molecular_graph
-from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
 from ms2rank.scorers.fragmenter.batching import make_batch
+from ms2rank.scorers.fragmenter.ions import Precursor
 from ms2rank.scorers.fragmenter.molecule import Molecule
-from ms2rank.scorers.fragmenter.observed import Observed
+from ms2rank.scorers.fragmenter.observed import TRAITS
 from ms2rank.scorers.fragmenter.scorer import NETWORK
 from ms2rank.scorers.model_folder import ModelFolder, Network
 from ms2rank.training.export import load_onnx_weights
@@ -70,7 +70,7 @@ def test_the_exported_network_equals_pytorchs_at_any_size_and_padding(model, ion
     pairs = [
         (
             Molecule.of(molecular_graph(ion.structure), 48),
-            Observed.of(ion.spectra[0], ion.adduct, FRAGMENT_TOLERANCE),
+            Precursor.of(ion.structure.mass, ion.adduct),
         )
         for ion in (
             min(ions, key=lambda ion: ion.structure.mass),
@@ -78,9 +78,9 @@ def test_the_exported_network_equals_pytorchs_at_any_size_and_padding(model, ion
         )
     ]
     alone = Network(folder, NETWORK)(*make_batch(pairs[:1]).inputs)[0]
-    padded = network(*tensors(make_batch(pairs).inputs))[0].detach().numpy()
+    padded = network(*tensors(make_batch(pairs, rounded=True).inputs))[0].detach().numpy()
     assert padded[: len(alone)] == pytest.approx(alone, abs=1e-5)
-    assert alone.sum() == pytest.approx(1, abs=1e-5)
+    assert alone[len(TRAITS) :].sum() == pytest.approx(1, abs=1e-5)
 
 
 def test_an_interrupted_training_ends_with_the_same_model(toy, model, tmp_path, monkeypatch):

@@ -4,13 +4,13 @@ import numpy as np
 
 from ms2rank.base.arrays import Floats, Ints
 from ms2rank.scorers.annotation import Annotation
-from ms2rank.scorers.gat.graph import formula_keys, tree_nodes
+from ms2rank.scorers.nodes import UNSATURATION, formula_keys, tree_nodes
+from ms2rank.trees.peaks import TreePeaks
 
 _BLOCK_BITS = 4
 _INTENSITY_POWER = 0.3
 _FINE_BIN_DA = 0.006
-_UNSATURATION = np.array([2, -1, 1, 0, 1, 0, -1, -1, -1, -1, 0])
-_COLUMN = np.arange(len(_UNSATURATION))
+_COLUMN = np.arange(len(UNSATURATION))
 
 Block = tuple[float, bool, Ints, Floats]
 """A share of the similarity between two spectra, whether the polarities are told apart, keys and values."""
@@ -18,7 +18,8 @@ Block = tuple[float, bool, Ints, Floats]
 
 def spectrum_keys(annotation: Annotation) -> tuple[Ints, Floats]:
     """Sorted keys and their values. Each block has about the length that its share asks for."""
-    shares, apart, keys, values = zip(*_formula_blocks(annotation), *_mass_blocks(annotation), strict=True)
+    blocks = [*_formula_blocks(annotation), *_mass_blocks(annotation), _summary_block(annotation.peaks)]
+    shares, apart, keys, values = zip(*blocks, strict=True)
     negative = annotation.tree.adduct.polarity < 0
     tagged = [
         (own * 2 + (negative and apart[block])) << _BLOCK_BITS | block for block, own in enumerate(keys)
@@ -41,7 +42,7 @@ def _formula_blocks(annotation: Annotation) -> list[Block]:
     larger, smaller = np.nonzero((differences.min(axis=2, initial=0) >= 0) & differences.any(axis=2))
 
     def heteroatoms_and_unsaturation(formulas: Ints) -> Ints:
-        return formula_keys(formulas * (_COLUMN > 1)) + formulas @ _UNSATURATION + 8
+        return formula_keys(formulas * (_COLUMN > 1)) + formulas @ UNSATURATION + 8
 
     return [
         (1.0, True, formula_keys(fragments), height),
@@ -52,7 +53,7 @@ def _formula_blocks(annotation: Annotation) -> list[Block]:
         (0.5, False, formula_keys(losses * (_COLUMN != 1)), height),
         (0.5, True, heteroatoms_and_unsaturation(fragments), height),
         (0.3, True, heteroatoms_and_unsaturation(losses), height),
-        (0.5, True, fragments[:, 0] * 256 + fragments @ _UNSATURATION + 8, height),
+        (0.5, True, fragments[:, 0] * 256 + fragments @ UNSATURATION + 8, height),
     ]
 
 
@@ -69,3 +70,10 @@ def _mass_blocks(annotation: Annotation) -> list[Block]:
         )
         blocks.append((share, True, (masses + 0.3).astype(np.int64), height))
     return blocks
+
+
+def _summary_block(peaks: TreePeaks) -> Block:
+    """The polarity itself, and how far the precursor broke up: nearly all that a sparse spectrum tells."""
+    survival = np.sqrt(peaks.precursor_intensity / (peaks.precursor_intensity + peaks.intensity.sum() or 1))
+    keys = [0, 1 + min(int(4 * survival), 3), 5 + int(np.log1p(len(peaks.mz)))]
+    return 1.2, True, np.array(keys), np.array([1, 0.5, 0.5])

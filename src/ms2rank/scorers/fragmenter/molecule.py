@@ -12,10 +12,10 @@ from ms2rank.fragments.likeliest import likeliest_fragments
 
 ATOM_FEATURES, BOND_FEATURES = 32, 10
 ELEMENT_GROUPS = 10
+UNSATURATION = np.array([2, 1, 0, 0, 1, -1, -1, -1, -1, 0])
 
 _GROUP = np.full(120, ELEMENT_GROUPS - 1)
 _GROUP[[6, 7, 8, 16, 15, 9, 17, 35, 53]] = range(ELEMENT_GROUPS - 1)
-_UNSATURATION = np.array([2, 1, 0, 0, 1, -1, -1, -1, -1, 0])
 # By kind of bond (single in a chain, single in a ring, multiple, aromatic), then C-C or not.
 _COSTS = np.array([[3, 2], [3, 2], [6, 5], [5, 4]])
 _FRAGMENTS_FOR_EACH_PARENT = 4
@@ -51,7 +51,7 @@ class Molecule(NamedTuple):
             graph.kinds,
             groups,
             graph.hydrogens,
-            _UNSATURATION[groups] - graph.hydrogens,
+            UNSATURATION[groups] - graph.hydrogens,
             graph.masses,
             likeliest_fragments(
                 atoms, graph.bonds, costs, fragments, fragments // _FRAGMENTS_FOR_EACH_PARENT

@@ -9,6 +9,7 @@ from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.scorers.annotation import Annotation, annotate
 from ms2rank.scorers.fingerprint.scorer import FingerprintScorer
+from ms2rank.scorers.fragmenter.observed import TRAITS
 from ms2rank.scorers.fragmenter.scorer import FragmenterScorer, Prediction
 from ms2rank.scorers.library.scorer import GOOD_MATCH
 from ms2rank.scorers.model_folder import ModelFolder
@@ -109,6 +110,7 @@ def _of_formula(spectrum: Spectrum, annotation: Annotation, candidate: Candidate
 def _of_prediction(prediction: Prediction) -> dict[str, float]:
     heights, shares = prediction.observed.height, prediction.shares
     measured = np.sqrt(heights) / (np.sqrt(heights).sum() or 1)
+    misfits = np.square(prediction.traits - prediction.observed.traits)
     return {
         "fragmenter.score": prediction.gain(),
         "fragmenter.possible": prediction.gain(chance=3e-6),
@@ -119,4 +121,5 @@ def _of_prediction(prediction: Prediction) -> dict[str, float]:
         "fragmenter.overlap": np.sqrt(shares * measured).sum(),
         "fragmenter.found": np.sqrt(shares.sum()),
         "fragmenter.expected": prediction.outside * (measured @ (shares < 1e-5)),
+        **{f"fragmenter.{trait}": -misfit for trait, misfit in zip(TRAITS, misfits, strict=True)},
     }

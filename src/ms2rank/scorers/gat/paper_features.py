@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ms2rank.base.arrays import Array
-from ms2rank.scorers.gat.graph import EdgeStatistics, Nodes, adjacency, padded
+from ms2rank.scorers.gat.graph import EdgeStatistics, adjacency, padded
+from ms2rank.scorers.nodes import Nodes
 
 _HIGHEST_COUNTS = np.array([60, 100, 12, 25, 4, 4, 20, 8, 6, 4, 2])
 _OFFSETS = np.cumsum(_HIGHEST_COUNTS + 1) - _HIGHEST_COUNTS - 1

@@ -15,10 +15,10 @@ from ms2rank.chem.tolerance import Tolerance
 from ms2rank.scorers.encoding import StoredOrComputed
 from ms2rank.scorers.featuriser import Featuriser
 from ms2rank.scorers.gat.comparison import Comparison
-from ms2rank.scorers.gat.graph import Nodes, tree_nodes
 from ms2rank.scorers.gat.paper_features import OneHotGraph
 from ms2rank.scorers.gat.tuned_features import CountGraph
 from ms2rank.scorers.model_folder import FEATURES, ModelFolder, Network
+from ms2rank.scorers.nodes import Nodes, tree_nodes
 from ms2rank.scorers.scorer import Candidate, Scores
 from ms2rank.spectra.spectrum import Spectrum
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ms2rank.base.arrays import Array, Ints
-from ms2rank.scorers.gat.graph import EdgeStatistics, Nodes, adjacency, formula_keys, padded
+from ms2rank.scorers.gat.graph import EdgeStatistics, adjacency, padded
+from ms2rank.scorers.nodes import UNSATURATION, Nodes, formula_keys
 
 # A count is coded by the levels that it reaches, so that similar formulas get similar codes.
 # The columns are those of `tree_nodes`, and then twice the rings and double bonds.
@@ -26,7 +27,6 @@ _LEVELS = (
 )
 _COLUMNS = np.repeat(np.arange(len(_LEVELS)), list(map(len, _LEVELS)))
 _THRESHOLDS = np.concatenate(_LEVELS).astype(np.int16)
-_UNSATURATION = np.array([2, -1, 1, 0, 1, 0, -1, -1, -1, -1, 0])
 NODE_FEATURES = 3 * (len(_COLUMNS) + 1) + 6
 
 
@@ -65,7 +65,7 @@ class CountGraph:
     def featurise(self, item: Nodes) -> tuple[Array, ...]:
         _, parent, mz, intensity, polarity = item
         formulas, keys = _formulas(item), _words(item)
-        unsaturation = formulas @ _UNSATURATION + 2
+        unsaturation = formulas @ UNSATURATION + 2
         position = self._vocabulary.searchsorted(keys).clip(max=len(self._vocabulary) - 1)
         words = np.where(self._vocabulary[position] == keys, position + 1, 0)
         height = np.append(intensity[0], intensity[1:] / intensity[1:].max(initial=1e-30))

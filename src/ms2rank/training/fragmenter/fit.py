@@ -1,18 +1,21 @@
-"""Train an ensemble of fragment networks on the likelihood of a library's peaks. It needs no decoys."""
+"""Train an ensemble of fragment networks to predict a library's peaks. It needs no decoys."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ms2rank.base.arrays import Floats
 from ms2rank.base.errors import InputError
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
-from ms2rank.scorers.fragmenter.batching import make_batch
+from ms2rank.scorers.fragmenter.batching import Batch, make_batch
+from ms2rank.scorers.fragmenter.ions import Precursor
 from ms2rank.scorers.fragmenter.molecule import Molecule
-from ms2rank.scorers.fragmenter.observed import Observed
+from ms2rank.scorers.fragmenter.observed import TRAITS, Observed, match_peaks
 from ms2rank.scorers.fragmenter.scorer import NETWORK
 from ms2rank.training.export import to_onnx
 from ms2rank.training.fragmenter.network import Ensemble, FragmentNetwork
@@ -23,21 +26,27 @@ from ms2rank.training.views import augmented_views
 _MERGED_SHARE = 0.35
 _STRAY_PEAK = 0.003  # how much of the unexplained intensity falls on any one peak
 _FULL_WEIGHT_PEAKS = 12
+_LIKELIHOOD_WEIGHT, _OVERLAP_WEIGHT = 0.4, 4.0
 _SIZE_GROUPS = 12
 
-Example = tuple[Molecule, list[Observed]]
+
+class Example(NamedTuple):
+    molecule: Molecule
+    precursor: Precursor
+    views: list[Observed]
+    """A merged spectrum first, where there is one."""
 
 
 @dataclass(frozen=True)
 class FragmenterSettings:
-    networks: int = 2
+    networks: int = 3
     fragments: int = 384
-    width: int = 128
-    layers: int = 4
-    hidden: int = 96
-    dropout: float = 0.06
+    width: int = 96
+    layers: int = 7
+    hidden: int = 128
+    dropout: float = 0.1
     batch: int = 32
-    rate: float = 3e-3
+    rate: float = 4e-3
     decay: float = 0.1
 
 
@@ -52,7 +61,9 @@ class FragmenterTraining:
 
     def train(self, stage: str, ions: Sequence[Ion], steps: int, share: float) -> dict[str, bytes]:
         """Train every network further on `ions`, each time at a lower rate, and return the model's files."""
-        examples = sorted((e for e in map(self._example, ions) if e[1]), key=lambda e: len(e[0].groups))
+        examples = sorted(
+            (e for e in map(self._example, ions) if e.views), key=lambda e: len(e.molecule.groups)
+        )
         if not examples:
             raise InputError("no spectrum of the library has a fragment peak")
         rate, decay = self._settings.rate / self._stages, self._settings.decay
@@ -62,21 +73,22 @@ class FragmenterTraining:
         )
         for number, member in enumerate(self._members, 1):
             self._train(f"fragmenter {number} on {stage}", member, examples, schedule)
-        example = make_batch([(molecule, views[0]) for molecule, views in examples[-2:]])
+        example = make_batch([(molecule, precursor) for molecule, precursor, _ in examples[-2:]])
         return {NETWORK: to_onnx(Ensemble(self._members), tensors(example.inputs))}
 
     def _train(self, name: str, network: nn.Module, examples: Sequence[Example], schedule: Schedule) -> None:
+        reach = _draw_weights(examples).cumsum()
+
         def step(random: np.random.Generator) -> tuple[Tensor, float]:
             # From a stretch of similar sizes, which saves padding. The stretch wraps, so none is drawn less.
-            stretch = max(len(examples) // _SIZE_GROUPS, 1)
-            chosen = (
-                random.integers(len(examples)) + random.integers(stretch, size=self._settings.batch)
-            ) % len(examples)
-            pairs = [
-                (molecule, views[0 if random.random() < _MERGED_SHARE else random.integers(len(views))])
-                for molecule, views in map(examples.__getitem__, chosen)
+            places = (random.random() + random.random(self._settings.batch) / _SIZE_GROUPS) % 1
+            drawn = [examples[index] for index in reach.searchsorted(places * reach[-1])]
+            spectra = [
+                views[0 if random.random() < _MERGED_SHARE else random.integers(len(views))]
+                for _, _, views in drawn
             ]
-            loss = -mean_log_likelihood(network, pairs)
+            batch = make_batch([(molecule, precursor) for molecule, precursor, _ in drawn], rounded=True)
+            loss = _loss(network, batch, spectra)
             return loss, loss.item()
 
         self._trainer.run(name, network, step, schedule)
@@ -85,18 +97,40 @@ class FragmenterTraining:
         if id(ion) not in self._examples:
             views = (Observed.of(view, ion.adduct, FRAGMENT_TOLERANCE) for view in augmented_views(ion))
             molecule = Molecule.of(molecular_graph(ion.structure), self._settings.fragments)
-            self._examples[id(ion)] = molecule, [view for view in views if len(view.mz)]
+            precursor = Precursor.of(ion.structure.mass, ion.adduct)
+            self._examples[id(ion)] = Example(molecule, precursor, [view for view in views if len(view.mz)])
         return self._examples[id(ion)]
 
 
-def mean_log_likelihood(network: nn.Module, pairs: Sequence[tuple[Molecule, Observed]]) -> Tensor:
-    """Of the peaks, weighted by the root of their height. A spectrum with few peaks counts less."""
-    batch = make_batch(pairs)
-    weights = np.zeros((len(pairs), max(len(observed.mz) for _, observed in pairs)), np.float32)
-    for row, (_, observed) in zip(weights, pairs, strict=True):
-        roots = np.sqrt(observed.height)
-        row[: len(roots)] = roots / roots.sum() * min(len(roots), _FULL_WEIGHT_PEAKS) ** 0.5
-    peak, fit, weight = tensors((batch.peak, batch.fit, weights))
-    output = network(*tensors(batch.inputs))
-    shares = torch.zeros_like(weight).scatter_add(1, peak, output[:, 1:] * fit)
-    return (weight * (shares + _STRAY_PEAK * output[:, :1] + 1e-6).log()).sum() / weight.sum()
+def _draw_weights(examples: Sequence[Example]) -> Floats:
+    """An ion with more spectra is drawn more often, and the rarer polarity more than its share."""
+    weights = np.sqrt([len(each.views) for each in examples])
+    negative = np.array([each.precursor.polarity < 0 for each in examples], np.intp)
+    return weights / np.sqrt(np.bincount(negative, weights)[negative])
+
+
+def _loss(network: nn.Module, batch: Batch, spectra: Sequence[Observed]) -> Tensor:
+    """From the peaks' likelihood, the overlap of the two spectra, and the error of the traits.
+
+    A peak weighs as the root of its height, and a spectrum with few peaks counts less.
+    """
+    sizes = np.array([len(observed.mz) for observed in spectra])
+    roots = np.zeros((len(spectra), sizes.max()), np.float32)
+    for row, observed in zip(roots, spectra, strict=True):
+        row[: len(observed.mz)] = np.sqrt(observed.height)
+    peak, fit = tensors(tuple(map(np.stack, zip(*map(match_peaks, batch.mz, spectra), strict=True))))
+    measured, counts, traits = tensors(
+        (
+            roots / roots.sum(axis=1, keepdims=True),
+            np.sqrt(np.minimum(sizes, _FULL_WEIGHT_PEAKS), dtype=np.float32),
+            np.stack([observed.traits for observed in spectra]),
+        )
+    )
+    guessed, outside, predicted = network(*tensors(batch.inputs)).tensor_split(
+        [len(TRAITS), len(TRAITS) + 1], 1
+    )
+    shares = torch.zeros_like(measured).scatter_add(1, peak, predicted * fit)
+    likelihood = (measured * (shares + _STRAY_PEAK * outside + 1e-6).log()).sum(dim=1)
+    overlap = (measured.sqrt() * (shares + 1e-5).sqrt()).sum(dim=1)
+    misfit = _OVERLAP_WEIGHT * (1 - overlap) - _LIKELIHOOD_WEIGHT * likelihood
+    return (counts * misfit).sum() / counts.sum() + (guessed - traits).square().sum(dim=1).mean()

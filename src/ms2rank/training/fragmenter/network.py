@@ -6,11 +6,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ms2rank.scorers.fragmenter.batching import FRAGMENT_FEATURES, SHIFTS, WORDS
+from ms2rank.scorers.fragmenter.batching import FRAGMENT_FEATURES
+from ms2rank.scorers.fragmenter.ions import CONTEXT_FEATURES, IONS, PLAIN_IONS, WORDS
 from ms2rank.scorers.fragmenter.molecule import ATOM_FEATURES, BOND_FEATURES, ELEMENT_GROUPS
-from ms2rank.scorers.fragmenter.observed import CONTEXT_FEATURES
+from ms2rank.scorers.fragmenter.observed import TRAITS
 
 _WORD_SCALE = 4.0  # a word is met rarely, so it has to learn faster than the layers
+_CHARGE_SITES = 4
+_REARRANGED = 3.0  # the log odds against an ion that no cut gives, before training
 
 
 class MessageLayer(nn.Module):
@@ -46,12 +49,19 @@ class FragmentNetwork(nn.Module):
         self.whole = nn.Sequential(nn.Linear(2 * width, width), nn.ReLU(), nn.Linear(width, hidden + 1))
         self.formula = nn.Linear(FRAGMENT_FEATURES, hidden, bias=False)
         self.head = nn.Sequential(
-            nn.ReLU(inplace=True), nn.Linear(hidden, hidden), nn.ReLU(inplace=True), nn.Linear(hidden, SHIFTS)
+            nn.ReLU(inplace=True), nn.Linear(hidden, hidden), nn.ReLU(inplace=True), nn.Linear(hidden, IONS)
         )
+        nn.init.constant_(self.head[-1].get_parameter("bias")[PLAIN_IONS:], -_REARRANGED)
+        self.sites, self.charge = (
+            nn.Linear(width, _CHARGE_SITES),
+            nn.Linear(2 * _CHARGE_SITES, hidden, bias=False),
+        )
+        self.traits = nn.Sequential(nn.Linear(2 * width, width), nn.ReLU(), nn.Linear(width, len(TRAITS)))
         self.words = nn.Parameter(torch.zeros(2 * WORDS))
 
     def forward(self, *inputs: Tensor) -> Tensor:
-        """(B, 1 + F × shifts): the share of the intensity that no fragment explains, then each ion's."""
+        """(B, traits + 1 + F × ions): the traits, the share of the intensity that no fragment explains, and
+        each ion's."""
         context, features, adjacency, ends, halves, pooling, fragments, words = inputs
         size, count = features.shape[:2]
         absent = (features[..., :ELEMENT_GROUPS].sum(dim=2, keepdim=True) - 1) * 1e4
@@ -62,16 +72,22 @@ class FragmentNetwork(nn.Module):
             atoms = layer(atoms, adjacency, absent)
         atoms = self.norm(atoms)
 
-        whole = self.whole(torch.cat([(atoms + absent).max(dim=1).values, setting.float()], dim=1))
+        molecule = torch.cat([(atoms + absent).max(dim=1).values, setting.float()], dim=1)
+        whole = self.whole(molecule)
         cuts = self.cut(ends @ torch.cat(self.ends(atoms).chunk(2, dim=2), dim=1) + self.bond(halves))
         parts = torch.cat([self.kept(atoms) / 2, self.lost(atoms) / 2, cuts], dim=1)
-        logits = self.head(pooling @ parts + self.formula(fragments) + whole[:, None, 1:]).flatten(1).float()
+        # The atoms compete for the charge, and a fragment has as much of it as its atoms won.
+        sites = (self.sites(atoms).float() + absent).softmax(dim=1)
+        held = ((pooling[..., :count] > 0).float() @ sites).float().clamp(0, 1)
+        charge = self.charge((torch.cat([held, 1 - held], dim=2) + 1e-3).log() / 2)
+        logits = self.head(pooling @ parts + self.formula(fragments) + charge + whole[:, None, 1:])
         known = self.words.index_select(0, words.flatten()).reshape(size, -1, 2)
-        logits = (logits + _WORD_SCALE * (known[..., 0] + known[..., 1])).masked_fill(
+        logits = (logits.flatten(1).float() + _WORD_SCALE * (known[..., 0] + known[..., 1])).masked_fill(
             words[..., 0] == 0, -1e4
         )
         outside = (whole[:, :1].float() - 1.5).sigmoid()
-        return torch.cat([outside, (1 - outside) * functional.softmax(logits, dim=1)], dim=1)
+        shares = (1 - outside) * functional.softmax(logits, dim=1)
+        return torch.cat([self.traits(molecule).float(), outside, shares], dim=1)
 
 
 class Ensemble(nn.Module):

@@ -17,7 +17,9 @@ ABSENT_SHARE = 0.5
 """The confidence is calibrated for lists that lack the true structure this often."""
 
 _WEIGHT_PENALTY, _CONTEXT_PENALTY = 1e-4, 3e-3
-_HIDDEN, _CONFIDENCE_PENALTY = 8, 3e-4
+_HIDDEN, _CONFIDENCE_PENALTY = 8, 1.5e-3
+# Twins are rare in a library, but a database of known compounds is full of them.
+_TWIN_WEIGHT = 3.0
 
 
 def fit_ranker(lists: Sequence[Listing], names: Sequence[str]) -> Ranker:
@@ -58,7 +60,14 @@ def fit_confidence(lists: Sequence[Listing], ranker: Ranker) -> dict[str, Any]:
                 values = ranker(features, each.case.context)
                 share, inputs = confidence_inputs(values, features, each.case.context, each.size, names)
                 best = each.rows[values == values.max()]
-                rows.append((share, inputs, (best == 0).mean(), weight))
+                rows.append(
+                    (
+                        share,
+                        inputs,
+                        (best == 0).mean(),
+                        weight * (_TWIN_WEIGHT if each.kind == "twins" else 1),
+                    )
+                )
     shares, table, right, counts = (
         torch.from_numpy(np.array(column)).float() for column in zip(*rows, strict=True)
     )

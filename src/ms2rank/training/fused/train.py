@@ -31,8 +31,8 @@ from ms2rank.training.views import validation_views
 class TunedProfile(FingerprintSettings, FragmenterSettings):
     name: ClassVar[str] = "tuned"
 
-    steps: int = 1800
-    final_steps: int = 900
+    steps: int = 4500
+    final_steps: int = 2000
     """Of each fragment network, once the held-out compounds have joined."""
     isomers: int = 300
 

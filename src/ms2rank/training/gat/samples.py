@@ -12,7 +12,7 @@ from ms2rank.base.arrays import Floats, Ints
 from ms2rank.base.parallel import batched
 from ms2rank.chem.structure import Structure
 from ms2rank.scorers.featuriser import Featuriser
-from ms2rank.scorers.gat.graph import Nodes, tree_nodes
+from ms2rank.scorers.nodes import Nodes, tree_nodes
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.featurising import featurised
 from ms2rank.training.gat.networks import TreeNetwork
