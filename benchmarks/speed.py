@@ -7,12 +7,13 @@ start, reading, standardising, workers and writing.
 import argparse
 import gzip
 import time
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from commands import cost_of
 from common import write_table
-from rdkit import Chem
+from rdkit import Chem, rdBase
 
 import ms2rank
 
@@ -21,25 +22,25 @@ STUDIES = ("sirius_export.mgf", "Stillingia SFE.mgf")
 
 
 def parse_seconds(smiles: list[str]) -> float:
-    started = time.process_time()
-    for text in smiles:
-        Chem.MolFromSmiles(text)
-    return time.process_time() - started
+    with rdBase.BlockLogs():
+        started = time.process_time()
+        for text in smiles:
+            Chem.MolFromSmiles(text)
+        return time.process_time() - started
 
 
-def contest(data: Path, scorers: list[str], output: Path) -> None:
+def contest(data: Path, scorers: list[str], jobs: list[int], output: Path) -> None:
     folder = data / "bench" / "casmi2016"
     with gzip.open(folder / "contest.tsv.gz", "rt") as lines:
         smiles = [line.rstrip().split("\t")[2] for line in lines][1:]
     parse, rows = parse_seconds(smiles), []
-    for scorer in scorers:
-        lists = ("--candidates", folder / "contest.tsv.gz", "--top", 0, "-o", output)
+    for scorer, count in product(scorers, jobs):
+        lists = ("--candidates", folder / "contest.tsv.gz", "--top", 0, "--jobs", count, "-o", output)
         wall, cpu, _ = cost_of("identify", folder / "queries.mgf", "--scorer", scorer, *lists)
         milliseconds = (f"{1000 * seconds / len(smiles):.3f}" for seconds in (cpu, parse))
-        rows.append([f"`{scorer}`", cpu / parse, *milliseconds, round(wall), round(cpu)])
-    write_table(
-        PAGE, "speed", ["scorer", "parses for each candidate", "ms", "a parse, ms", "wall, s", "CPU, s"], rows
-    )
+        rows.append([f"`{scorer}`", count, cpu / parse, *milliseconds, round(wall), round(cpu)])
+    header = ["scorer", "jobs", "parses for each candidate", "ms", "a parse, ms", "wall, s", "CPU, s"]
+    write_table(PAGE, "speed", header, rows)
 
 
 def studies(data: Path, output: Path) -> None:
@@ -57,7 +58,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds bench/ and files/")
     parser.add_argument("--scorers", nargs="+", default=["fused"])
+    parser.add_argument(
+        "--jobs", nargs="+", type=int, default=[1, 2], help="of the runs on the contest's lists"
+    )
     given = parser.parse_args()
     with TemporaryDirectory() as temporary:
         studies(given.data, Path(temporary, "hits.tsv"))
-        contest(given.data, given.scorers, Path(temporary, "hits.tsv"))
+        contest(given.data, given.scorers, given.jobs, Path(temporary, "hits.tsv"))
