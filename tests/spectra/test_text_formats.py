@@ -115,6 +115,14 @@ def test_mona(read, layout):
     assert pairs(first) == pairs(second) == PEAKS
 
 
+@pytest.mark.parametrize(("encoding", "warnings"), [("utf-8", 0), ("cp1252", 1)])
+def test_json_in_a_legacy_code_page_is_reported(read, caplog, encoding, warnings):
+    record = json.dumps(MONA).replace("Caffeine", "Caféine")
+    first, _ = read(f"[\n{record},\n{record}]".encode(encoding), "x.json")
+    assert first.id == "Caféine"
+    assert caplog.text.count("line 2 is not UTF-8") == len(caplog.records) == warnings
+
+
 def test_damaged_json(read):
     odd, whole, cut = read(json.dumps([{"metaData": 3, "spectrum": []}, MONA, MONA])[:-30], "x.json")
     assert (odd.spectrum, pairs(whole)) == (None, PEAKS)

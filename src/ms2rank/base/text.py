@@ -70,22 +70,33 @@ def read_lines(path: Path) -> Iterator[str]:
         encoding = detect_encoding(cast(io.BufferedReader, stream).peek(256)[:256])
         errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
         text = io.TextIOWrapper(stream, encoding=encoding, errors=errors)
-        number, warned = 0, False
+        number, fallback = 0, CodePageFallback(path)
         while line := text.readline(MAX_LINE_CHARACTERS + 1):
             number += 1
             if len(line) > MAX_LINE_CHARACTERS:
                 raise InputError(f"{path}: line {number} is longer than {MAX_LINE_CHARACTERS:,} characters")
-            if not line.isascii() and (odd := _NOT_UTF8.search(line)):
-                line = line.encode(errors=errors).decode(errors="ms2rank-windows-1252")
-                if not warned and not _BINARY.search(line):  # a binary file is for its reader to refuse
-                    _warn_of_code_page(path, number, line[max(odd.start() - 15, 0) : odd.start() + 15])
-                warned = True
+            line = line if line.isascii() else fallback.mend(line, number)
             yield line.rstrip("\n").lstrip("\ufeff")  # joined files carry marks in the middle
 
 
-def _warn_of_code_page(path: Path, number: int, excerpt: str) -> None:
-    """Nothing in a file tells one legacy code page from another."""
-    warn_once(
-        f"{path}: line {number} is not UTF-8, and was read as Windows-1252: {excerpt.strip()!r}; "
-        "if that is garbled, save the file as UTF-8"
-    )
+class CodePageFallback:
+    """Reads a file's bytes that are not UTF-8 as Windows-1252. Nothing in a file tells one legacy code page
+    from another, so the first of them gets a warning."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._seen = path, False
+
+    def mend(self, text: str, first_line: int) -> str:
+        """`text` was decoded with `surrogateescape`."""
+        if not (odd := _NOT_UTF8.search(text)):
+            return text
+        text = text.encode(errors="surrogateescape").decode(errors="ms2rank-windows-1252")
+        if not self._seen and not _BINARY.search(text):  # a binary file is for its reader to refuse
+            number = first_line + text.count("\n", 0, odd.start())
+            excerpt = text[max(odd.start() - 15, 0) : odd.start() + 15].strip()
+            warn_once(
+                f"{self._path}: line {number} is not UTF-8, and was read as Windows-1252: {excerpt!r}; "
+                "if that is garbled, save the file as UTF-8"
+            )
+        self._seen = True
+        return text
