@@ -1,6 +1,7 @@
 import os
 import signal
 import socket
+from unittest import mock
 
 import pytest
 
@@ -23,6 +24,7 @@ def dask():
     import dask
 
     with (
+        mock.patch.dict(os.environ),  # a nanny leaves its thread limits there
         dask.config.set({"distributed.scheduler.allowed-failures": 1}),  # fewer restarts
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as local,
         distributed.Client(local, set_as_default=False) as client,

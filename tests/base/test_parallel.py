@@ -5,6 +5,7 @@ import sys
 from itertools import count, islice
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.parallel import batched, ordered_map
@@ -23,6 +24,17 @@ def test_an_endless_stream_is_mapped_in_order(jobs):
 
 def test_a_few_tasks_start_no_workers():
     assert set(ordered_map(lambda _: os.getpid(), range(2), jobs=2)) == {os.getpid()}
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_task_multiplies_on_one_thread_and_the_caller_keeps_its_own(jobs):
+    def threads(_=None):
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        own = threads()
+        for of_the_task in ordered_map(threads, range(4), jobs):
+            assert of_the_task <= {1} and threads() == own
 
 
 def test_a_workers_error_reaches_the_caller():

@@ -11,9 +11,10 @@ def test_a_record_that_kills_its_worker_costs_only_itself(build, ethers, monkeyp
     parent = os.getpid()
 
     class Deadly(str):
-        def strip(self):
-            assert os.getpid() != parent
-            os._exit(1)
+        def __len__(self):
+            if os.getpid() != parent:
+                os._exit(1)
+            return super().__len__()
 
     def poisoned(records):
         return (r._replace(text=Deadly(r.text)) if r.id == "8-2" else r for r in records)

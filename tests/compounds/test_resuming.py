@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -147,7 +148,10 @@ def test_a_cluster_that_loses_a_worker_changes_no_byte(build, lines, make_encode
     distributed = pytest.importorskip("distributed")
     local, _ = build(lines, "local.ms2db", jobs=1, encoders=[make_encoder("v1")])
     loopback = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+    with (
+        mock.patch.dict(os.environ),  # a nanny leaves its thread limits there
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+    ):
         victims = [cluster.workers[0].pid]
         spread, _ = build(
             lines,

@@ -61,7 +61,7 @@ def ordered_map(
     first = list(islice(remaining, worth_it))
     count = 1 if len(first) < worth_it else jobs or usable_cpus()
     if count == 1 and scheduler is None and worth_it != ALWAYS:
-        yield from map(work, chain(first, remaining))
+        yield from _on_one_thread(work, chain(first, remaining))
         return
 
     import cloudpickle
@@ -83,6 +83,17 @@ def ordered_map(
         finished = True
     finally:
         workers.close(busy=not finished)
+
+
+def _on_one_thread(work: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
+    """As in a worker: the number of threads changes how a matrix product rounds."""
+    from threadpoolctl import ThreadpoolController
+
+    libraries = ThreadpoolController()
+    for task in tasks:
+        with libraries.limit(limits=1, user_api="blas"):
+            outcome = work(task)
+        yield outcome
 
 
 class _Queue(Generic[Task, Outcome]):
