@@ -33,10 +33,12 @@ def contest(data: Path, scorers: list[str], jobs: list[int], output: Path) -> No
     folder = data / "bench" / "casmi2016"
     with gzip.open(folder / "contest.tsv.gz", "rt") as lines:
         smiles = [line.rstrip().split("\t")[2] for line in lines][1:]
-    parse, rows = parse_seconds(smiles), []
+    rows = []
     for scorer, count in product(scorers, jobs):
         lists = ("--candidates", folder / "contest.tsv.gz", "--top", 0, "--jobs", count, "-o", output)
+        before = parse_seconds(smiles)
         wall, cpu, _ = cost_of("identify", folder / "queries.mgf", "--scorer", scorer, *lists)
+        parse = (before + parse_seconds(smiles)) / 2  # a machine's speed drifts
         milliseconds = (f"{1000 * seconds / len(smiles):.3f}" for seconds in (cpu, parse))
         rows.append([f"`{scorer}`", count, cpu / parse, *milliseconds, round(wall), round(cpu)])
     header = ["scorer", "jobs", "parses for each candidate", "ms", "a parse, ms", "wall, s", "CPU, s"]
