@@ -1,7 +1,7 @@
 """Write memory and speed-up into docs/large-studies.md: `python benchmarks/scale.py SPECTRA.mgf`.
 
 It searches the first spectra of an MGF file, which is repeated if it has too few. Memory is the peak resident
-size of a run with one job, which is one process. The speed-up needs two idle CPUs.
+size of the command and its workers together. The speed-up needs two idle CPUs.
 """
 
 import argparse
@@ -41,7 +41,7 @@ def search(source: Path, count: int, output: Path, *options: object) -> Cost:
 def memory(source: Path, count: int, scorer: str, scratch: Path) -> list[list[object]]:
     rows: list[list[object]] = []
     for size in (count // 10, count):
-        cost = search(source, size, output := scratch / "memory.tsv", "--scorer", scorer, "--jobs", 1)
+        cost = search(source, size, output := scratch / "memory.tsv", "--scorer", scorer)
         written = output.stat().st_size / 1e6
         rows.append([f"`{scorer}`", f"{size:,}", round(cost.megabytes), written, round(cost.cpu)])
     return rows

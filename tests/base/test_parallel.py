@@ -4,6 +4,7 @@ import subprocess
 import sys
 from itertools import count, islice
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -29,12 +30,14 @@ def test_a_few_tasks_start_no_workers():
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_task_multiplies_on_one_thread_and_the_caller_keeps_its_own(jobs):
     def threads(_=None):
+        np.eye(2) @ np.eye(2)  # so that a worker has loaded the library too
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     with threadpool_limits(2):
-        own = threads()
+        if not (own := threads()):
+            pytest.skip("this NumPy has no BLAS whose threads can be set")
         for of_the_task in ordered_map(threads, range(4), jobs):
-            assert of_the_task <= {1} and threads() == own
+            assert of_the_task == {1} and threads() == own
 
 
 def test_a_workers_error_reaches_the_caller():

@@ -59,7 +59,7 @@ def test_a_version_1_model_still_gives_its_score(caffeine, scorer, score):
     """The models are tiny ones of made-up spectra. Never make them again."""
     models = Path(__file__).parent / "version1"
     [hit] = ms2rank.identify(caffeine, candidates=["Cn1c(=O)c2c(ncn2C)n(C)c1=O"], model=models, scorer=scorer)
-    assert hit["score"] == pytest.approx(score, rel=1e-3)
+    assert hit["score"] == pytest.approx(score, abs=1e-3)
 
 
 def test_a_fused_model_refuses_another_gan_than_it_was_fitted_to(tmp_path, caffeine):

@@ -64,18 +64,22 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
+def decoding_of(stream: BinaryIO) -> tuple[str, str]:
+    """The encoding and the error handler, which keeps bytes that are not UTF-8 for a `CodePageFallback`."""
+    encoding = detect_encoding(cast(io.BufferedReader, stream).peek(256)[:256])
+    return encoding, "surrogateescape" if encoding == "utf-8-sig" else "replace"
+
+
 def read_lines(path: Path) -> Iterator[str]:
     """Stream a text file's lines, without their ends. Bytes that are not UTF-8 are read as Windows-1252."""
     with open_bytes(path) as stream:
-        encoding = detect_encoding(cast(io.BufferedReader, stream).peek(256)[:256])
-        errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
-        text = io.TextIOWrapper(stream, encoding=encoding, errors=errors)
+        text = io.TextIOWrapper(stream, *decoding_of(stream))
         number, fallback = 0, CodePageFallback(path)
         while line := text.readline(MAX_LINE_CHARACTERS + 1):
             number += 1
             if len(line) > MAX_LINE_CHARACTERS:
                 raise InputError(f"{path}: line {number} is longer than {MAX_LINE_CHARACTERS:,} characters")
-            line = line if line.isascii() else fallback.mend(line, number)
+            line = fallback.mend(line, number)
             yield line.rstrip("\n").lstrip("\ufeff")  # joined files carry marks in the middle
 
 
@@ -87,8 +91,7 @@ class CodePageFallback:
         self._path, self._seen = path, False
 
     def mend(self, text: str, first_line: int) -> str:
-        """`text` was decoded with `surrogateescape`."""
-        if not (odd := _NOT_UTF8.search(text)):
+        if text.isascii() or not (odd := _NOT_UTF8.search(text)):
             return text
         text = text.encode(errors="surrogateescape").decode(errors="ms2rank-windows-1252")
         if not self._seen and not _BINARY.search(text):  # a binary file is for its reader to refuse

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from ms2rank.base.text import CodePageFallback, detect_encoding, open_bytes
+from ms2rank.base.text import CodePageFallback, decoding_of, open_bytes
 from ms2rank.spectra.record import Record
 
 MAX_TEXT_CHARACTERS = 24_000_000
@@ -43,15 +43,14 @@ def read_chunks(path: Path) -> Iterator[str]:
     """Stream a file's text in pieces, however long its lines are."""
     line, fallback = 1, CodePageFallback(path)
     with open_bytes(path) as stream:
-        for chunk in decode_chunks(stream, not_utf8="surrogateescape"):
-            yield chunk if chunk.isascii() else fallback.mend(chunk, line)
+        for chunk in decode_chunks(stream):
+            yield fallback.mend(chunk, line)
             line += chunk.count("\n")
 
 
-def decode_chunks(stream: BinaryIO, not_utf8: str = "ms2rank-windows-1252") -> Iterator[str]:
+def decode_chunks(stream: BinaryIO) -> Iterator[str]:
     buffered = cast(io.BufferedReader, stream)
-    encoding = detect_encoding(buffered.peek(256)[:256])
-    errors = not_utf8 if encoding == "utf-8-sig" else "replace"
+    encoding, errors = decoding_of(stream)
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), translate=True)
     while data := buffered.read1(_CHUNK_BYTES):
         yield decoder.decode(data)

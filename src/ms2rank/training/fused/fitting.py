@@ -54,20 +54,14 @@ def fit_confidence(lists: Sequence[Listing], ranker: Ranker) -> dict[str, Any]:
     """The state of a `Confidence`. Each list counts once with its true structure, and once without."""
     names, rows = [name for name in ranker.weights if part_of(name) not in BORROWED_PARTS], []
     for whole in lists:
+        emphasis = _TWIN_WEIGHT if whole.kind == "twins" else 1
         for each, weight in ((whole, 1 - ABSENT_SHARE), (whole.without_answer(), ABSENT_SHARE)):
             if len(each.rows):
                 features = each.features()
                 values = ranker(features, each.case.context)
                 share, inputs = confidence_inputs(values, features, each.case.context, each.size, names)
                 best = each.rows[values == values.max()]
-                rows.append(
-                    (
-                        share,
-                        inputs,
-                        (best == 0).mean(),
-                        weight * (_TWIN_WEIGHT if each.kind == "twins" else 1),
-                    )
-                )
+                rows.append((share, inputs, (best == 0).mean(), weight * emphasis))
     shares, table, right, counts = (
         torch.from_numpy(np.array(column)).float() for column in zip(*rows, strict=True)
     )
