@@ -19,10 +19,12 @@ from ms2rank.scorers.fingerprint.structure_keys import structure_keys
 from ms2rank.scorers.fingerprint.table import Table, known_rows
 from ms2rank.scorers.fragmenter.chosen import describe
 from ms2rank.scorers.fragmenter.graphs import make_graphs
+from ms2rank.scorers.fragmenter.ions import ION_TYPES
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import Observed, match_peaks
 from ms2rank.scorers.fragmenter.precursor import Precursor
 from ms2rank.scorers.fragmenter.selection import choose, formula_groups
+from ms2rank.scorers.fragmenter.simulation import ion_shares
 from ms2rank.scorers.fragments import FragmentScorer
 from ms2rank.scorers.scorer import Candidate
 from ms2rank.spectra.spectrum import Peaks, Spectrum
@@ -52,7 +54,9 @@ def _forward_model() -> None:
     structure = standardise(_SMILES)
     molecule = Molecule.of(molecular_graph(structure), 64)
     pairs, groups = [(molecule, Precursor.of(structure, PROTONATED))], formula_groups(molecule)[0]
-    _, mz = describe(pairs, make_graphs(pairs), [choose(np.zeros(len(groups), np.float32), groups, 8)])
+    chosen, mz = describe(pairs, make_graphs(pairs), [choose(np.zeros(len(groups), np.float32), groups, 8)])
+    shapes = (1, 1, 8), (1, 8, ION_TYPES), mz.shape
+    ion_shares([np.ones(shape, np.float32) for shape in shapes], chosen.numbers[0])
     match_peaks(mz[0], Observed.of(_SPECTRUM, PROTONATED, FRAGMENT_TOLERANCE))
 
 
@@ -82,7 +86,7 @@ def _within(package: str, modules: str) -> list[str]:
 PARTS: dict[Callable[[], None], list[str]] = {
     _forward_model: [
         *_within("fragments", "likeliest"),
-        *_within("scorers.fragmenter", "molecule graphs selection chosen ions observed"),
+        *_within("scorers.fragmenter", "molecule graphs selection chosen ions simulation observed"),
     ],
     _formulas: _within("trees", "candidates screen decomposition graph solver"),
     _explained_peaks: _within("fragments", "chemistry matching"),

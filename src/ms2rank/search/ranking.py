@@ -16,7 +16,7 @@ from ms2rank.search.prior import Prior
 from ms2rank.search.transformed import Transformer
 from ms2rank.spectra.spectrum import Spectrum
 
-DATABASE_REACH_NATS = 5.0
+DATABASE_REACH_NATS = 4.0
 """A database offers many candidates of other formulas and ions, which the screen alone rules out."""
 
 _CONVINCING = 0.5  # the confidence above which no transformed compound is sought

@@ -32,7 +32,7 @@ _LIKELY_ION_NATS = 1.0  # a rare ion of a made-up compound is not worth the time
 _PARENTS_TRIED = 24  # of each change, the best known first
 _PARENTS_KEPT = 3
 _LEAST_PEAKS, _LEAST_INTENSITY = 2, 0.15  # explained by some product, or else only the mass speaks for it
-_HOPELESS_NATS = 5.0  # a parent whose screen is this far behind the best listed candidate's is not worth it
+_HOPELESS_NATS = 3.5  # a parent whose screen is this far behind the best listed candidate's is not worth it
 
 
 class Product(NamedTuple):

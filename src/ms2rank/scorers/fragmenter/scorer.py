@@ -10,8 +10,9 @@ from ms2rank.base.arrays import Floats
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.tolerance import Tolerance
+from ms2rank.scorers.fragmenter.kept import KeptPredictions, limit_in_bytes
 from ms2rank.scorers.fragmenter.observed import Observed, match_peaks
-from ms2rank.scorers.fragmenter.simulation import Simulated, Simulator, TwoPassSimulator
+from ms2rank.scorers.fragmenter.simulation import ENCODER, SHARING, Simulated, Simulator, TwoPassSimulator
 from ms2rank.scorers.fragmenter.version1.simulation import NETWORK, OnePassSimulator
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.scorers.scorer import Candidate, Scores
@@ -64,9 +65,12 @@ class FragmenterScorer:
     name = "fragmenter"
     encoders = ()
 
-    def __init__(self, model: ModelFolder) -> None:
+    def __init__(self, model: ModelFolder, keeps_predictions: bool = False) -> None:
+        """With `keeps_predictions`, it shares them with later searches through the user's cache."""
         self.model = model
         self.simulator = simulator_of(model)
+        limit = limit_in_bytes() if keeps_predictions and knows_energy(model) else 0
+        self._kept = KeptPredictions(model.tag(ENCODER, SHARING), limit) if limit else None
 
     def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
         gains = [prediction.gain() for prediction in self.predict(spectrum, candidates, tolerance)]
@@ -76,7 +80,17 @@ class FragmenterScorer:
         self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance
     ) -> list[Prediction]:
         ions = {adduct: Observed.of(spectrum, adduct, tolerance) for adduct in {c.adduct for c in candidates}}
+        keys = [f"{each.structure.smiles} {each.adduct}" for each in candidates]
+        kept = self._kept.of(keys) if self._kept else {}
+        new = {
+            key: _simulate(self.simulator, each.structure, each.adduct)
+            for key, each in zip(keys, candidates, strict=True)
+            if key not in kept
+        }
+        if new and self._kept:
+            self._kept.add(new)
+        simulated = kept | new
         return [
-            Prediction.of(_simulate(self.simulator, each.structure, each.adduct), ions[each.adduct])
-            for each in candidates
+            Prediction.of(simulated[key], ions[each.adduct])
+            for key, each in zip(keys, candidates, strict=True)
         ]

@@ -5,7 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats
+from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.compiled import kernel
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
@@ -19,7 +20,7 @@ from ms2rank.scorers.model_folder import ModelFolder, Network
 
 ENCODER, SHARING = "fragment_encoder.onnx", "fragment_sharing.onnx"
 
-_FAINTEST_SHARE = 1e-7  # a fainter ion changes no score, and leaving it out keeps predictions small
+_FAINTEST_SHARE = 1e-6  # a fainter ion hardly changes a score, and leaving it out keeps predictions small
 
 
 class Simulated(NamedTuple):
@@ -58,8 +59,33 @@ class TwoPassSimulator:
         molecule = Molecule.of(molecular_graph(structure), self._fragments)
         pairs = [(molecule, Precursor.of(structure, adduct))]
         graphs = make_graphs(pairs)
-        reading: Sequence[Array] = self._encoder.outputs(*graphs)
-        # Each output has an axis for the ensemble's members, and one for the batch.
-        ratings, summary = (each.sum(axis=0)[0] / len(each) for each in (reading[0], reading[-1]))
+        ratings, summary, *reading = self._encoder.outputs(*(each[0] for each in graphs))
         chosen, mz = describe(pairs, graphs, [choose(ratings, formula_groups(molecule)[0], self._chosen)])
-        return Simulated.of(mz[0], self._sharing(*reading, *chosen)[0], summary)
+        factors = self._sharing.outputs(*reading, *(each[0] for each in chosen))
+        return Simulated.of(mz[0], ion_shares(factors, chosen.numbers[0]), summary)
+
+
+def ion_shares(factors: Sequence[Floats], numbers: Ints) -> Floats:
+    """The members' mean share of each ion at each stage, from the outputs of the second network.
+
+    ONNX Runtime would take longer for this sum than for the whole network.
+    """
+    of_fragments, of_types, of_ions = factors
+    summed = np.zeros((*of_fragments.shape[:2], of_ions.shape[1]), np.float32)
+    _sum_by_ion(of_fragments, of_types, numbers, summed)
+    summed *= of_ions[:, None]
+    summed /= len(summed) * summed.sum(axis=2, keepdims=True) + 1e-18
+    return summed.sum(axis=0)
+
+
+@kernel
+def _sum_by_ion(of_fragments: Floats, of_types: Floats, numbers: Ints, summed: Floats) -> None:
+    members, fragments, types = of_types.shape
+    for member in range(members):
+        for fragment in range(fragments):
+            for kind in range(types):
+                ion = np.uintp(numbers[fragment * types + kind])
+                if ion:
+                    for stage in range(summed.shape[1]):
+                        odds = of_fragments[member, stage, fragment] * of_types[member, fragment, kind]
+                        summed[member, stage, ion] += odds

@@ -54,12 +54,11 @@ def context_of(spectrum: Spectrum, adduct: Adduct) -> Floats:
 
 
 class Evidence:
-    def __init__(self, model: ModelFolder, others: Mapping[str, Scorer]) -> None:
-        self.fingerprint, self.fragmenter, self.others = (
-            FingerprintScorer(model),
-            FragmenterScorer(model),
-            others,
-        )
+    def __init__(
+        self, model: ModelFolder, others: Mapping[str, Scorer], keeps_predictions: bool = False
+    ) -> None:
+        self.fingerprint, self.others = FingerprintScorer(model), others
+        self.fragmenter = FragmenterScorer(model, keeps_predictions)
 
     def screen(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Features:
         """The features that cost little, of the `SCREENING_PARTS`."""

@@ -30,7 +30,7 @@ class FusedScorer:
     ) -> None:
         """`others` are the scorers that the model's manifest names under `parts`."""
         self.model, self.library = model, library
-        evidence, state = Evidence(model, others), model.read_json(FUSION)
+        evidence, state = Evidence(model, others, keeps_predictions=True), model.read_json(FUSION)
         self.encoders = (*evidence.fingerprint.encoders, *(e for s in others.values() for e in s.encoders))
         self.shown_parts = ("fingerprint", "fragmenter", *others, *(["library"] if library else []))
         own = state["with library" if library else "without library"]

@@ -1,4 +1,8 @@
-"""The first network: it reads a molecule's graph, and rates all its fragments at little cost each."""
+"""The first network: it reads a molecule's graph, and rates all its fragments at little cost each.
+
+Every shape may lack its first axis, B. A search runs one molecule at a time, and the network that is exported
+without that axis has far fewer steps.
+"""
 
 import torch
 from torch import Tensor, nn
@@ -32,8 +36,8 @@ class MessageLayer(nn.Module):
 
     def forward(self, atoms: Tensor, adjacency: Tensor, distances: Tensor, absent: Tensor) -> Tensor:
         normed = self.norm(atoms)
-        messages = (adjacency @ normed).reshape(atoms.shape[0], atoms.shape[1], -1)
-        local = self.local(torch.cat([normed, messages], dim=2))
+        messages = (adjacency @ normed).reshape(*atoms.shape[:-2], -1, 3 * self.local.out_features)
+        local = self.local(torch.cat([normed, messages], dim=-1))
         return atoms + self.output(local + self.far(normed, distances, absent))
 
 
@@ -50,11 +54,11 @@ class Attention(nn.Module):
 
     def forward(self, atoms: Tensor, distances: Tensor, absent: Tensor) -> Tensor:
         """`distances` is (B, `DISTANCES`, N × N), with a 1 at each pair's distance."""
-        size, count = atoms.shape[:2]
-        bias = (_DISTANCE_SCALE * self.reach.T @ distances).reshape(size, HEADS, count, count)
-        weights = (bias + (self.keys(atoms) + absent).transpose(1, 2)[:, :, None]).softmax(dim=3)
-        values = self.values(atoms).reshape(size, count, HEADS, -1).transpose(1, 2)
-        return (weights @ values).transpose(1, 2).reshape(size, count, -1)
+        batch, count, width = atoms.shape[:-2], absent.shape[-2], self.values.out_features
+        bias = (_DISTANCE_SCALE * self.reach.T @ distances).reshape(*batch, HEADS, count, count)
+        weights = (bias + (self.keys(atoms) + absent).transpose(-1, -2).unsqueeze(-2)).softmax(dim=-1)
+        values = self.values(atoms).reshape(*batch, -1, HEADS, width // HEADS).transpose(-2, -3)
+        return (weights @ values).transpose(-2, -3).reshape(*batch, -1, width)
 
 
 class Encoder(nn.Module):
@@ -79,25 +83,26 @@ class Encoder(nn.Module):
 
         They are the fragments' ratings (B, F), what each kept atom, lost atom and cut adds to a fragment
         (B, 2N + 2M, hidden), each atom's share of the charge (B, N, `CHARGE_SITES`), what the molecule adds
-        to every fragment (B, hidden), and the summary that `Simulated.of` reads.
+        to every fragment (B, 1, hidden), and the summary that `Simulated.of` reads.
         """
         context, features, adjacency, distances, ends, halves, contents = graphs
-        present = features[..., :ELEMENT_GROUPS].sum(dim=2, keepdim=True)
-        absent, setting = (1 - present) * ABSENT, self.context(context)
+        present = features[..., :ELEMENT_GROUPS].sum(dim=-1, keepdim=True)
+        absent, setting = (1 - present) * ABSENT, self.context(context.unsqueeze(-2))
         steps = torch.arange(DISTANCES, device=distances.device)[:, None]
-        distances = (distances.flatten(1)[:, None] == steps).float()
-        atoms = self.embed(features) + setting[:, None]
+        distances = (distances.reshape(*distances.shape[:-2], 1, -1) == steps).float()
+        atoms = self.embed(features) + setting
         for layer in self.layers:
             atoms = layer(atoms, adjacency, distances, absent)
         atoms = self.norm(atoms)
 
-        mean = (atoms * present).sum(dim=1) / present.sum(dim=1)
-        molecule = self.whole(torch.cat([(atoms + absent).max(dim=1).values, mean, setting], dim=1))
-        cuts = (ends @ torch.cat(self.ends(atoms).chunk(2, dim=2), dim=1) + self.bond(halves)).relu()
-        sites = (self.sites(atoms) + absent).softmax(dim=1)
-        parts = torch.cat([self.kept(atoms) / 2, self.lost(atoms) / 2, self.cut(cuts)], dim=1)
+        mean = (present / present.sum(dim=-2, keepdim=True)).transpose(-1, -2) @ atoms
+        molecule = self.whole(torch.cat([(atoms + absent).amax(dim=-2, keepdim=True), mean, setting], dim=-1))
+        of_ends = torch.cat(self.ends(atoms).split(self.ends.in_features, dim=-1), dim=-2)
+        cuts = (ends @ of_ends + self.bond(halves)).relu()
+        sites = (self.sites(atoms) + absent).softmax(dim=-2)
+        parts = torch.cat([self.kept(atoms) / 2, self.lost(atoms) / 2, self.cut(cuts)], dim=-2)
         ratings = self.rater(atoms, cuts, sites, molecule, ends, contents)
-        return ratings, parts, sites, self.shared(molecule), self.summary(molecule)
+        return ratings, parts, sites, self.shared(molecule), self.summary(molecule).squeeze(-2)
 
 
 class Rater(nn.Module):
@@ -114,8 +119,8 @@ class Rater(nn.Module):
     ) -> Tensor:
         """(B, F). The cuts of a fragment are all half-bonds of its atoms, less those of its own bonds."""
         halves = self.cut(cuts)
-        of_atoms = self.atom(atoms) / 8 + ends[..., : atoms.shape[1]].transpose(1, 2) @ halves
-        of_bonds = -halves.reshape(halves.shape[0], -1, 2, _RATING_WIDTH).sum(dim=2)
-        table = torch.cat([of_atoms + 2 * sites @ self.charge.T, of_bonds], dim=1)
-        hidden = torch.baddbmm(self.whole(molecule)[..., None], table.transpose(1, 2), contents).relu()
-        return (self.output.expand(hidden.shape[0], -1, -1) @ hidden)[:, 0]
+        of_atoms = self.atom(atoms) / 8 + ends[..., : atoms.shape[-2]].transpose(-1, -2) @ halves
+        of_bonds = -halves.reshape(*halves.shape[:-2], -1, 2, _RATING_WIDTH).sum(dim=-2)
+        table = torch.cat([of_atoms + 2 * sites @ self.charge.T, of_bonds], dim=-2)
+        hidden = (table.transpose(-1, -2) @ contents + self.whole(molecule).transpose(-1, -2)).relu()
+        return (self.output.expand(*hidden.shape[:-2], 1, _RATING_WIDTH) @ hidden).squeeze(-2)

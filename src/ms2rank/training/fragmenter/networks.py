@@ -8,15 +8,16 @@ import torch
 from torch import Tensor, nn
 
 from ms2rank.base.arrays import Floats, Ints
-from ms2rank.scorers.fragmenter.chosen import describe
+from ms2rank.scorers.fragmenter.chosen import Chosen, describe
 from ms2rank.scorers.fragmenter.graphs import Pair, make_graphs
 from ms2rank.scorers.fragmenter.selection import choose
 from ms2rank.scorers.fragmenter.simulation import ENCODER, SHARING
 from ms2rank.training.export import to_onnx
+from ms2rank.training.fragmenter.sharing import shares_of
 from ms2rank.training.loop import tensors
 
 _AVERAGED_PART = 8  # the average reaches back over about an eighth of the steps so far
-_READING = 5  # the number of an encoder's outputs
+_PASSED_ON = 4  # the second network reads this many of an encoder's outputs
 
 Tensors = tuple[Tensor, ...]
 
@@ -33,16 +34,18 @@ class Outputs(NamedTuple):
 
 class Encoders(nn.ModuleList):
     def forward(self, *graphs: Tensor) -> Tensors:
-        """Each output of an `Encoder`, with a new first axis for the members."""
-        return tuple(map(torch.stack, zip(*(member(*graphs) for member in self), strict=True)))
+        """The members' mean ratings and mean summary, and then what each passes on to its `Sharing`."""
+        outputs = [member(*graphs) for member in self]
+        ratings, summary = (torch.stack([own[at] for own in outputs]).mean(dim=0) for at in (0, -1))
+        return ratings, summary, *(each for own in outputs for each in own[:_PASSED_ON])
 
 
 class Sharings(nn.ModuleList):
-    def forward(self, *inputs: Tensor) -> Tensor:
-        """The mean of the members' shares, each from its own encoder's outputs."""
-        reading, chosen = inputs[:_READING], inputs[_READING:]
-        shares = [member(*(each[number] for each in reading), *chosen) for number, member in enumerate(self)]
-        return torch.stack(shares).mean(dim=0)
+    def forward(self, *inputs: Tensor) -> Tensors:
+        """Each output of a `Sharing`, with a new first axis for the members."""
+        chosen, starts = inputs[-len(Chosen._fields) :], range(0, _PASSED_ON * len(self), _PASSED_ON)
+        outputs = (own(*inputs[at : at + _PASSED_ON], *chosen) for at, own in zip(starts, self, strict=True))
+        return tuple(map(torch.stack, zip(*outputs, strict=True)))
 
 
 class FragmentNetworks(nn.Module):
@@ -61,21 +64,26 @@ class FragmentNetworks(nn.Module):
         return [FragmentNetworks([encoder], [sharing], self._chosen) for encoder, sharing in pairs]
 
     def forward(self, pairs: Sequence[Pair], groups: Sequence[Ints]) -> Outputs:
-        _, reading, chosen, mz = self._first_pass(pairs, groups)
-        return Outputs(reading[0].mean(dim=0), reading[-1].mean(dim=0), self.sharings(*reading, *chosen), mz)
+        _, (ratings, summary, *reading), chosen, mz = self._first_pass(pairs, groups)
+        factors, numbers = zip(*self.sharings(*reading, *chosen), strict=True), chosen[-2]
+        shares = torch.stack([shares_of(*own, numbers=numbers) for own in factors]).mean(dim=0)
+        return Outputs(ratings, summary, shares, mz)
 
     def files(self, pairs: Sequence[Pair], groups: Sequence[Ints]) -> dict[str, bytes]:
-        """The networks for a model folder, traced on some molecules."""
+        """The networks for a model folder. They take one molecule, and are traced on the first."""
         with torch.no_grad():
             graphs, reading, chosen, _ = self.eval()._first_pass(pairs, groups)
-        return {ENCODER: to_onnx(self.encoders, graphs), SHARING: to_onnx(self.sharings, (*reading, *chosen))}
+        return {
+            ENCODER: to_onnx(self.encoders, tuple(each[0] for each in graphs)),
+            SHARING: to_onnx(self.sharings, tuple(each[0] for each in (*reading[2:], *chosen))),
+        }
 
     def _first_pass(
         self, pairs: Sequence[Pair], groups: Sequence[Ints]
     ) -> tuple[Tensors, Tensors, Tensors, Floats]:
         graphs = make_graphs(pairs)
         reading = self.encoders(*(inputs := tensors(graphs)))
-        ratings = reading[0].detach().mean(dim=0).cpu().numpy()
+        ratings = reading[0].detach().cpu().numpy()
         choices = [choose(*each, self._chosen) for each in zip(ratings, groups, strict=True)]
         chosen, mz = describe(pairs, graphs, choices)
         return inputs, reading, tensors(chosen), mz

@@ -30,28 +30,34 @@ class Sharing(nn.Module):
             self.types.bias[:-1] = -_REARRANGED_NATS * torch.from_numpy(CHANGES[:, :CARRIER].any(axis=1))
         self.biases = nn.Parameter(torch.zeros(2 * FORMULA_HASH_BUCKETS))
 
-    def forward(self, *inputs: Tensor) -> Tensor:
-        """From an `Encoder`'s outputs and what was `Chosen`, to the shares (B, stages, U)."""
-        ratings, parts, sites, shared, _, rows, pooling, features, numbers, buckets = inputs
-        size, ions = buckets.shape[:2]
-        # A fragment has as much of the charge as its atoms won.
-        held = ((pooling[..., : sites.shape[1]] > 0).float() @ sites).clamp(0, 1)
-        charge = (torch.cat([held, 1 - held], dim=2) + _LEAST_CHARGE).log() / 2
-        described = self.features(torch.cat([features, charge], dim=2)) + shared[:, None]
-        hidden = self.hidden(pooling @ parts + described)
+    def forward(self, *inputs: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """From an `Encoder`'s first four outputs and what was `Chosen`, to the three factors of the shares.
 
-        absent = (1 - features[..., -CUT_COUNTS:].sum(dim=2, keepdim=True)) * ABSENT
-        logits = self.stages(hidden) + ratings.gather(1, rows)[..., None] + absent
-        of_fragments, of_types = logits.transpose(1, 2).softmax(dim=2), _exp(self.types(hidden))
-        odds = (of_fragments[..., None] * of_types[:, None]).flatten(2)
-        summed = odds.new_zeros(size, len(STAGES), ions).scatter_add(
-            2, numbers[:, None].expand_as(odds), odds
+        They are those of the fragments (B, stages, K), of their types (B, K, `ION_TYPES`) and of the ions
+        (B, U). As in the `Encoder`, B may be left out.
+        """
+        ratings, parts, sites, shared, rows, pooling, features, _, buckets = inputs
+        # A fragment has as much of the charge as its atoms won.
+        held = ((pooling[..., : sites.shape[-2]] > 0).float() @ sites).clamp(0, 1)
+        charge = (torch.cat([held, 1 - held], dim=-1) + _LEAST_CHARGE).log() / 2
+        hidden = self.hidden(pooling @ parts + self.features(torch.cat([features, charge], dim=-1)) + shared)
+
+        absent = (1 - features[..., -CUT_COUNTS:].sum(dim=-1)) * ABSENT
+        logits = self.stages(hidden).transpose(-1, -2) + (ratings.gather(-1, rows) + absent).unsqueeze(-2)
+        biases = self.biases.index_select(0, buckets.flatten()).reshape(*buckets.shape[:-2], -1, 2)
+        return (
+            logits.softmax(dim=-1),
+            _exp(self.types(hidden)),
+            _exp(_BIAS_SCALE * (biases[..., 0] + biases[..., 1])),
         )
 
-        biases = self.biases.index_select(0, buckets.flatten()).reshape(size, -1, 2).sum(dim=2)
-        exists = torch.arange(ions, device=buckets.device) > 0
-        summed = summed * (_exp(_BIAS_SCALE * biases) * exists)[:, None]
-        return summed / (summed.sum(dim=2, keepdim=True) + 1e-18)
+
+def shares_of(of_fragments: Tensor, of_types: Tensor, of_ions: Tensor, numbers: Tensor) -> Tensor:
+    """From a `Sharing`'s outputs to the shares (B, stages, U). A search does the same in `ion_shares`."""
+    odds, (size, ions) = (of_fragments[..., None] * of_types[:, None]).flatten(2), of_ions.shape
+    summed = odds.new_zeros(size, len(STAGES), ions).scatter_add(2, numbers[:, None].expand_as(odds), odds)
+    summed = summed * (of_ions * (torch.arange(ions, device=numbers.device) > 0))[:, None]
+    return summed / (summed.sum(dim=2, keepdim=True) + 1e-18)
 
 
 def _exp(logits: Tensor) -> Tensor:
