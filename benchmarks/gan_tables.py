@@ -47,13 +47,13 @@ SHOWN_ROUNDS = (0, 1, ROUNDS)
 
 LIBRARY_ALONE = "paper, library alone"
 TRAININGS: dict[str, tuple[str, dict[str, Any]]] = {
-    "tuned": ("tuned", {"pretraining_steps": 800, "first_round_steps": 800}),
-    "paper": ("paper", {"autoencoder_steps": 1600, "pretraining_steps": 800, "first_round_steps": 400}),
+    "tuned": ("tuned", {}),
+    "paper": ("paper", {"autoencoder_steps": 1600, "pretraining_steps": 4000, "round_steps": 20}),
     LIBRARY_ALONE: ("paper", {"autoencoder_steps": 1600, "first_round_steps": 600, "round_steps": 20}),
 }
 DEPARTURES = {
     LIBRARY_ALONE: "A third of the spectrum latent; 2 of 16 discriminator layers; single spectra too; fresh "
-    "decoys, however similar; no stage two; step caps that end stages before the paper's rules do; real "
+    "decoys, however similar; no stage two; stages end at a flat curve or a cap, not at 99%; real "
     "decoys in every round, and generated ones moved to the nearest real latent",
     "paper": "Those, and pre-training on simulated spectra",
     "tuned": "Other encoders and discriminator, which learn together; every adduct; pre-training; "

@@ -11,12 +11,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from weights.belief import examples_of, fit_belief
+from weights.held_out import HeldOutScorers
 from weights.studies import Case, Examiner
 from weights.unknown import Unknown
 
 from ms2rank.classes.classifier import shipped_classifier
 from ms2rank.compounds.database import EMBEDDED, Database
-from ms2rank.scorers.registry import make_scorer
 from ms2rank.search.belief.forming import WEIGHTS
 from ms2rank.training.fused.holdout import divide_with_whole_series
 from ms2rank.training.library import read_library
@@ -35,14 +35,18 @@ def main() -> None:
 
 
 def fit_confidence(model: Path, pool: Path, libraries: Sequence[Path], file: Path = CASES) -> None:
-    ions = divide_with_whole_series(read_library(libraries, print).ions)[1]
+    library = read_library(libraries, print).ions
+    ions = divide_with_whole_series(library)[1]
     ions.sort(key=lambda ion: ion.adduct.mz(ion.structure.mass))  # so that the databases' caches serve
-    examiner = Examiner(make_scorer("fused", model), Database.open(EMBEDDED), Unknown(Database.open(pool)))
+    scorers, databases = (
+        HeldOutScorers(model, library),
+        (Database.open(EMBEDDED), Unknown(Database.open(pool))),
+    )
     cases = read_cases(file) if file.exists() else []
     file.parent.mkdir(exist_ok=True)
     with file.open("ab") as stream:
         for ion in ions[len(cases) :]:
-            cases.append(examiner(ion))
+            cases.append(Examiner(scorers.of(ion), *databases)(ion))
             stream.write(pickle.dumps(cases[-1]))
             stream.flush()
             if len(cases) % 100 == 0:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from weights.held_out import HeldOutScorers
 from weights.ion_spectra import fit_spectrum_weights
 from weights.joining import fit_joint_weights
 from weights.renown import fit_renown
@@ -19,7 +20,6 @@ from weights.unknown import Unknown
 from ms2rank.chem.adducts import default_adducts
 from ms2rank.compounds.database import EMBEDDED, Database
 from ms2rank.compounds.source import Combined
-from ms2rank.scorers.registry import make_scorer
 from ms2rank.search import prior
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.structures import Searcher
@@ -42,7 +42,8 @@ def main() -> None:
 
 
 def fit_search_weights(model: Path, pool: Path, libraries: Sequence[Path]) -> None:
-    learned, unseen = divide_with_whole_series(read_library(libraries, print).ions)
+    library = read_library(libraries, print).ions
+    learned, unseen = divide_with_whole_series(library)
     database = Combined([Database.open(EMBEDDED), Unknown(Database.open(pool))])
 
     # The searches start from these two, with every weight that they are to fit left neutral.
@@ -58,11 +59,13 @@ def fit_search_weights(model: Path, pool: Path, libraries: Sequence[Path]) -> No
     signs = fit_renown(sorted(sample, key=lambda each: each.mass), database)
     _write(prior.WEIGHTS, {"weight": 1.0, "signs": signs})
 
-    searcher = Searcher(
-        SearchOptions(), make_scorer("fused", model), database, prior=prior.Prior(uses_renown=True)
-    )
+    scorers = HeldOutScorers(model, library)
+
+    def searcher(ion: Ion) -> Searcher:
+        return Searcher(SearchOptions(), scorers.of(ion), database, prior=prior.Prior(uses_renown=True))
+
     searches = [
-        (each.spectrum.adduct, list(hits_of(searcher, each)))
+        (each.spectrum.adduct, list(hits_of(searcher(each.ion), each)))
         for each in sorted(asked, key=lambda each: each.spectrum.precursor_mz)
         if any(
             c.structure.inchikey[:14] == each.ion.structure.inchikey[:14] for c in _near(database, each.ion)

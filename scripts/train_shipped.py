@@ -17,12 +17,14 @@ from ms2rank.base.resources import DATA
 from ms2rank.scorers.model_folder import SHIPPED_MODELS
 from ms2rank.training.classes.train import ClassSettings, train_classes
 from ms2rank.training.everything import TREE_STATISTICS
-from ms2rank.training.fused.train import HELD_OUT
+from ms2rank.training.fused.train import HELD_OUT, train_fused
 from ms2rank.training.run import RunOptions
 
-STAGES = ("trees", "fused", "gan", "gat", "classes", "search", "confidence")
+STAGES = ("trees", "scorers", "classes", "search", "confidence")
 
 _FORWARD_STEPS = 7906  # top-1 on held-out compounds has been flat for 2,500 steps by then
+_SIBLINGS = ("gan", "gat")
+_RESUMABLE = {"resume": True, "keep_checkpoints": True, "progress": print}
 
 
 class Stages:
@@ -36,26 +38,23 @@ class Stages:
     def trees(self) -> None:
         ms2rank.train("trees", self._libraries[0], DATA / TREE_STATISTICS, progress=print)
 
-    def fused(self) -> None:
-        self._train("fused", structures=self._structures, settings={"steps": _FORWARD_STEPS})
+    def scorers(self) -> None:
+        """`gan` and `gat` learn from the spectra that `fused` simulates, and its fusion borrows `gan`."""
 
-    def gan(self) -> None:
-        self._train("gan", structures=self._pool(), simulated=self._simulated())
+        def siblings(simulated: Path | None) -> dict[str, Path]:
+            for name in _SIBLINGS:
+                keywords = {"structures": self._pool(), "simulated": simulated, **_RESUMABLE}
+                ms2rank.train(name, self._libraries, self._work / name, **keywords)
+            return {name: self._work / name for name in _SIBLINGS}
 
-    def gat(self) -> None:
-        self._train("gat", structures=self._pool(), simulated=self._simulated())
+        options = RunOptions(self._libraries, self._structures, self._work / "fused", **_RESUMABLE)
+        train_fused(options, "tuned", {"steps": _FORWARD_STEPS}, siblings)
+        for name in ("fused", *_SIBLINGS):
+            _install(self._work / name)
 
     def classes(self) -> None:
         folder = self._work / "classes"
-        options = RunOptions(
-            self._libraries,
-            None,
-            folder,
-            resume=True,
-            keep_checkpoints=True,
-            progress=print,
-            simulated=self._simulated(),
-        )
+        options = RunOptions(self._libraries, None, folder, simulated=self._simulated(), **_RESUMABLE)
         print(train_classes(options, self._data / "structures" / "classes.tsv.gz", ClassSettings()))
         _install(folder)
 
@@ -66,13 +65,6 @@ class Stages:
         fit_confidence(
             self._checkpoints / HELD_OUT, self._pool(), self._libraries, self._work / "cases.pickle"
         )
-
-    def _train(self, stage: str, **keywords: object) -> None:
-        folder = self._work / stage
-        ms2rank.train(
-            stage, self._libraries, folder, resume=True, keep_checkpoints=True, progress=print, **keywords
-        )
-        _install(folder)
 
     def _simulated(self) -> Path:
         return self._checkpoints / f"simulated-after-{_FORWARD_STEPS}.parquet"

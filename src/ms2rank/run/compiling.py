@@ -26,6 +26,7 @@ from ms2rank.scorers.fragmenter.precursor import Precursor
 from ms2rank.scorers.fragmenter.selection import choose, formula_groups
 from ms2rank.scorers.fragmenter.simulation import ion_shares
 from ms2rank.scorers.fragments import FragmentScorer
+from ms2rank.scorers.gan.tuned_features import BinsAndPeaks, KeysAndFragments
 from ms2rank.scorers.scorer import Candidate
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 from ms2rank.trees.ranking import rank_formulas
@@ -58,6 +59,12 @@ def _forward_model() -> None:
     shapes = (1, 1, 8), (1, 8, ION_TYPES), mz.shape
     ion_shares([np.ones(shape, np.float32) for shape in shapes], chosen.numbers[0])
     match_peaks(mz[0], Observed.of(_SPECTRUM, PROTONATED, FRAGMENT_TOLERANCE))
+
+
+def _gan() -> None:
+    keys = KeysAndFragments({"keys": [0], "fragments": 8})
+    keys.batch([keys.featurise(standardise(_SMILES))])
+    BinsAndPeaks([0]).featurise(_SPECTRUM)
 
 
 def _formulas() -> None:
@@ -95,5 +102,6 @@ PARTS: dict[Callable[[], None], list[str]] = {
         *_within("scorers.fingerprint", "structure_keys table"),
     ],
     _network: _within("annotation.network", "shortlists"),
+    _gan: _within("scorers.gan", "channels tuned_features"),
 }
 """Each with the modules whose kernels it runs. The longest come first, so that the cores finish together."""

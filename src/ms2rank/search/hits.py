@@ -45,7 +45,7 @@ _SAME_FIT_NATS = 1.5  # sites whose scores are this close are not told apart by 
 
 def columns_of(scorer: Scorer) -> dict[str, type]:
     parts = (scorer.name, *_shown_parts(scorer))
-    if hasattr(scorer, "screening"):  # Programs may read `gan_score`, so it stays even where it is empty.
+    if hasattr(scorer, "screening"):  # Programs may read `gan_score`, so it stays for a model without it.
         parts = (*parts[:3], "gan", *parts[3:], "ion")
     matched = {"library_match": str} if getattr(scorer, "library", None) else {}
     return _COLUMNS | {f"{name}_score": float for name in parts} | matched

@@ -31,7 +31,8 @@ class FusedScorer:
         """`others` are the scorers that the model's manifest names under `parts`."""
         self.model, self.library = model, library
         evidence, state = Evidence(model, others, keeps_predictions=True), model.read_json(FUSION)
-        self.encoders = (*evidence.fingerprint.encoders, *(e for s in others.values() for e in s.encoders))
+        # The others see only the shortlist, so reading their values for every candidate would not pay.
+        self.encoders = evidence.fingerprint.encoders
         self.shown_parts = ("fingerprint", "fragmenter", *others, *(["library"] if library else []))
         own = state["with library" if library else "without library"]
         self._fusion = Fusion(

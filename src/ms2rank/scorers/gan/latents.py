@@ -53,11 +53,13 @@ class Latents:
             return {"spectrum": BinnedSpectrum(spectrum), "structure": AtomGraph()}
         return {"spectrum": PeaksAndLosses(spectrum), "structure": Substructures(structure)}
 
-    def of_spectrum(self, spectrum: Spectrum, adduct: Adduct) -> Floats:
-        """The latent vector of the spectrum when it is read as `adduct`, with the shape (1, latent size)."""
-        stated = adduct if self._has_mass_channels else spectrum.adduct
-        read = replace(spectrum, polarity=adduct.polarity, adduct=stated)
-        return self._run("spectrum", [self.featurisers["spectrum"].featurise(read)])
+    def of_readings(self, spectrum: Spectrum, adducts: Sequence[Adduct]) -> Floats:
+        """The spectrum's latent when it is read as each of `adducts`, in a row for each."""
+        stated = adducts if self._has_mass_channels else [spectrum.adduct] * len(adducts)
+        readings = (
+            replace(spectrum, polarity=a.polarity, adduct=s) for a, s in zip(adducts, stated, strict=True)
+        )
+        return self._run("spectrum", list(map(self.featurisers["spectrum"].featurise, readings)))
 
     def encode(self, structures: Sequence[Structure]) -> list[bytes]:
         order = np.argsort([structure.mass for structure in structures])  # Similar sizes need less padding.

@@ -41,8 +41,10 @@ class GanScorer:
     def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
         structures = self._latents.decode(self._structures(candidates))
         values = {number: np.empty(len(candidates)) for number in self._discriminators}
-        for adduct in {candidate.adduct for candidate in candidates}:
-            latent = self._latents.of_spectrum(spectrum, adduct)
+        adducts = list(dict.fromkeys(candidate.adduct for candidate in candidates))
+        for adduct, latent in zip(
+            adducts, self._latents.of_readings(spectrum, adducts)[:, None], strict=True
+        ):
             rows = np.flatnonzero([candidate.adduct == adduct for candidate in candidates])
             for batch in np.array_split(rows, -(-len(rows) // _BATCH)):
                 for number, discriminator in self._discriminators.items():

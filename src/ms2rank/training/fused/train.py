@@ -5,6 +5,7 @@ and the models then learn from them too.
 """
 
 import json
+import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -44,7 +45,7 @@ class TunedProfile(FingerprintSettings, FragmenterSettings):
     isomers: int = 300
     simulated: int = 160_000
     """The structures of the pool whose spectra are made up, for the screen to learn from."""
-    with_gan: bool = False
+    with_gan: bool = True
     """Whether `train all` makes `gan` a part of the fusion."""
 
     def __post_init__(self) -> None:
@@ -127,6 +128,9 @@ def train_fused(
         for name in BORROWED_PARTS
         if name in paths and profile.with_gan
     }
+    for name in borrowed:  # The held-out model looks for its parts beside itself.
+        shutil.rmtree(workspace / name, ignore_errors=True)
+        shutil.copytree(paths[name], workspace / name)
     fusion = Fusion(cases, ions, list(borrowed), trainer.generator("fusion"))
     fitted = {FUSION: json.dumps(fusion.state()).encode()}
     run.write(folder, files | fitted, {"parts": borrowed})

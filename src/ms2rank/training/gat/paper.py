@@ -57,6 +57,8 @@ class PaperProfile:
     """Optimise the hidden layers with Muon, and keep a running average of the weights."""
     bit_parts: int = 1
     """A step learns only one in this many bits, in turn. The output layer is most of a step's cost."""
+    even_ions: bool = False
+    """Draw each ion equally often, however many spectra it has."""
     check_steps: int = 1000
     until_flat: bool = False
     """End before the last epoch once the F1 on the paper's split no longer rises."""
@@ -87,10 +89,14 @@ class PaperProfile:
         averaged = RunningAverage(live) if self.muon else None
         network = averaged.average if averaged else live
 
+        rarity = 1 / np.bincount(ions := samples.ion_of[training])[ions]
+        chances = rarity / rarity.sum() if self.even_ions else None
+
         def step(random: np.random.Generator) -> tuple[Tensor, float]:
             if averaged:
                 averaged.update()
-            chosen, part = random.choice(training, self.batch), trainer.records[name].steps % self.bit_parts
+            chosen = random.choice(training, self.batch, p=chances)
+            part = trainer.records[name].steps % self.bit_parts
             logits = live.part(pooled_of(live, featuriser, [graphs[index] for index in chosen]), part)
             every = np.unpackbits([targets[index][0] for index in chosen], axis=1, count=fingerprints.size)
             (bits,) = tensors((every[:, part :: self.bit_parts].astype(np.float32),))

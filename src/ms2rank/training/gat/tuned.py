@@ -52,9 +52,9 @@ class TunedProfile:
     """The weight of ranking the true structure above its isomers, beside the loss on each bit."""
     pretraining_steps: int = 1200
     """For so many steps, most of each batch is simulated, if there are simulated spectra."""
-    simulated_share: float = 0.25
+    simulated_share: float = 0.5
     """The share of each later batch that is simulated."""
-    prior: float = 0.5
+    prior: float = 1.0
     """The share of what the formula alone predicts that the scorer takes off."""
     steps: int = 30_000
     """The training ends earlier once its held-out curve is flat."""

@@ -1,0 +1,35 @@
+"""The held-out model as a scorer that has learned nothing of the compound that it is asked about."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ms2rank.chem.tolerance import Tolerance
+from ms2rank.scorers.fused.scorer import FusedScorer
+from ms2rank.scorers.model_folder import ModelFolder
+from ms2rank.scorers.registry import make_scorer
+from ms2rank.scorers.scorer import Candidate, Scorer, Scores
+from ms2rank.spectra.spectrum import Spectrum
+from ms2rank.training.library import Ion, split
+
+
+class _Silent:
+    name = "silent"
+    encoders = ()
+
+    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
+        return Scores(np.zeros(len(candidates)))
+
+
+class HeldOutScorers:
+    """A borrowed part such as `gan` held out only the usual tenth, so for other compounds it is silenced."""
+
+    def __init__(self, model: Path, library: Sequence[Ion]) -> None:
+        folder = ModelFolder.open(model)
+        self._whole = make_scorer("fused", model)
+        self._own_parts = FusedScorer(folder, dict.fromkeys(folder.manifest["parts"], _Silent()))
+        self._tenth = {ion.structure for ion in split(library)[1]}
+
+    def of(self, ion: Ion) -> Scorer:
+        return self._whole if ion.structure in self._tenth else self._own_parts
