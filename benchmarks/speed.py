@@ -10,6 +10,7 @@ import compileall
 import gzip
 import io
 import re
+import shutil
 import subprocess
 import tarfile
 import time
@@ -36,7 +37,10 @@ class Version:
     source: Path
     scratch: Path
 
-    def identify(self, *arguments: object) -> Cost:
+    def identify(self, *arguments: object, again: bool = False) -> Cost:
+        """Only a search that is run `again` finds the predictions of the one before it."""
+        if not again:
+            shutil.rmtree(self.scratch / "cache", ignore_errors=True)
         self.scratch.mkdir(exist_ok=True)
         folders = {
             "PYTHONPATH": self.source,
@@ -65,7 +69,7 @@ class Comparison:
         first, second = self.both(self.examples), self.both(self.examples)
         yield row("the first search after installing, wall s", *(cost.wall for cost in first))
         yield row("the first search after installing, CPU s", *(cost.cpu for cost in first))
-        yield row("the same search again, wall s", *(cost.wall for cost in second))
+        yield row("the same search once compiled, wall s", *(cost.wall for cost in second))
 
     def one_spectrum(self) -> Iterator[Row]:
         one = self.scratch / "one.mgf"
@@ -78,10 +82,14 @@ class Comparison:
         yield row("a study, CPU s", then.cpu, now.cpu)
         yield row("a study, wall s", then.wall, now.wall)
         yield row("a study, peak MB", then.megabytes, now.megabytes)
+        today, study = self.versions[1], self.data / STUDY
+        yield row("a study, second run, CPU s", then.cpu, today.identify(study, again=True).cpu)
         if pool:
-            large = self.versions[1].identify(self.data / STUDY, "--db", pool)
-            yield row("a study in a million structures, CPU s", then.cpu, large.cpu)
-            yield row("a study in a million structures, peak MB", then.megabytes, large.megabytes)
+            first, second = (today.identify(study, "--db", pool, again=again) for again in (False, True))
+            yield row("a study in a million structures, CPU s", then.cpu, first.cpu)
+            yield row("a study in a million structures, second run, CPU s", then.cpu, second.cpu)
+            peak = max(first.megabytes, second.megabytes)
+            yield row("a study in a million structures, peak MB", then.megabytes, peak)
 
     def contest(self, every: int) -> Iterator[Row]:
         queries, lists, smiles = self._contest_sample(every)
