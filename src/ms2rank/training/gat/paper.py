@@ -28,6 +28,7 @@ from ms2rank.training.workspace import Item
 
 _CHECKED_SPECTRA = 768  # Each point of the curve is measured on so many spectra of each test.
 _LEAST_GAIN = 0.002  # A smaller gain in F1 counts as none.
+_RAREST_BIT = 1e-3  # A rarer bit needs this probability too, to count as predicted in the ranking.
 _BATCH = 256  # This many trees are predicted at once.
 
 
@@ -118,7 +119,11 @@ class PaperProfile:
             Schedule(steps, self.rate, self.decay, bfloat16=True, muon=self.muon, open_ended=True),
             lambda losses: curve.is_flat(len(losses), "by spectrum", _LEAST_GAIN) and self.until_flat,
         )
-        return Fitted(network, featuriser, fingerprints, graphs, known, {}, curve=curve.points)
+        # The paper names no threshold. At 0.5, the rare bits that tell isomers apart are seldom predicted.
+        thresholds = torch.logit(frequencies.double(), eps=_RAREST_BIT).round(decimals=2).tolist()
+        return Fitted(
+            network, featuriser, fingerprints, graphs, known, {"thresholds": thresholds}, curve=curve.points
+        )
 
 
 @torch.no_grad()
