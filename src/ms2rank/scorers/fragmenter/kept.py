@@ -61,8 +61,10 @@ class KeptPredictions(CacheFile):
 
 def _to_bytes(simulated: Simulated) -> bytes:
     assert simulated.by_energy is not None
-    numbers = [[simulated.outside], simulated.traits, simulated.by_energy.ravel(), simulated.mz]
-    return np.concatenate(numbers).astype("<f8").tobytes() + simulated.shares.astype("<f4").tobytes()
+    numbers = np.concatenate(
+        [[simulated.outside], simulated.traits, simulated.by_energy.ravel(), simulated.mz]
+    )
+    return numbers.astype("<f8").tobytes() + simulated.shares.astype("<f4").tobytes()
 
 
 def _from_bytes(value: bytes) -> Simulated:

@@ -66,7 +66,7 @@ class FragmentNetworks(nn.Module):
     def forward(self, pairs: Sequence[Pair], groups: Sequence[Ints]) -> Outputs:
         _, (ratings, summary, *reading), chosen, mz = self._first_pass(pairs, groups)
         factors, numbers = zip(*self.sharings(*reading, *chosen), strict=True), chosen[-2]
-        shares = torch.stack([shares_of(*own, numbers=numbers) for own in factors]).mean(dim=0)
+        shares = torch.stack([shares_of(numbers, *own) for own in factors]).mean(dim=0)
         return Outputs(ratings, summary, shares, mz)
 
     def files(self, pairs: Sequence[Pair], groups: Sequence[Ints]) -> dict[str, bytes]:

@@ -52,7 +52,7 @@ class Sharing(nn.Module):
         )
 
 
-def shares_of(of_fragments: Tensor, of_types: Tensor, of_ions: Tensor, numbers: Tensor) -> Tensor:
+def shares_of(numbers: Tensor, of_fragments: Tensor, of_types: Tensor, of_ions: Tensor) -> Tensor:
     """From a `Sharing`'s outputs to the shares (B, stages, U). A search does the same in `ion_shares`."""
     odds, (size, ions) = (of_fragments[..., None] * of_types[:, None]).flatten(2), of_ions.shape
     summed = odds.new_zeros(size, len(STAGES), ions).scatter_add(2, numbers[:, None].expand_as(odds), odds)
