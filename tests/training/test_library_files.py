@@ -10,3 +10,13 @@ def test_several_files_are_one_library(toy, tmp_path):
     assert [ion.structure for ion in joined.ions] == [ion.structure for ion in whole.ions]
     assert joined.credits == whole.credits
     assert all(set(ion.energies) == {20, 21} for ion in joined.ions)
+
+
+def test_a_betaine_that_is_drawn_as_a_cation_is_learned_as_its_inner_salt(toy, tmp_path):
+    file = tmp_path / "betaine.mgf"
+    file.write_text(
+        "BEGIN IONS\nPEPMASS=118.0863\nADDUCT=[M]+\nSMILES=C[N+](C)(C)CC(=O)O\n58.0651 9\nEND IONS"
+    )
+    ions = read_library([toy / "library.mgf", file], print).ions
+    [betaine] = [ion for ion in ions if "[N+](C)" in ion.structure.smiles]
+    assert (betaine.structure.formula, str(betaine.adduct)) == ("C5H11NO2", "[M+H]+")

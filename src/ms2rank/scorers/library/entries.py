@@ -2,14 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ms2rank.base.arrays import Floats
-from ms2rank.chem.adducts import PROTONATED, parse_adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.parallel.crash_isolation import Spreader
 from ms2rank.parallel.mapping import batched
@@ -62,20 +60,10 @@ def _outcomes(standardiser: Standardiser, queries: list[Query]) -> list[Entry | 
     outcomes: list[Entry | str] = []
     for query in queries:
         try:
-            outcomes.append(Entry.of(_reference(query, standardiser)))
+            outcomes.append(Entry.of(reference_of(query, standardiser)))
         except ValueError as reason:
             outcomes.append(str(reason))
     return outcomes
-
-
-def _reference(query: Query, standardiser: Standardiser) -> Reference:
-    """Libraries draw a betaine as a cation and call its ion [M]+, which is the [M+H]+ of its inner salt."""
-    try:
-        return reference_of(query, standardiser)
-    except ValueError:
-        if query.spectrum is None or query.spectrum.adduct != parse_adduct("[M]+"):
-            raise
-        return reference_of(replace(query, spectrum=replace(query.spectrum, adduct=PROTONATED)), standardiser)
 
 
 def _crashed(_: Query) -> Entry | str:

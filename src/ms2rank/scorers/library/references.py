@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.spool import ScratchError
-from ms2rank.chem.adducts import Adduct, default_adducts
+from ms2rank.chem.adducts import PROTONATED, Adduct, default_adducts, parse_adduct
 from ms2rank.chem.structure import Structure, StructureError, standardise
 from ms2rank.compounds.formats.archive import is_archive, unpacked
 from ms2rank.spectra.formats import FORMATS
@@ -88,13 +88,19 @@ def reference_of(query: Query, standardiser: Standardiser, source: str = "") -> 
         raise ValueError("no usable structure")
     width = LOW_RESOLUTION_DA if spectrum.low_resolution else max(_PRECURSOR_DA, spectrum.precursor_rounding)
     for stated in (spectrum.adduct,) if spectrum.adduct else default_adducts(spectrum.polarity):
-        for adduct in (stated, stated.with_hydrogens(structure.charge)):  # A cation's [M]+ is its [M+H]+.
+        for adduct in _readings(stated, structure):
             if abs(adduct.mz(structure.mass) - spectrum.precursor_mz) <= width:
                 known = replace(spectrum, adduct=adduct, polarity=adduct.polarity)
                 credit = claims.get("source", source), claims.get("license", "not stated")
                 setup = claims.get("collision_energy", ""), claims.get("instrument_type", "")
                 return Reference(claims.get("name") or query.id, structure, adduct, known, *credit, *setup)
     raise ValueError("the precursor does not fit the structure")
+
+
+def _readings(stated: Adduct, structure: Structure) -> list[Adduct]:
+    """A cation's [M]+ is its [M+H]+. So is that of a betaine, which libraries draw as a cation."""
+    readings = [stated, stated.with_hydrogens(structure.charge)]
+    return [*readings, PROTONATED] if stated == parse_adduct("[M]+") else readings
 
 
 def _as_inchi(text: str) -> str:
