@@ -1,14 +1,15 @@
 """Train MS2MetGAN, and write the tables of docs/methods/gan.md.
 
 `python benchmarks/gan_tables.py DATA WORK --structures POOL --simulated FILE` keeps its models and their
-checkpoints in the folder WORK, and trains only those that are missing there.
+checkpoints in the folder WORK, and trains only those that are missing there. With `--keep-paper`, the models
+of the profile `paper` are None, and their figures stay as they are.
 """
 
 import argparse
 import re
 import statistics
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -76,6 +77,8 @@ PUBLISHED_ROUNDS = {
     "isomers10": (70.74, 40.91, 40.44, 55.01, 64.65, 68.84, 76.55, 79.28, 79.05, 79.35),
 }
 
+Models = Mapping[str, ModelFolder | None]
+
 
 def comparison(data: Path, kind: str, scorers: dict[str, Any], midas: Any) -> None:
     def cells(names: Sequence[str]) -> list[Any]:
@@ -104,6 +107,9 @@ def rounds(data: Path, scorers: dict[str, Any]) -> None:
     every_round, summary = [], []
     for kind, published in PUBLISHED_ROUNDS.items():
         for profile, scorer in scorers.items():
+            if scorer is None:
+                summary.append([f"`{kind}`", profile, *(None for _ in SHOWN_ROUNDS)])
+                continue
             lists = [outcomes(scorer, data, f"{name}/{kind}", PROTONATED) for name in SIX_SETS]
             twins = outcomes(scorer, data, "twins/twins", PROTONATED)
             for part, claimed in zip(PARTS, published, strict=True):
@@ -115,11 +121,11 @@ def rounds(data: Path, scorers: dict[str, Any]) -> None:
             summary.append([f"`{kind}`", profile, *(with_control(lists, PARTS[n]) for n in SHOWN_ROUNDS)])
         summary.append([f"`{kind}`", "published", *(published[n] for n in SHOWN_ROUNDS)])
     figures = [*SIX_SETS, "mean", "mean swapped", "SD", "twins", "twins swapped", "published mean"]
-    write_data("gan-rounds", ["lists", "profile", "round", *figures], every_round)
+    write_data("gan-rounds", ["lists", "profile", "round", *figures], every_round, _kept(scorers))
     write_table(PAGE, "rounds", ["lists", "profile", *(PARTS[n] for n in SHOWN_ROUNDS)], summary)
 
 
-def refinement(data: Path, models: dict[str, ModelFolder]) -> None:
+def refinement(data: Path, models: Models) -> None:
     def milliseconds(scorer: GanScorer) -> float:
         cases = read_cases(data / "bench/casmi2016-tuning/isomers10.tsv.gz", PROTONATED)[:41]
         searcher = Searcher(SearchOptions(), scorer)
@@ -131,7 +137,9 @@ def refinement(data: Path, models: dict[str, ModelFolder]) -> None:
 
     rows = []
     for profile, steps in (("tuned", 0), ("tuned", 5), ("paper", 0), ("paper", 5)):
-        model = models[profile]
+        if (model := models[profile]) is None:
+            rows.append([profile, steps, None, None, None])
+            continue
         single = GanScorer(model, latents=RefinedLatents(model, steps) if steps else None)
         lists = [outcomes(single, data, name, PROTONATED) for name in ("casmi2016/isomers10", "twins/twins")]
         cost = remembered((identity(single), "time"), lambda: milliseconds(single))  # noqa: B023 (called at once)
@@ -141,9 +149,9 @@ def refinement(data: Path, models: dict[str, ModelFolder]) -> None:
     )
 
 
-def training(models: dict[str, ModelFolder]) -> None:
-    rows = []
-    for profile, model in models.items():
+def training(models: Models) -> None:
+    rows, trained = [], {profile: model for profile, model in models.items() if model}
+    for profile, model in trained.items():
         stages = model.manifest["stages"]
         groups = {name: [stage] for name, stage in stages.items() if name[-1] not in "123456789"}
         for network in ("generator", "discriminator"):
@@ -155,14 +163,19 @@ def training(models: dict[str, ModelFolder]) -> None:
             )
             steps, cpu = (sum(stage[key] for stage in own) for key in ("steps", "cpu_seconds"))
             rows.append([profile, name, steps, cpu / 60, ended])
-    write_data("gan-training", ["model", "stage", "steps", "CPU, min", "ended by"], rows)
+    write_data("gan-training", ["model", "stage", "steps", "CPU, min", "ended by"], rows, _kept(models))
     rows = []
-    for profile, model in models.items():
+    for profile, model in trained.items():
         curves = model.manifest["curves"].items()
         points = {f"{stage}, step {point['step']}": point for stage, curve in curves for point in curve}
         for name, point in (points | model.manifest["validation"]).items():
             rows.append([profile, name, *(point[key] for key in ("top1", "swapped", "mrr"))])
-    write_data("gan-validation", ["model", "after", "top-1", "swapped", "mean reciprocal rank"], rows)
+    header = ["model", "after", "top-1", "swapped", "mean reciprocal rank"]
+    write_data("gan-validation", header, rows, _kept(models))
+
+
+def _kept(models: Mapping[str, object]) -> list[str]:
+    return [name for name, model in models.items() if model is None]
 
 
 def summary(data: Path, scorers: dict[str, Any]) -> None:
@@ -171,7 +184,8 @@ def summary(data: Path, scorers: dict[str, Any]) -> None:
         return [*six, [outcomes(scorer, data, "twins/twins")]]
 
     rows: list[list[Any]] = [["published", *(mean(own["MS2MetGAN"]) for own in PUBLISHED.values()), "", ""]]
-    rows += [[name, *map(with_control, lists(scorer)), DEPARTURES[name]] for name, scorer in scorers.items()]
+    for name, scorer in scorers.items():
+        rows.append([name, *(map(with_control, lists(scorer)) if scorer else [None] * 3), DEPARTURES[name]])
     rows.append(["chance", *(mean(map(chance, own)) for own in lists(scorers["tuned"])), ""])
     header = ["model", *(f"`{kind}`" for kind in PUBLISHED), "`twins`", "departures from the paper"]
     write_table(PAGE, "summary", header, rows)
@@ -228,10 +242,12 @@ def probes(trainings: Trainings) -> None:
     write_table(PAGE, "probes", ["probe", "result"], rows)
 
 
-def decoys(trainings: Trainings) -> None:
+def decoys(trainings: Trainings, models: Models) -> None:
     every_round, rows = [], []
     for name in ("paper", "tuned"):
-        model = trainings.model(name)
+        if (model := models[name]) is None:
+            rows += [[name, kind, *[None] * 4] for kind in DECOYS]
+            continue
 
         @cache
         def opened(name: str = name) -> tuple[Any, ...]:
@@ -255,7 +271,7 @@ def decoys(trainings: Trainings) -> None:
             taken = mean(count for run in runs for count in run["steps"])
             every_round.append([name, kind, *cells, taken])
             rows.append([name, kind, *(cells[number] for number in (0, 1, 5, ROUNDS))])
-    write_data("gan-decoys", ["model", "decoys", *PARTS, "mean steps of a stage"], every_round)
+    write_data("gan-decoys", ["model", "decoys", *PARTS, "mean steps of a stage"], every_round, _kept(models))
     write_table(PAGE, "decoys", ["model", "decoys", *(PARTS[n] for n in (0, 1, 5, ROUNDS))], rows)
 
 
@@ -268,17 +284,22 @@ if __name__ == "__main__":
     parser.add_argument(
         "--keep-midas", action="store_true", help="leave its column as it is, which saves hours"
     )
+    parser.add_argument("--keep-paper", action="store_true", help="train and measure only `tuned`")
     given = parser.parse_args()
     trained = Trainings(given.data, given.work, given.structures, given.simulated)
-    models = {name: trained.model(name) for name in TRAININGS}
-    compared: dict[str, Any] = {
-        name: GanScorer(models[name], every_round=True) for name in ("tuned", "paper")
+    models = {
+        name: None if given.keep_paper and name != "tuned" else trained.model(name) for name in TRAININGS
     }
+    compared = {
+        name: models[name] and GanScorer(models[name], every_round=True) for name in ("tuned", "paper")
+    }
+    alone = models[LIBRARY_ALONE] and GanScorer(models[LIBRARY_ALONE])
     training(models)
-    summary(given.data, {LIBRARY_ALONE: GanScorer(models[LIBRARY_ALONE]), **dict(reversed(compared.items()))})
+    summary(given.data, {LIBRARY_ALONE: alone, **dict(reversed(compared.items()))})
     rounds(given.data, compared)
     for protocol in PUBLISHED:
         comparison(given.data, protocol, compared, None if given.keep_midas else make_scorer("midas"))
     refinement(given.data, models)
-    probes(trained)
-    decoys(trained)
+    decoys(trained, models)
+    if not given.keep_paper:
+        probes(trained)

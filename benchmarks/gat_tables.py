@@ -1,6 +1,7 @@
 """Write the figures of docs/methods/gat.md: `python benchmarks/gat_tables.py DATA`.
 
 The profile `paper` and its ablations are trained here, and an interrupted run goes on. `tuned` is what ships.
+With `--keep-paper`, the scorer of `paper` is None, and its figures stay as they are.
 """
 
 import argparse
@@ -54,21 +55,16 @@ PUBLISHED_BITS = {
 PUBLISHED_BY_MASS = {5: (5.1, 6.1, 6.3), 20: (7.6, 9.5, 9.9)}
 PUBLISHED_BY_FORMULA = (43.6, 55.0, 58.0)
 
-Scorers = Mapping[str, GatScorer]
+Scorers = Mapping[str, GatScorer | None]
 
 
 def summary(data: Path, scorers: Scorers) -> None:
-    paper = scorers["paper"].model.manifest
-    [figures], control = paper["folds"], paper["swapped"]
+    def of_bits(paper: GatScorer, test: str, metric: str) -> str:
+        [figures], control = paper.model.manifest["folds"], paper.model.manifest["swapped"]
+        return f"{100 * figures[test][metric]:.1f} ({100 * control[test][metric]:.1f})"
+
     rows: list[list[object]] = [
-        [
-            label,
-            published,
-            f"{100 * figures[test][metric]:.1f} ({100 * control[test][metric]:.1f})",
-            "",
-            "",
-            None,
-        ]
+        [label, published, scorers["paper"] and of_bits(scorers["paper"], test, metric), "", "", None]
         for label, published, test, metric in (
             ("F1 of the bits, on the paper's split", "85.6; 93.3", "by spectrum", "f1"),
             ("accuracy of the bits, on that split", "97.7; 98.8", "by spectrum", "accuracy"),
@@ -79,8 +75,9 @@ def summary(data: Path, scorers: Scorers) -> None:
         ("top-1 by formula", "43.6; 54.0", "gnps/isomers"),
         ("top-1 on `twins`", "", "twins/twins"),
     ):
-        results = [outcomes(scorer, data, name) for scorer in scorers.values()]
-        rows.append([label, published, *(with_control([own]) for own in results), chance(results[0]), None])
+        results = [scorer and outcomes(scorer, data, name) for scorer in scorers.values()]
+        cells = (own and with_control([own]) for own in results)
+        rows.append([label, published, *cells, chance(results[-1]), None])
     for kind in ("isomers10", "metacyc"):
         lists = [
             [o for o in outcomes(scorers["tuned"], data, f"{f}/{kind}") if o.adduct == PROTONATED]
@@ -178,20 +175,23 @@ def standings_by_mass(data: Path, scorer: GatScorer) -> list[list[list[Standing]
 
 
 def retrieval(data: Path, scorers: Scorers) -> None:
-    def cells(own: list[Standing], swapped: list[Standing]) -> list[float]:
+    def cells(scorer: GatScorer | None, ppm: int | None = None) -> list[float | None]:
+        if scorer is None:
+            return [None] * (len(CUTOFFS) + 1)
+        if ppm is None:
+            results = outcomes(scorer, data, "gnps/isomers")
+            own, swapped = ([each.standing(swapped=swap) for each in results] for swap in (False, True))
+        else:
+            queries = remembered((identity(scorer), WINDOWS_PPM), partial(standings_by_mass, data, scorer))
+            index = WINDOWS_PPM.index(ppm)
+            own, swapped = ([Standing(*query[index][side]) for query in queries] for side in (0, 1))
         return [*(top_percent(own, top) for top in CUTOFFS), top_percent(swapped)]
 
     rows: list[list[object]] = [["formula", "published", *PUBLISHED_BY_FORMULA, ""]]
-    for name, scorer in scorers.items():
-        results = outcomes(scorer, data, "gnps/isomers")
-        sides = ([outcome.standing(swapped=swap) for outcome in results] for swap in (False, True))
-        rows.append(["formula", f"`{name}`", *cells(*sides)])
-    for index, ppm in enumerate(WINDOWS_PPM):
+    rows += [["formula", f"`{name}`", *cells(scorer)] for name, scorer in scorers.items()]
+    for ppm in WINDOWS_PPM:
         rows.append([f"mass, {ppm} ppm", "published", *PUBLISHED_BY_MASS[ppm], ""])
-        for name, scorer in scorers.items():
-            queries = remembered((identity(scorer), WINDOWS_PPM), partial(standings_by_mass, data, scorer))
-            sides = ([Standing(*query[index][side]) for query in queries] for side in (0, 1))
-            rows.append([f"mass, {ppm} ppm", f"`{name}`", *cells(*sides)])
+        rows += [[f"mass, {ppm} ppm", f"`{name}`", *cells(scorer, ppm)] for name, scorer in scorers.items()]
     write_table(
         PAGE, "retrieval", ["candidates by", "model", "top-1", "top-5", "top-10", "swapped top-1"], rows
     )
@@ -199,20 +199,21 @@ def retrieval(data: Path, scorers: Scorers) -> None:
 
 def learning_curves(scorers: Scorers) -> None:
     for name, scorer in scorers.items():
-        curve = scorer.model.manifest["folds"][0]["curve"]
-        write_data(f"gat-{name}-curve", list(curve[0]), [list(map(str, point.values())) for point in curve])
+        if scorer:
+            curve = scorer.model.manifest["folds"][0]["curve"]
+            rows = [list(map(str, point.values())) for point in curve]
+            write_data(f"gat-{name}-curve", list(curve[0]), rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds bench/ and library/")
+    parser.add_argument("--keep-paper", action="store_true", help="measure only `tuned`")
     given = parser.parse_args()
-    models = {
-        "paper": trained_paper(given.data),
-        "tuned": ModelFolder.open(SHIPPED_MODELS / "gat"),
-    }
-    both = {name: GatScorer(model) for name, model in models.items()}
-    ablations(given.data, models["paper"])
+    paper = None if given.keep_paper else trained_paper(given.data)
+    both = {"paper": paper and GatScorer(paper), "tuned": GatScorer(ModelFolder.open(SHIPPED_MODELS / "gat"))}
+    if paper:
+        ablations(given.data, paper)
     learning_curves(both)
     summary(given.data, both)
     other_ions(given.data, both["tuned"])
