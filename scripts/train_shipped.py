@@ -7,8 +7,11 @@ import argparse
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import torch
+from filelock import FileLock
 from fit_confidence import fit_confidence
 from fit_search_weights import fit_search_weights
 
@@ -17,12 +20,13 @@ from ms2rank.base.resources import DATA
 from ms2rank.scorers.model_folder import SHIPPED_MODELS
 from ms2rank.training.classes.train import ClassSettings, train_classes
 from ms2rank.training.everything import TREE_STATISTICS
-from ms2rank.training.fused.train import HELD_OUT, train_fused
+from ms2rank.training.fused.train import HELD_OUT, TEACHER_STEPS, train_fused
 from ms2rank.training.run import RunOptions
 
-STAGES = ("trees", "scorers", "classes", "search", "confidence")
+STAGES = ("trees", "scorers", "search", "confidence")
 
-_SIBLINGS = ("gan", "gat")
+_PUPILS = ("gan", "gat", "classes")  # They learn from the spectra that `fused` simulates.
+_SIDE_BY_SIDE = 2  # Each pupil takes several GB of memory.
 _RESUMABLE = {"resume": True, "keep_checkpoints": True, "progress": print}
 
 
@@ -38,24 +42,30 @@ class Stages:
         ms2rank.train("trees", self._libraries[0], DATA / TREE_STATISTICS, progress=print)
 
     def scorers(self) -> None:
-        """`gan` and `gat` learn from the spectra that `fused` simulates, and its fusion borrows `gan`."""
+        """The pupils are trained halfway through `fused`, because its fusion borrows `gan`."""
 
-        def siblings(simulated: Path | None) -> dict[str, Path]:
-            for name in _SIBLINGS:
-                keywords = {"structures": self._pool(), "simulated": simulated, **_RESUMABLE}
-                ms2rank.train(name, self._libraries, self._work / name, **keywords)
-            return {name: self._work / name for name in _SIBLINGS}
+        def siblings(_: Path | None) -> dict[str, Path]:
+            with ThreadPoolExecutor(_SIDE_BY_SIDE) as threads:
+                list(threads.map(self.run_apart, _PUPILS))
+            return {name: self._work / name for name in ("gan", "gat")}
 
-        options = RunOptions(self._libraries, self._structures, self._work / "fused", **_RESUMABLE)
+        options = RunOptions(self._libraries, self._pool(), self._work / "fused", **_RESUMABLE)
         train_fused(options, "tuned", {}, siblings)
-        for name in ("fused", *_SIBLINGS):
-            _install(self._work / name)
+        for name in ("fused", *_PUPILS):
+            shutil.rmtree(SHIPPED_MODELS / name, ignore_errors=True)
+            shutil.copytree(self._work / name, SHIPPED_MODELS / name)
 
-    def classes(self) -> None:
-        folder = self._work / "classes"
-        options = RunOptions(self._libraries, None, folder, simulated=self._simulated(), **_RESUMABLE)
-        print(train_classes(options, self._data / "structures" / "classes.tsv.gz", ClassSettings()))
-        _install(folder)
+    def pupil(self, name: str) -> None:
+        """It can be started by hand once the spectra are simulated, and `scorers` then waits for it."""
+        folder, keywords = self._work / name, {"simulated": self._simulated(), **_RESUMABLE}
+        with FileLock(self._work / f"{name}.lock"):
+            if folder.exists():
+                return
+            if name == "classes":
+                options = RunOptions(self._libraries, None, folder, **keywords)
+                print(train_classes(options, self._data / "structures" / "classes.tsv.gz", ClassSettings()))
+            else:
+                ms2rank.train(name, self._libraries, folder, structures=self._pool(), **keywords)
 
     def search(self) -> None:
         fit_search_weights(self._checkpoints / HELD_OUT, self._pool(), self._libraries)
@@ -65,8 +75,12 @@ class Stages:
             self._checkpoints / HELD_OUT, self._pool(), self._libraries, self._work / "cases.pickle"
         )
 
+    def run_apart(self, stage: str) -> None:
+        """In a process of its own, because a process keeps the weights that it has once read."""
+        subprocess.run([sys.executable, __file__, self._data, self._work, "--only", stage], check=True)
+
     def _simulated(self) -> Path:
-        return max(self._checkpoints.glob("simulated-after-*.parquet"), key=lambda path: path.stat().st_mtime)
+        return self._checkpoints / f"simulated-{TEACHER_STEPS}.parquet"
 
     def _pool(self) -> Path:
         if not (path := self._work / "pool.ms2db").exists():
@@ -74,21 +88,23 @@ class Stages:
         return path
 
 
-def _install(folder: Path) -> None:
-    shutil.rmtree(SHIPPED_MODELS / folder.name, ignore_errors=True)
-    shutil.copytree(folder, SHIPPED_MODELS / folder.name)
-
-
-if __name__ == "__main__":
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds library/ and structures/")
     parser.add_argument("work", type=Path, help="a folder for the checkpoints, with room for 10 GB")
-    parser.add_argument("--only", nargs="+", choices=STAGES, default=STAGES)
+    parser.add_argument("--only", nargs="+", choices=(*STAGES, *_PUPILS), default=STAGES)
     given = parser.parse_args()
-    if len(given.only) > 1:
-        # A stage runs in a process of its own, because a process keeps the weights that it has once read.
-        for stage in (each for each in STAGES if each in given.only):
-            subprocess.run([sys.executable, __file__, given.data, given.work, "--only", stage], check=True)
+    given.work.mkdir(exist_ok=True)
+    torch.set_num_threads(1)  # The number of threads changes how sums round, and so the weights.
+    stages, chosen = Stages(given.data, given.work), [s for s in (*STAGES, *_PUPILS) if s in given.only]
+    if len(chosen) > 1:
+        for stage in chosen:
+            stages.run_apart(stage)
+    elif chosen[0] in _PUPILS:
+        stages.pupil(chosen[0])
     else:
-        given.work.mkdir(exist_ok=True)
-        getattr(Stages(given.data, given.work), given.only[0])()
+        getattr(stages, chosen[0])()
+
+
+if __name__ == "__main__":
+    main()

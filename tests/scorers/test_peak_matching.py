@@ -39,3 +39,12 @@ def test_a_model_of_version_1_keeps_to_the_tolerance():
     observed = observed_at([100.0])
     assert Prediction.of(current, observed).gain() > 0
     assert Prediction.of(current._replace(by_energy=None), observed).gain() == 0
+
+
+def test_the_overlap_is_1_only_where_the_predicted_shares_are_the_measured_ones():
+    observed = observed_at([100.0, 150.0], [1, 9])
+    overlaps = [
+        Prediction(observed, np.array(shares), 0.0, np.zeros(3)).overlap()
+        for shares in ([0.25, 0.75], [0.75, 0.25], [0.25, 0], [0, 0])
+    ]
+    assert overlaps == pytest.approx([1, 0.75**0.5, 0.25, 0])

@@ -124,6 +124,15 @@ def test_a_finished_training_goes_on_to_more_steps_as_if_it_had_never_stopped(to
     assert ModelFolder.open(tmp_path / "model").whole_tag == ModelFolder.open(model).whole_tag
 
 
+def test_the_networks_train_on_after_they_have_simulated(toy, model, tmp_path, monkeypatch):
+    monkeypatch.setattr("ms2rank.training.fused.train.TEACHER_STEPS", 20)
+    train_toy(toy, tmp_path / "model", keep_checkpoints=True)
+    assert [path.name for path in tmp_path.glob("model.checkpoints/*.parquet")] == ["simulated-20.parquet"]
+    paused, straight = (ModelFolder.open(folder) for folder in (tmp_path / "model", model))
+    assert paused.tag(ENCODER, SHARING) == straight.tag(ENCODER, SHARING)
+    assert paused.whole_tag != straight.whole_tag
+
+
 def test_a_version_1_training_is_finished_as_it_began(tmp_path, caffeine):
     """A tiny training on made-up spectra, stopped at step 2 of 4. Never make it again."""
     given = Path(__file__).parent / "version1"

@@ -34,6 +34,12 @@ class Observed(NamedTuple):
     stages: Floats
     """The weights of the `STAGES` of breakup that this spectrum lies between."""
 
+    @property
+    def shares(self) -> Floats:
+        """Each peak's share of the summed roots of the heights, which is what the networks predict."""
+        roots = np.sqrt(self.height)
+        return roots / (roots.sum() or 1)
+
     @staticmethod
     def of(spectrum: Spectrum, adduct: Adduct, tolerance: Tolerance) -> "Observed":
         peaks = clean(spectrum, _MAX_PEAKS)

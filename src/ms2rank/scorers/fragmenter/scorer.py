@@ -47,6 +47,10 @@ class Prediction(NamedTuple):
         weights = self.observed.height**height_power * self.observed.mz**mass_power
         return float(weights @ np.log1p(self.shares / chance) / (weights.sum() or 1))
 
+    def overlap(self) -> float:
+        """The sum over the peaks of `√(predicted share × measured share)`, from 0 to 1."""
+        return float(np.sqrt(self.shares * self.observed.shares).sum())
+
 
 def knows_energy(model: ModelFolder) -> bool:
     """The network of version 1 does not."""

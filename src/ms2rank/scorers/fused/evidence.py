@@ -112,8 +112,7 @@ def _of_formula(spectrum: Spectrum, annotation: Annotation, candidate: Candidate
 
 
 def _of_prediction(prediction: Prediction) -> dict[str, float]:
-    heights, shares = prediction.observed.height, prediction.shares
-    measured = np.sqrt(heights) / (np.sqrt(heights).sum() or 1)
+    measured, shares = prediction.observed.shares, prediction.shares
     misfits = np.square(prediction.traits - prediction.observed.traits)
     return {
         "fragmenter.score": prediction.gain(),
@@ -122,7 +121,7 @@ def _of_prediction(prediction: Prediction) -> dict[str, float]:
         "fragmenter.strong": prediction.gain(height_power=1, mass_power=0),
         "fragmenter.weak": prediction.gain(height_power=0.15, mass_power=0),
         "fragmenter.heavy": prediction.gain(mass_power=2.5),
-        "fragmenter.overlap": np.sqrt(shares * measured).sum(),
+        "fragmenter.overlap": prediction.overlap(),
         "fragmenter.found": np.sqrt(shares.sum()),
         "fragmenter.expected": prediction.outside * (measured @ (shares < 1e-5)),
         **{f"fragmenter.{trait}": -misfit for trait, misfit in zip(TRAITS, misfits, strict=True)},

@@ -1,7 +1,7 @@
 """Train the fragment networks to predict a library's peaks. Decoys serve only to tell when to stop."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -65,7 +65,7 @@ class FragmenterTraining:
             is_due = len(losses) % settings.check_steps == 0
             return is_due and monitor.is_flat(self._module.average.eval(), len(losses), trainer.progress)
 
-        schedule = Schedule(steps, settings.rate, settings.decay, share, muon=True, open_ended=True)
+        schedule = replace(self._schedule(steps, share), open_ended=True)
         files = self._train("fragmenter on most compounds", ions, schedule, is_flat)
         self.curve = monitor.curve
         return files
@@ -79,8 +79,11 @@ class FragmenterTraining:
         """Go on with all `ions`, at a rate that falls to 0. The average starts anew."""
         name = f"fragmenter on all compounds for {steps}{self.label.replace('-', ' ')}"
         self._module.steps.zero_()
-        schedule = Schedule(steps, self._settings.rate, self._settings.decay, share, anneal=True, muon=True)
+        schedule = replace(self._schedule(steps, share), anneal=True)
         return self._train(name, ions, schedule, lambda losses: False)
+
+    def _schedule(self, steps: int, share: float) -> Schedule:
+        return Schedule(steps, self._settings.rate, self._settings.decay, share, bfloat16=True, muon=True)
 
     def _train(
         self, name: str, ions: Sequence[Ion], schedule: Schedule, rule: Callable[[list[float]], bool]

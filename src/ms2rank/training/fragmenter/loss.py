@@ -25,11 +25,12 @@ def loss_of(
     pairs = [(example.molecule, example.precursor) for example in examples]
     ratings, summary, shares, mz = networks(pairs, [example.groups for example in examples])
     outside, traits, by_energy = summary.tensor_split([1, 1 + len(TRAITS)], dim=1)
-    return (
-        _spectrum_loss(shares, outside.sigmoid(), mz, [[view.observed for view in own] for own in views])
-        + _RATING_WEIGHT * _rating_loss(ratings, examples)
-        + _SUMMARY_WEIGHT * _summary_loss(traits, by_energy, views)
-    )
+    with torch.autocast(shares.device.type, enabled=False):  # 16 bits suit the networks, but not the loss
+        return (
+            _spectrum_loss(shares, outside.sigmoid(), mz, [[view.observed for view in own] for own in views])
+            + _RATING_WEIGHT * _rating_loss(ratings, examples)
+            + _SUMMARY_WEIGHT * _summary_loss(traits, by_energy, views)
+        )
 
 
 def _measured(spectra: Sequence[Observed]) -> tuple[Tensor, ...]:

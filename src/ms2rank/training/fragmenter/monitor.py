@@ -31,7 +31,7 @@ PATIENCE = 3
 """The curve is flat once this many checks in a row have not beaten the best one before them."""
 
 _IONS, _RIVALS = 1000, 6  # a check then costs about as much as a hundred steps
-_NATS_FOR_A_GAIN = 4.0  # about the factor at which gains become log odds among isomers
+_NATS_FOR_OVERLAP = 20.0  # about the factor at which overlaps become log odds among isomers
 
 Point = dict[str, float]
 
@@ -56,11 +56,11 @@ class Monitor:
     def is_flat(self, networks: FragmentNetworks, step: int, progress: Callable[[str], None]) -> bool:
         """Add the point of `step` to the curve, and say whether more steps are of no use."""
         self._questions = self._questions or [self._question(ion) for ion in self._ions]
-        if not (lists := [each for question in self._questions for each in _gains(networks, question)]):
+        if not (lists := [each for question in self._questions for each in _overlaps(networks, question)]):
             return False
-        point = {"step": step, **_figures([gains for _, gains in lists])}
+        point = {"step": step, **_figures([own for _, own in lists])}
         for name, sign in (("positive", 1), ("negative", -1)):
-            point[f"top-1, {name}"] = _figures([g for polarity, g in lists if polarity == sign])["top-1"]
+            point[f"top-1, {name}"] = _figures([own for polarity, own in lists if polarity == sign])["top-1"]
         self.curve = [*(earlier for earlier in self.curve if earlier["step"] < step), point]
         with atomic_path(self._file) as scratch:
             scratch.write_text(json.dumps(self.curve), encoding="utf-8")
@@ -80,8 +80,8 @@ class Monitor:
 
 
 @torch.no_grad()
-def _gains(networks: FragmentNetworks, question: _Question) -> list[tuple[int, Floats]]:
-    """The polarity and the candidates' scores, for each spectrum."""
+def _overlaps(networks: FragmentNetworks, question: _Question) -> list[tuple[int, Floats]]:
+    """The polarity and the candidates' overlaps, for each spectrum. The fusion relies most on those."""
     outputs = networks(question.pairs, question.groups)
     simulated = list(
         map(Simulated.of, outputs.mz, outputs.shares.cpu().numpy(), outputs.summary.cpu().numpy())
@@ -89,15 +89,15 @@ def _gains(networks: FragmentNetworks, question: _Question) -> list[tuple[int, F
     return [
         (
             question.pairs[0][1].polarity,
-            np.array([Prediction.of(each, observed).gain() for each in simulated]),
+            np.array([Prediction.of(each, observed).overlap() for each in simulated]),
         )
         for observed in question.spectra
     ]
 
 
 def _figures(lists: Sequence[Floats]) -> Point:
-    likelihoods = [-np.logaddexp.reduce(_NATS_FOR_A_GAIN * (gains - gains[0])) for gains in lists]
+    likelihoods = [-np.logaddexp.reduce(_NATS_FOR_OVERLAP * (own - own[0])) for own in lists]
     return {
-        "top-1": round(top_percent([Standing.of(gains, 0) for gains in lists]), 1) if lists else 0.0,
+        "top-1": round(top_percent([Standing.of(own, 0) for own in lists]), 1) if lists else 0.0,
         "log likelihood": round(float(np.mean(likelihoods or [0.0])), 4),
     }

@@ -67,7 +67,7 @@ class FragmentNetworks(nn.Module):
         _, (ratings, summary, *reading), chosen, mz = self._first_pass(pairs, groups)
         factors, numbers = zip(*self.sharings(*reading, *chosen), strict=True), chosen[-2]
         shares = torch.stack([shares_of(numbers, *own) for own in factors]).mean(dim=0)
-        return Outputs(ratings, summary, shares, mz)
+        return Outputs(ratings.float(), summary.float(), shares, mz)
 
     def files(self, pairs: Sequence[Pair], groups: Sequence[Ints]) -> dict[str, bytes]:
         """The networks for a model folder. They take one molecule, and are traced on the first."""
@@ -83,7 +83,7 @@ class FragmentNetworks(nn.Module):
     ) -> tuple[Tensors, Tensors, Tensors, Floats]:
         graphs = make_graphs(pairs)
         reading = self.encoders(*(inputs := tensors(graphs)))
-        ratings = reading[0].detach().cpu().numpy()
+        ratings = reading[0].detach().float().cpu().numpy()
         choices = [choose(*each, self._chosen) for each in zip(ratings, groups, strict=True)]
         chosen, mz = describe(pairs, graphs, choices)
         return inputs, reading, tensors(chosen), mz

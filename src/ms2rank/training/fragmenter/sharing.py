@@ -49,11 +49,11 @@ class Sharing(nn.Module):
         absent = (1 - features[..., -CUT_COUNTS:].sum(dim=-1)) * ABSENT
         rated = (ratings.gather(-1, rows) + absent).unsqueeze(-2)
         hidden = self.hidden(self.relatives(fragments, kept, rated.softmax(dim=-1)))
-        logits = self.stages(hidden).transpose(-1, -2) + rated
+        logits = self.stages(hidden).float().transpose(-1, -2) + rated
         biases = self.biases.index_select(0, buckets.flatten()).reshape(*buckets.shape[:-2], -1, 2)
         return (
             logits.softmax(dim=-1),
-            _exp(self.types(hidden)),
+            _exp(self.types(hidden).float()),
             _exp(_BIAS_SCALE * (biases[..., 0] + biases[..., 1])),
         )
 

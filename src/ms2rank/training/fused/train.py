@@ -32,6 +32,8 @@ from ms2rank.training.workspace import earlier_settings
 
 HELD_OUT = "held-out"
 """Among the checkpoints, a whole model that has not learned the held-out compounds."""
+TEACHER_STEPS = 5000
+"""The spectra are simulated by this step, so that what learns from them need not wait for a flat curve."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class TunedProfile(FingerprintSettings, FragmenterSettings):
 
     steps: int = 20_000
     """The most on the training compounds. Training stops sooner once the held-out curve is flat."""
-    final_steps: int = 1200
+    final_steps: int = 2000
     """Once the held-out compounds have joined."""
     isomers: int = 300
     simulated: int = 160_000
@@ -107,14 +109,15 @@ def train_fused(
     fragmenter = design.fragmenter(trainer, profile)
     share = profile.steps / (profile.steps + profile.final_steps)
 
+    folder, teacher_steps = workspace / HELD_OUT, min(profile.steps, TEACHER_STEPS)
+    simulated = workspace / f"simulated-{teacher_steps}.parquet" if profile.simulated else None
+    if simulated and not simulated.exists():
+        run.write(folder, fragmenter.train_until_flat(training, held_out, run.pool, teacher_steps, share), {})
+        structures = isomer_groups(options.structures, profile.simulated, options.progress)
+        write_simulated(simulated, ModelFolder.open(folder), structures, options.progress)
     files = fragmenter.train_until_flat(training, held_out, run.pool, profile.steps, share)
     # What follows from the networks is named after their step, so that training them further renews it.
     label = fragmenter.label
-    run.write(folder := workspace / HELD_OUT, files, {})
-    simulated = workspace / f"simulated{label}.parquet" if profile.simulated else None
-    if simulated and not simulated.exists():
-        structures = isomer_groups(options.structures, profile.simulated, options.progress)
-        write_simulated(simulated, ModelFolder.open(folder), structures, options.progress)
     fingerprint = FingerprintTraining(trainer, ions, profile, simulated)
     run.write(folder, files := files | fingerprint.files("most compounds", training), {})
 
