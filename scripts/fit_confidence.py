@@ -1,6 +1,6 @@
 """Fit the confidence on simulated studies of held-out compounds, and write it into the package's data.
 
-The searches take a quarter of an hour, so they are kept in the file `--cases`, which
+The searches take a quarter of a CPU hour, so they are kept in the file `--cases`, which
 `benchmarks/confidence.py` reads too.
 """
 
@@ -17,11 +17,14 @@ from weights.unknown import Unknown
 
 from ms2rank.classes.classifier import shipped_classifier
 from ms2rank.compounds.database import EMBEDDED, Database
+from ms2rank.parallel.mapping import batched, ordered_map
 from ms2rank.search.belief.forming import WEIGHTS
 from ms2rank.training.fused.holdout import divide_with_whole_series
-from ms2rank.training.library import read_library
+from ms2rank.training.library import Ion, read_library
 
 CASES = Path(__file__).resolve().parents[1] / "build" / "confidence-cases.pickle"
+
+_BATCH = 50
 
 
 def main() -> None:
@@ -44,13 +47,16 @@ def fit_confidence(model: Path, pool: Path, libraries: Sequence[Path], file: Pat
     )
     cases = read_cases(file) if file.exists() else []
     file.parent.mkdir(exist_ok=True)
+
+    def examine(batch: Sequence[Ion]) -> list[Case]:
+        return [Examiner(scorers.of(ion), *databases)(ion) for ion in batch]
+
     with file.open("ab") as stream:
-        for ion in ions[len(cases) :]:
-            cases.append(Examiner(scorers.of(ion), *databases)(ion))
-            stream.write(pickle.dumps(cases[-1]))
+        for found in ordered_map(examine, batched(ions[len(cases) :], _BATCH)):
+            cases += found
+            stream.write(b"".join(map(pickle.dumps, found)))
             stream.flush()
-            if len(cases) % 100 == 0:
-                print(f"searched {len(cases):,} of {len(ions):,} spectra", flush=True)
+            print(f"searched {len(cases):,} of {len(ions):,} spectra", flush=True)
     classifier = shipped_classifier()
     WEIGHTS.write_text(json.dumps(fit_belief(examples_of(cases, classifier), classifier)) + "\n")
 
