@@ -42,5 +42,5 @@ $(VENV)/.test: $(VENV)/.plain
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.test
-	$(BIN)/pip install --quiet torch==2.13.0 -e '.[train,fingerprints,cluster,dev]'
+	$(BIN)/pip install --quiet torch==2.13.0 -e '.[train,fingerprints,cluster,raw,dev]'
 	@touch $@

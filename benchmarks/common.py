@@ -14,7 +14,7 @@ from ms2rank.chem.tolerance import Tolerance
 from ms2rank.evaluation.benchmark import MAIN, Claim, Outcome
 from ms2rank.evaluation.measuring import measure
 from ms2rank.evaluation.metrics import Standing, top_percent
-from ms2rank.scorers.scorer import Candidate, Scorer, Scores
+from ms2rank.scorers.protocol import Candidate, Scorer, Scores
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Spectrum

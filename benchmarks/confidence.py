@@ -21,19 +21,19 @@ from fit_confidence import CASES, read_cases
 from weights import studies
 from weights.belief import Example, examples_of, fit_belief
 
-from ms2rank.annotation.confidence import best_confidence, structure_probabilities
-from ms2rank.annotation.coverage import coverage_of
-from ms2rank.annotation.error_rate import q_values
-from ms2rank.annotation.network.graph import build_network
-from ms2rank.annotation.relatives import NEIGHBOUR_WEIGHT, Relatives
 from ms2rank.classes.classifier import shipped_classifier
+from ms2rank.confidence.coverage import coverage_of
+from ms2rank.confidence.error_rate import q_values
+from ms2rank.confidence.relatives import NEIGHBOUR_WEIGHT, Relatives
+from ms2rank.confidence.structures import best_confidence, structure_probabilities
 from ms2rank.evaluation.calibration import calibration_error
+from ms2rank.ions.feature import Feature
+from ms2rank.ions.preparing import Study
+from ms2rank.network.graph import build_network
 from ms2rank.search.belief.belief import Belief
-from ms2rank.search.belief.chances import Kind
+from ms2rank.search.belief.chances import AnswerKind
 from ms2rank.search.belief.forming import BeliefFormer
 from ms2rank.search.rows import Entry, Origin
-from ms2rank.study.feature import Feature
-from ms2rank.study.preparing import Study
 
 PAGE = "methods/confidence.md"
 ABSENT_SHARES = (0.1, 0.5, 0.9)
@@ -49,7 +49,7 @@ class Judged(NamedTuple):
         return Entry(Origin(belief=self.belief), [])
 
 
-Choices = dict[Kind, Judged]
+Choices = dict[AnswerKind, Judged]
 """One spectrum's searches in one source."""
 
 
@@ -70,7 +70,7 @@ def judged(cases: Sequence[studies.Case]) -> dict[str, list[Choices]]:
 def drawn(choices: Sequence[Choices], absent: float, random: np.random.Generator) -> list[Judged]:
     """An answer that is present is as well known as it really is."""
     return [
-        own[Kind.ABSENT if random.random() < absent else min(own)]
+        own[AnswerKind.ABSENT if random.random() < absent else min(own)]
         for own in (choices[at] for at in random.permutation(len(choices))[:STUDY_SIZE])
     ]
 
@@ -96,7 +96,7 @@ def structures(choices: Sequence[Choices], absent: float) -> tuple[float, float,
 def other_claims(choices: Sequence[Choices], absent: float, neighbours: float) -> dict[str, np.ndarray]:
     """For each claim, its confidences and whether it is right. All spectra are one study, with a network."""
     random, taxonomy = np.random.default_rng(0), shipped_classifier().taxonomy
-    study = [own[Kind.ABSENT if random.random() < absent else min(own)] for own in choices]
+    study = [own[AnswerKind.ABSENT if random.random() < absent else min(own)] for own in choices]
     # A second ion of one compound would be a neighbour that is too good.
     study = list({each.example.case.ion.structure: each for each in study}.values())
     shares = coverage_of(each.entry for each in study).shares

@@ -8,8 +8,8 @@ from accuracy import list_names
 from common import ROOT, outcomes, write_table
 from matplotlib.figure import Figure
 
-from ms2rank.annotation.error_rate import q_values
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
+from ms2rank.confidence.error_rate import q_values
 from ms2rank.evaluation.calibration import auroc, calibration_error, reliability
 from ms2rank.scorers.model_folder import SHIPPED_MODELS, ModelFolder
 from ms2rank.scorers.registry import make_scorer

@@ -10,12 +10,12 @@ from torch import Tensor, nn
 
 from ms2rank.scorers.gan.paper_features import MAX_ATOMS, BinnedSpectrum
 from ms2rank.training.gan.networks import Discriminator, ranking_loss
-from ms2rank.training.gan.paper import PaperProfile
+from ms2rank.training.gan.paper import PaperGan
 from ms2rank.training.gan.paper_autoencoders import CHANNELS, node_targets, padding_bias
 from ms2rank.training.gan.paper_discriminator import TOKEN_SIZE, TOKENS, TransformerDiscriminator
 from ms2rank.training.gan.refinement import encode
 from ms2rank.training.gan.rounds import Encoded
-from ms2rank.training.gan.train import Inputs
+from ms2rank.training.gan.train import GanInputs
 from ms2rank.training.gan.version1.networks import SliceDiscriminator
 from ms2rank.training.loop import Trainer, tensors
 from ms2rank.training.optimiser import Optimiser
@@ -73,7 +73,7 @@ class Bilinear(Discriminator):
 
 
 class Probes:
-    def __init__(self, profile: PaperProfile, trainer: Trainer, inputs: Inputs) -> None:
+    def __init__(self, profile: PaperGan, trainer: Trainer, inputs: GanInputs) -> None:
         self._profile, self._inputs = profile, inputs
         self._gan = profile.stage_one(trainer, inputs.measured)
         self._library = profile.encoded(trainer, self._gan, inputs.measured)

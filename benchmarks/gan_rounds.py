@@ -8,7 +8,7 @@ from pathlib import Path
 
 from torch import Tensor
 
-from ms2rank.training.gan.held_out import HeldOut
+from ms2rank.training.gan.held_out import GanHoldout
 from ms2rank.training.gan.profile import Start
 from ms2rank.training.gan.rounds import RoundSettings, play_rounds
 from ms2rank.training.loop import Trainer
@@ -25,7 +25,12 @@ DECOYS = {
 
 
 def top1_by_round(
-    start: Start, held_out: HeldOut, latents: Sequence[Tensor], settings: RoundSettings, steps: int, seed: int
+    start: Start,
+    held_out: GanHoldout,
+    latents: Sequence[Tensor],
+    settings: RoundSettings,
+    steps: int,
+    seed: int,
 ) -> dict[str, list[float]]:
     """The held-out top-1 of GAN-1 to GAN-9, and the steps that each half of a round took."""
     with tempfile.TemporaryDirectory() as folder:

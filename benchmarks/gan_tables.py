@@ -37,10 +37,10 @@ from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.scorers.registry import make_scorer
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.structures import Searcher
-from ms2rank.training.gan.refined import RefinedLatents
-from ms2rank.training.gan.train import Inputs, open_run, profile_of, train_gan
+from ms2rank.training.gan.refined_latents import RefinedLatents
+from ms2rank.training.gan.train import GanInputs, open_run, profile_of, train_gan
 from ms2rank.training.loop import Trainer
-from ms2rank.training.run import RunOptions
+from ms2rank.training.run import TrainingOptions
 
 PAGE = "methods/gan.md"
 PARTS = [f"GAN-{number}" for number in range(ROUNDS + 1)]
@@ -197,7 +197,7 @@ class Trainings:
     def __init__(self, data: Path, work: Path, structures: Path, simulated: Path) -> None:
         libraries = [data / "library" / name for name in ("train.mgf.gz", "more.mgf.gz")]
         self._options = {
-            name: RunOptions(
+            name: TrainingOptions(
                 libraries,
                 structures,
                 work / re.sub(r"\W+", "-", name),
@@ -215,7 +215,7 @@ class Trainings:
             train_gan(self._options[name], *TRAININGS[name])
         return ModelFolder.open(folder)
 
-    def reopened(self, name: str) -> tuple[Any, Trainer, Inputs]:
+    def reopened(self, name: str) -> tuple[Any, Trainer, GanInputs]:
         profile = profile_of(self.model(name))
         run, inputs = open_run(self._options[name], profile)
         return profile, run.trainer, inputs

@@ -13,20 +13,20 @@ from ms2rank.chem.structure import Structure
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.training.featurising import featurised
 from ms2rank.training.gat.held_out import swapped_tree
-from ms2rank.training.gat.paper import PaperProfile
+from ms2rank.training.gat.paper import PaperGat
 from ms2rank.training.gat.samples import Fitted, Samples, Split
 from ms2rank.training.gat.train import export
 from ms2rank.training.gat.validation import validate
 from ms2rank.training.library import split as split_ions
 from ms2rank.training.lists import VALIDATION_ISOMERS, Rivals
 from ms2rank.training.pool import Pool
-from ms2rank.training.run import Run, RunOptions
+from ms2rank.training.run import Run, TrainingOptions
 from ms2rank.training.workspace import Item
 
 TESTS = ("by spectrum", "by compound")
 CONTROL_SPECTRA = 1000
 
-_QUICK = PaperProfile(head_size=64, batch=256, rate=3e-3, muon=True, bit_parts=4, check_steps=250)
+_QUICK = PaperGat(head_size=64, batch=256, rate=3e-3, muon=True, bit_parts=4, check_steps=250)
 SHRUNK = replace(_QUICK, dropout=0.25, decay=0.1, even_ions=True, epochs=30.0)
 """The F1 on new compounds is flat from the 16th epoch on."""
 SHORT = replace(_QUICK, dropout=0.0, epochs=4.0)
@@ -46,7 +46,7 @@ ABLATIONS = {
 def prepared(data: Path) -> tuple[Run, Samples, Split]:
     RESULTS.mkdir(parents=True, exist_ok=True)
     inputs = data / "library/train.mgf.gz", data / "structures/pool.tsv.gz"
-    options = RunOptions(*inputs, RESULTS / "gat", resume=True, progress=print)
+    options = TrainingOptions(*inputs, RESULTS / "gat", resume=True, progress=print)
     run = Run(options, "gat", {}, needing_decoys=lambda ions: split_ions(ions)[1])
     samples = Samples.build(run.trainer, run.library.ions, [ion.spectra for ion in run.library.ions])
     return run, samples, samples.split(0)
@@ -61,7 +61,7 @@ def rival_fingerprints(data: Path) -> dict[Structure, Item]:
     return dict(zip(structures, found, strict=True))
 
 
-def fit(data: Path, profile: PaperProfile) -> tuple[Fitted, Any]:
+def fit(data: Path, profile: PaperGat) -> tuple[Fitted, Any]:
     run, samples, split = prepared(data)
     name = "-".join(str(value) for key, value in asdict(profile).items() if key not in profile.may_change)
     run.trainer.records.clear()
@@ -70,7 +70,7 @@ def fit(data: Path, profile: PaperProfile) -> tuple[Fitted, Any]:
     return fitted, validate(fitted, samples, split, run.pool)
 
 
-def ablation(data: Path, profile: PaperProfile) -> Any:
+def ablation(data: Path, profile: PaperGat) -> Any:
     return remembered((profile,), lambda: fit(data, profile)[1])
 
 

@@ -19,11 +19,11 @@ from simulated_study import FRAGMENT, ISOTOPE, Design, compounds_of, library_fil
 
 import ms2rank
 from ms2rank.base.spool import Spool
+from ms2rank.ions.background.marking import with_background_marked
+from ms2rank.ions.feature import Feature
+from ms2rank.ions.groups.grouping import grouped
+from ms2rank.ions.membership import Role
 from ms2rank.spectra.spectrum import Query
-from ms2rank.study.background.marking import with_background_marked
-from ms2rank.study.feature import Feature
-from ms2rank.study.groups.grouping import grouped
-from ms2rank.study.membership import Role
 
 PAGE = "methods/ion-groups.md"
 DESIGNS = {

@@ -15,12 +15,12 @@ import numpy as np
 from common import write_table
 
 import ms2rank
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import PROTONATED, parse_adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.isotopes import isotope_pattern
 from ms2rank.chem.tolerance import PRECURSOR_TOLERANCE
-from ms2rank.trees.ms1 import MeasuredPattern, measured_pattern
+from ms2rank.formulas.isotope_pattern import MeasuredPattern, measured_pattern
 
 SURE = np.log(0.9)
 MOST_FEATURES, HEAVIEST_MZ, STUDIES = 250, 500.0, 3000

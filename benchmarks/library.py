@@ -17,9 +17,9 @@ from common import write_table
 
 import ms2rank
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
+from ms2rank.libraries.file import StoredLibrary
+from ms2rank.libraries.search import ReferenceLibrary
 from ms2rank.parallel.mapping import ALWAYS, ordered_map
-from ms2rank.scorers.library.search import ReferenceLibrary
-from ms2rank.scorers.library.stored import StoredLibrary
 
 QUERIES = 100
 

@@ -15,15 +15,14 @@ import numpy as np
 from common import write_table
 
 import ms2rank
-from ms2rank.annotation.network.alignment import align
-from ms2rank.annotation.network.graph import build_network
-from ms2rank.annotation.network.pairs import COSINE_DIGITS, EDGE, Effort, mutual_pairs, mutually_best
-from ms2rank.annotation.network.shortlists import MIN_COSINE
-from ms2rank.annotation.network.sketches import MAX_PEAKS, MIN_MATCHED_PEAKS, Sketches, sketches_of
-from ms2rank.base.arrays import Array, Floats
 from ms2rank.base.compiled import njit
+from ms2rank.base.types import Array, Floats
+from ms2rank.ions.preparing import Study
+from ms2rank.network.graph import build_network
+from ms2rank.network.pairs import COSINE_DIGITS, EDGE, Effort, mutual_pairs, mutually_best
+from ms2rank.network.similarity import MIN_COSINE, align
+from ms2rank.network.top_peaks import MAX_PEAKS, MIN_MATCHED_PEAKS, TopPeaks, sketches_of
 from ms2rank.spectra.spectrum import Query
-from ms2rank.study.preparing import Study
 
 MOST_FOR_ALL_PAIRS = 10_000
 HEADER = (
@@ -38,7 +37,7 @@ HEADER = (
 
 
 @njit(nogil=True)
-def similar_pairs(sketches: Sketches, scratch: Floats) -> list[tuple[int, int, float, int]]:
+def similar_pairs(sketches: TopPeaks, scratch: Floats) -> list[tuple[int, int, float, int]]:
     found = []
     for heavier in range(len(sketches.positions)):
         for lighter in range(heavier):
@@ -48,7 +47,7 @@ def similar_pairs(sketches: Sketches, scratch: Floats) -> list[tuple[int, int, f
     return found
 
 
-def ends_of(edges: Array, sketches: Sketches) -> set[tuple[int, int]]:
+def ends_of(edges: Array, sketches: TopPeaks) -> set[tuple[int, int]]:
     return set(zip(*(sketches.positions[edges[end]].tolist() for end in ("lighter", "heavier")), strict=True))
 
 

@@ -16,14 +16,14 @@ import numpy as np
 from common import remembered, write_table
 
 import ms2rank
-from ms2rank.annotation import pooling
 from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.compounds.database import Database
+from ms2rank.confidence import pooling
+from ms2rank.ions.membership import Membership, Role
 from ms2rank.search.lookup import by_formula
 from ms2rank.search.rows import Row
 from ms2rank.spectra.spectrum import Query
-from ms2rank.study.membership import Membership, Role
 
 PAIRS_OF_A_KIND, MAX_ISOMERS, MIN_ISOMERS = 60, 15, 4
 KINDS = ("the same ion", "another ion without a metal", "a sodium or potassium adduct")

@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from ms2rank.chem.adducts import DEPROTONATED, PROTONATED
-from ms2rank.spectra.polarity_check import PolarityCheck
+from ms2rank.ions.ms1_ions import peak_at
+from ms2rank.ions.precursors import corrected_precursor
+from ms2rank.spectra.polarity import PolarityCheck
 from ms2rank.spectra.reading import read_queries
 from ms2rank.spectra.spectrum import Peaks, Spectrum
-from ms2rank.study.ms1_ions import peak_at
-from ms2rank.study.precursors import corrected_precursor
 
 SAMPLE_EVERY = 20
 DRIFTS_PPM = (0, 20, -20)

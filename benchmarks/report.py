@@ -21,7 +21,7 @@ from playwright.sync_api import Page, sync_playwright
 from screenshot import new_page
 
 import ms2rank
-from ms2rank.annotation.network.graph import Edge
+from ms2rank.network.graph import Edge
 from ms2rank.output.report.document import QUERIES_IN_BLOCK, Block, write_document
 
 SEARCHED, FEATURES = 200, 10_000

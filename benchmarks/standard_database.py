@@ -14,9 +14,9 @@ from tempfile import TemporaryDirectory
 from commands import cost_of
 from published_layouts import Molecule, served, write_sources
 
+from ms2rank.compounds.catalogue import STANDARD_NAME, fetched_path
 from ms2rank.compounds.database import Database
 from ms2rank.compounds.formats.reading import read_records
-from ms2rank.compounds.names import STANDARD_NAME, fetched_path
 
 # How many structures each source had in 2026, and where in the table its own start, so that they overlap.
 SOURCES = {

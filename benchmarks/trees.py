@@ -17,11 +17,11 @@ import numpy as np
 
 from ms2rank.chem.adducts import PROTONATED, Adduct, parse_adduct
 from ms2rank.chem.formula import Formula
+from ms2rank.formulas.ranking import rank_formulas
+from ms2rank.formulas.trees.building import build_tree
 from ms2rank.spectra.reading import read_queries
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 from ms2rank.training.trees.examples import HELD_OUT_FOLD, as_measured, one_for_each_ion, read_examples
-from ms2rank.trees.building import build_tree
-from ms2rank.trees.ranking import rank_formulas
 
 SETS = ("casmi2016-tuning", "casmi2016", "casmi2017", "casmi2022", "embl-mcf", "gnps", "massbank", "library")
 NOISY_SETS = ("casmi2016",)  # their precursors are computed

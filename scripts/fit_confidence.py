@@ -20,7 +20,7 @@ from ms2rank.compounds.database import EMBEDDED, Database
 from ms2rank.parallel.mapping import batched, ordered_map
 from ms2rank.search.belief.forming import WEIGHTS
 from ms2rank.training.fused.holdout import divide_with_whole_series
-from ms2rank.training.library import Ion, read_library
+from ms2rank.training.library import LibraryIon, read_library
 
 CASES = Path(__file__).resolve().parents[1] / "build" / "confidence-cases.pickle"
 
@@ -48,7 +48,7 @@ def fit_confidence(model: Path, pool: Path, libraries: Sequence[Path], file: Pat
     cases = read_cases(file) if file.exists() else []
     file.parent.mkdir(exist_ok=True)
 
-    def examine(batch: Sequence[Ion]) -> list[Case]:
+    def examine(batch: Sequence[LibraryIon]) -> list[Case]:
         return [Examiner(scorers.of(ion), *databases)(ion) for ion in batch]
 
     with file.open("ab") as stream:

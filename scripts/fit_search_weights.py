@@ -20,13 +20,13 @@ from weights.unknown import Unknown
 from ms2rank.chem.adducts import default_adducts
 from ms2rank.compounds.database import EMBEDDED, Database
 from ms2rank.compounds.source import Combined
+from ms2rank.ions import ion_evidence
+from ms2rank.ions.ion_evidence import AdductKind
 from ms2rank.search import prior
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.structures import Searcher
-from ms2rank.study import ion_evidence
-from ms2rank.study.ion_evidence import Kind
 from ms2rank.training.fused.holdout import divide_with_whole_series
-from ms2rank.training.library import Ion, read_library
+from ms2rank.training.library import LibraryIon, read_library
 from ms2rank.training.series import series_of
 
 _RENOWN_COMPOUNDS = 4000
@@ -48,7 +48,7 @@ def fit_search_weights(model: Path, pool: Path, libraries: Sequence[Path]) -> No
 
     # The searches start from these two, with every weight that they are to fit left neutral.
     of_spectra = fit_spectrum_weights(learned + unseen, np.random.default_rng(0))
-    neutral: dict[str, Any] = {str(kind): {} for kind in Kind if kind is not Kind.PLAIN}
+    neutral: dict[str, Any] = {str(kind): {} for kind in AdductKind if kind is not AdductKind.PLAIN}
     _write(ion_evidence.WEIGHTS, {"spectrum": of_spectra, "candidate": neutral})
     random = np.random.default_rng(0)
     seen = [ion for ion in learned if ion.adduct not in default_adducts(0)]
@@ -61,7 +61,7 @@ def fit_search_weights(model: Path, pool: Path, libraries: Sequence[Path]) -> No
 
     scorers = HeldOutScorers(model, library)
 
-    def searcher(ion: Ion) -> Searcher:
+    def searcher(ion: LibraryIon) -> Searcher:
         return Searcher(SearchOptions(), scorers.of(ion), database, prior=prior.Prior(uses_renown=True))
 
     searches = [
@@ -81,14 +81,14 @@ def write_joint_weights(joint: dict[str, float], of_spectra: Any, signs: Any) ->
         str(kind): {
             name.partition("/")[2]: value for name, value in joint.items() if name.startswith(f"{kind}/")
         }
-        for kind in Kind
-        if kind is not Kind.PLAIN
+        for kind in AdductKind
+        if kind is not AdductKind.PLAIN
     }
     _write(ion_evidence.WEIGHTS, {"spectrum": of_spectra, "candidate": of_candidates})
     _write(prior.WEIGHTS, {"weight": min(joint["prior"], 1.0), "signs": signs})
 
 
-def _near(database: Combined, ion: Ion) -> Any:
+def _near(database: Combined, ion: LibraryIon) -> Any:
     return database.between(ion.structure.mass - 1e-3, ion.structure.mass + 1e-3)
 
 

@@ -21,7 +21,7 @@ from ms2rank.scorers.model_folder import SHIPPED_MODELS
 from ms2rank.training.classes.train import ClassSettings, train_classes
 from ms2rank.training.everything import TREE_STATISTICS
 from ms2rank.training.fused.train import HELD_OUT, TEACHER_STEPS, train_fused
-from ms2rank.training.run import RunOptions
+from ms2rank.training.run import TrainingOptions
 
 STAGES = ("trees", "scorers", "search", "confidence")
 
@@ -49,7 +49,7 @@ class Stages:
                 list(threads.map(self.run_apart, _PUPILS))
             return {name: self._work / name for name in ("gan", "gat")}
 
-        options = RunOptions(self._libraries, self._pool(), self._work / "fused", **_RESUMABLE)
+        options = TrainingOptions(self._libraries, self._pool(), self._work / "fused", **_RESUMABLE)
         train_fused(options, "tuned", {}, siblings)
         for name in ("fused", *_PUPILS):
             shutil.rmtree(SHIPPED_MODELS / name, ignore_errors=True)
@@ -62,7 +62,7 @@ class Stages:
             if folder.exists():
                 return
             if name == "classes":
-                options = RunOptions(self._libraries, None, folder, **keywords)
+                options = TrainingOptions(self._libraries, None, folder, **keywords)
                 print(train_classes(options, self._data / "structures" / "classes.tsv.gz", ClassSettings()))
             else:
                 ms2rank.train(name, self._libraries, folder, structures=self._pool(), **keywords)

@@ -16,7 +16,8 @@ from tempfile import mkdtemp
 
 from ms2rank import InputError, read_spectra
 from ms2rank.chem.structure import StructureError
-from ms2rank.compounds.formats.reading import read_records, to_compound
+from ms2rank.compounds.formats.reading import read_records
+from ms2rank.compounds.formats.record import to_compound
 
 STRUCTURE_SUFFIXES = {".csv", ".tsv", ".sdf", ".smi", ".dat", ".psv", ".xlsx", ".zip", ".ms2db"}
 LARGEST_SEED = 300_000

@@ -37,5 +37,5 @@ jobs:
       - name: Test what Windows can run
         if: runner.os == 'Windows'
         run: >-
-          python -m pytest tests/test_windows.py tests/annotation tests/chem tests/evaluation tests/fragments
-          tests/output tests/scorers tests/search tests/study tests/trees
+          python -m pytest tests/test_windows.py tests/confidence tests/network tests/chem tests/evaluation tests/fragments
+          tests/output tests/scorers tests/search tests/ions tests/formulas

@@ -18,7 +18,7 @@ from embedded.archives import Archive, data_file, data_files
 from embedded.chebi import INDRA
 from embedded.entry import MAX_MASS_DA, Entry
 from ms2rank.compounds.knowledge import Knowledge
-from ms2rank.compounds.naming import is_registry_number
+from ms2rank.compounds.synonyms import is_registry_number
 
 CHEMICALS = Archive(
     "chemicals",

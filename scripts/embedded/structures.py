@@ -19,9 +19,9 @@ from ms2rank.compounds.formats.cells import ABSENT, clean_label
 from ms2rank.compounds.generated.families import generated_records
 from ms2rank.compounds.generated.lipid_names import lipid_name
 from ms2rank.compounds.knowledge import pooled
-from ms2rank.compounds.manifest import Manifest, standardiser_versions
-from ms2rank.compounds.naming import is_registry_number
+from ms2rank.compounds.manifest import DatabaseManifest, standardiser_versions
 from ms2rank.compounds.row import Row
+from ms2rank.compounds.synonyms import is_registry_number
 from ms2rank.parallel.mapping import batched, ordered_map
 
 SOURCES = ["ChEBI", "PubChem", "LIPID MAPS", "MIBiG", "COCONUT", "LOTUS", "Wikidata", "generated"]
@@ -53,7 +53,9 @@ def write_database(path: Path, downloads: Path, jobs: int | None) -> None:
         else:
             by_smiles[outcome.smiles].append((outcome, entry))
     rows = sorted(map(_merged, by_smiles.values()), key=lambda row: (row.mass, row.smiles))
-    draft = Manifest(0, SOURCES, CREDITS, *standardiser_versions(), dict(rejections.most_common()), {}, [])
+    draft = DatabaseManifest(
+        0, SOURCES, CREDITS, *standardiser_versions(), dict(rejections.most_common()), {}, []
+    )
     with atomic_path(path) as scratch, DatabaseWriter(scratch, [], len(rows)) as writer:
         writer.write(map(Row.cells, rows), Tally(None, "structures stored"))
         writer.finish(draft)

@@ -9,9 +9,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ms2rank.base.arrays import Floats
-from ms2rank.classes.classifier import Classifier, Profile
-from ms2rank.search.belief.chances import LOOKALIKE_NATS, MOST_SPREADS, Kind, candidate_inputs, others_inputs
+from ms2rank.base.types import Floats
+from ms2rank.classes.classifier import Classifier, StructureProfile
+from ms2rank.search.belief.chances import (
+    LOOKALIKE_NATS,
+    MOST_SPREADS,
+    AnswerKind,
+    candidate_inputs,
+    others_inputs,
+)
 from ms2rank.search.belief.forming import BeliefFormer, of_spectrum
 from ms2rank.search.belief.unaided import Unaided, unaided_with
 from ms2rank.search.belief.unlisted import OTHER_FORMULA, class_inputs, formula_inputs
@@ -32,8 +38,8 @@ class Example(NamedTuple):
     case: Case
     outcome: Outcome
     unaided: Unaided
-    profiles: Sequence[Profile]
-    answer: Profile
+    profiles: Sequence[StructureProfile]
+    answer: StructureProfile
     weight: float
 
     @property
@@ -51,7 +57,7 @@ def examples_of(cases: Sequence[Case], classifier: Classifier) -> list[Example]:
         unaided = unaided_with(case.formula_odds, case.spectrum, ions, SearchOptions(), classifier)
         answer = profile(case.ion.structure)
         weight = NATURAL_WEIGHT ** (answer.classes[0] < 0.5)
-        weight *= RARE_WEIGHT ** (case.native_kind is not Kind.WELL_KNOWN)
+        weight *= RARE_WEIGHT ** (case.native_kind is not AnswerKind.WELL_KNOWN)
         for outcome in case.outcomes:
             profiles = list(map(profile, outcome.lineup.structures if outcome.lineup else ()))
             examples.append(Example(case, outcome, unaided, profiles, answer, float(weight)))
@@ -61,7 +67,7 @@ def examples_of(cases: Sequence[Case], classifier: Classifier) -> list[Example]:
 def fit_belief(examples: Sequence[Example], classifier: Classifier) -> dict[str, Any]:
     torch.manual_seed(0)
     usual = [each for each in examples if not each.outcome.setting.lacks_products]
-    unlisted = [each for each in usual if each.outcome.kind is Kind.ABSENT and each.place is None]
+    unlisted = [each for each in usual if each.outcome.kind is AnswerKind.ABSENT and each.place is None]
     weights: dict[str, Any] = {"formulas": _fit_formulas(unlisted)}
     former, labels = BeliefFormer(classifier, weights), len(classifier.taxonomy)
 
@@ -128,7 +134,7 @@ def _fit_candidates(
         of_others.append(others_inputs(lineup))
         has_others.append(lineup.others > 0)
         # After the lineup's places come that of all other candidates, and that of none.
-        is_beyond = each.outcome.is_offered and each.outcome.kind is not Kind.ABSENT
+        is_beyond = each.outcome.is_offered and each.outcome.kind is not AnswerKind.ABSENT
         places.append(each.place if each.place is not None else -2 if is_beyond else -1)
     stacked, (table, absent) = np.concatenate(tables), _padded(tables)
     mean, spread = (torch.tensor(part).float() for part in (stacked.mean(axis=0), stacked.std(axis=0) + 1e-3))
@@ -163,10 +169,10 @@ def _fit_candidates(
 
 def _with_equal_kinds(examples: Sequence[Example]) -> list[float]:
     """Within each source, every kind of answer weighs the same. Only then are the chances likelihoods."""
-    of_kind, of_source = Counter[tuple[str, Kind]](), Counter[str]()
+    of_kind, of_source = Counter[tuple[str, AnswerKind]](), Counter[str]()
     for each in examples:
         of_kind[each.outcome.source, each.outcome.kind] += each.weight  # type: ignore[assignment]
-        of_source[each.outcome.source] += each.outcome.kind is Kind.LITTLE_KNOWN
+        of_source[each.outcome.source] += each.outcome.kind is AnswerKind.LITTLE_KNOWN
     return [
         e.weight * of_source[e.outcome.source] / of_kind[e.outcome.source, e.outcome.kind] for e in examples
     ]

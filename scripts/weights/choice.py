@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 
 _NEWTON_STEPS = 30
 

@@ -8,10 +8,10 @@ import numpy as np
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.scorers.fused.scorer import FusedScorer
 from ms2rank.scorers.model_folder import ModelFolder
+from ms2rank.scorers.protocol import Candidate, Scorer, Scores
 from ms2rank.scorers.registry import make_scorer
-from ms2rank.scorers.scorer import Candidate, Scorer, Scores
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.library import Ion, split
+from ms2rank.training.library import LibraryIon, split
 
 
 class _Silent:
@@ -25,11 +25,11 @@ class _Silent:
 class HeldOutScorers:
     """A borrowed part such as `gan` held out only the usual tenth, so for other compounds it is silenced."""
 
-    def __init__(self, model: Path, library: Sequence[Ion]) -> None:
+    def __init__(self, model: Path, library: Sequence[LibraryIon]) -> None:
         folder = ModelFolder.open(model)
         self._whole = make_scorer("fused", model)
         self._own_parts = FusedScorer(folder, dict.fromkeys(folder.manifest["parts"], _Silent()))
         self._tenth = {ion.structure for ion in split(library)[1]}
 
-    def of(self, ion: Ion) -> Scorer:
+    def of(self, ion: LibraryIon) -> Scorer:
         return self._whole if ion.structure in self._tenth else self._own_parts

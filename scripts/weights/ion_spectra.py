@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ms2rank.chem.adducts import Adduct, default_adducts, parse_adduct
+from ms2rank.ions.ion_evidence import AdductKind, Clues, common_ions, kind_of
 from ms2rank.spectra.spectrum import Peaks, Spectrum
-from ms2rank.study.ion_evidence import Clues, Kind, common_ions, kind_of
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from weights.choice import Choice, fit_choices
 
 _PLAIN_IONS = 2500
@@ -22,17 +22,21 @@ DIMERS = {
 }
 
 
-def fit_spectrum_weights(ions: Sequence[Ion], random: np.random.Generator) -> dict[str, dict[str, float]]:
+def fit_spectrum_weights(
+    ions: Sequence[LibraryIon], random: np.random.Generator
+) -> dict[str, dict[str, float]]:
     plain = [ion for ion in ions if ion.adduct in default_adducts(0)]
     plain = [plain[at] for at in random.permutation(len(plain))[:_PLAIN_IONS]]
     rivals = [(ion.adduct.polarity, Clues(_spectra(ion, random)[0])) for ion in plain]
-    examples: dict[Kind, list[tuple[Ion, Adduct, Spectrum]]] = {}
+    examples: dict[AdductKind, list[tuple[LibraryIon, Adduct, Spectrum]]] = {}
     for ion in ions:
-        if ion.adduct in common_ions() and kind_of(ion.adduct) not in (Kind.PLAIN, Kind.RADICAL):
+        if ion.adduct in common_ions() and kind_of(ion.adduct) not in (AdductKind.PLAIN, AdductKind.RADICAL):
             examples.setdefault(kind_of(ion.adduct), []).extend(
                 (ion, ion.adduct, s) for s in _spectra(ion, random)
             )
-    examples[Kind.DIMER] = list(_dimers(plain + [i for i in ions if str(i.adduct) == "[M+Na]+"][::4], random))
+    examples[AdductKind.DIMER] = list(
+        _dimers(plain + [i for i in ions if str(i.adduct) == "[M+Na]+"][::4], random)
+    )
 
     fitted = {}
     for kind, own in examples.items():
@@ -48,7 +52,7 @@ def fit_spectrum_weights(ions: Sequence[Ion], random: np.random.Generator) -> di
     return fitted
 
 
-def as_dimer(spectrum: Spectrum, ion: Ion, random: np.random.Generator) -> Spectrum:
+def as_dimer(spectrum: Spectrum, ion: LibraryIon, random: np.random.Generator) -> Spectrum:
     """Libraries have no dimers. One falls apart first, so its spectrum is the monomer's at a lower energy."""
     dimer, mass = DIMERS[ion.adduct], ion.structure.mass
     monomer_mz, dimer_mz, peaks = ion.adduct.mz(mass), dimer.mz(mass), spectrum.peaks
@@ -66,16 +70,18 @@ def as_dimer(spectrum: Spectrum, ion: Ion, random: np.random.Generator) -> Spect
     )
 
 
-def _dimers(ions: Sequence[Ion], random: np.random.Generator) -> Iterator[tuple[Ion, Adduct, Spectrum]]:
+def _dimers(
+    ions: Sequence[LibraryIon], random: np.random.Generator
+) -> Iterator[tuple[LibraryIon, Adduct, Spectrum]]:
     for ion in ions[::3]:
         yield ion, DIMERS[ion.adduct], as_dimer(_spectra(ion, random)[0], ion, random)
 
 
-def _spectra(ion: Ion, random: np.random.Generator) -> list[Spectrum]:
+def _spectra(ion: LibraryIon, random: np.random.Generator) -> list[Spectrum]:
     return [ion.spectra[at] for at in random.permutation(len(ion.spectra))[:_SPECTRA_OF_AN_ION]]
 
 
-def _balanced(owners: Sequence[Ion]) -> list[float]:
+def _balanced(owners: Sequence[LibraryIon]) -> list[float]:
     """A weight for each example, from the ion that it belongs to."""
     of_source: dict[str, set[int]] = {}
     for ion in owners:

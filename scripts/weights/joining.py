@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ms2rank.chem.adducts import Adduct
+from ms2rank.ions.ion_evidence import AdductKind, common_ions, kind_of
 from ms2rank.search.ions import groups_of
-from ms2rank.study.ion_evidence import Kind, common_ions, kind_of
 from weights.choice import Choice, fit_choices
 from weights.searches import Hit
 
@@ -32,5 +32,5 @@ def fit_joint_weights(searches: Sequence[Search]) -> dict[str, float]:
 
 def _features(hit: Hit) -> dict[str, float]:
     kind = kind_of(hit.adduct)
-    groups = () if kind is Kind.PLAIN else groups_of(hit.compound.structure)
+    groups = () if kind is AdductKind.PLAIN else groups_of(hit.compound.structure)
     return {"score": hit.score, "prior": hit.prior, **{f"{kind}/{group}": 1.0 for group in groups}}

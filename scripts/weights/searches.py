@@ -9,11 +9,11 @@ import numpy as np
 
 from ms2rank.chem.adducts import Adduct, default_adducts
 from ms2rank.compounds.compound import Compound
+from ms2rank.ions.feature import Feature
+from ms2rank.ions.ion_evidence import common_ions, ion_evidence
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.study.feature import Feature
-from ms2rank.study.ion_evidence import common_ions, ion_evidence
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from weights.ion_spectra import DIMERS, as_dimer
 
 _OF_A_PLAIN_ION, _OF_ANOTHER_ION, _FEWEST_UNSEEN = 300, 70, 30  # queries
@@ -21,7 +21,7 @@ _PRECURSOR_NOISE_PPM = 2.0  # a library's precursors are often computed
 
 
 class Asked(NamedTuple):
-    ion: Ion
+    ion: LibraryIon
     spectrum: Spectrum
     """It states its true adduct."""
 
@@ -36,9 +36,11 @@ class Hit(NamedTuple):
     is_true: bool
 
 
-def questions(unseen: Sequence[Ion], seen: Sequence[Ion], random: np.random.Generator) -> list[Asked]:
+def questions(
+    unseen: Sequence[LibraryIon], seen: Sequence[LibraryIon], random: np.random.Generator
+) -> list[Asked]:
     """One spectrum of each of some ions. Only a rare adduct is filled up with ions that were trained on."""
-    by_adduct: defaultdict[Adduct, list[Ion]] = defaultdict(list)
+    by_adduct: defaultdict[Adduct, list[LibraryIon]] = defaultdict(list)
     for ions, most in ((unseen, _OF_ANOTHER_ION), (seen, _FEWEST_UNSEEN)):
         for ion in (ions[at] for at in random.permutation(len(ions))):
             room = _OF_A_PLAIN_ION if ions is unseen and ion.adduct in default_adducts(0) else most
@@ -55,7 +57,7 @@ def questions(unseen: Sequence[Ion], seen: Sequence[Ion], random: np.random.Gene
     return [Asked(ion, _as_measured(ion, spectrum, random)) for ion, spectrum in asked]
 
 
-def _as_measured(ion: Ion, spectrum: Spectrum, random: np.random.Generator) -> Spectrum:
+def _as_measured(ion: LibraryIon, spectrum: Spectrum, random: np.random.Generator) -> Spectrum:
     assert spectrum.adduct
     mz = spectrum.adduct.mz(ion.structure.mass) * (1 + random.normal(0, _PRECURSOR_NOISE_PPM * 1e-6))
     return replace(spectrum, precursor_mz=mz, precursor_rounding=0.0)

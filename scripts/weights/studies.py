@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ms2rank.compounds.compound import Compound
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.knowledge import NOTHING_KNOWN
 from ms2rank.compounds.source import Source, merged
-from ms2rank.scorers.scorer import Scorer
-from ms2rank.search.belief.chances import WELL_KNOWN_NATS, Kind, Setting
+from ms2rank.ions.feature import Feature
+from ms2rank.ions.ion_evidence import common_ions
+from ms2rank.scorers.protocol import Scorer
+from ms2rank.search.belief.chances import WELL_KNOWN_NATS, AnswerKind, Setting
 from ms2rank.search.belief.lineup import Lineup
 from ms2rank.search.belief.unaided import formula_odds
 from ms2rank.search.ions import weigh_ions
@@ -21,10 +23,8 @@ from ms2rank.search.options import SearchOptions
 from ms2rank.search.prior import Prior, renown
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.study.feature import Feature
-from ms2rank.study.ion_evidence import common_ions
 from ms2rank.training.fused.queries import queries_of
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 
 EMBEDDED, LARGE = "embedded", "embedded and pool"
 SMALL, PLAIN_EMBEDDED, PLAIN_LARGE = "small", "embedded, no prior", "embedded and pool, no prior"
@@ -38,7 +38,7 @@ _NEARBY_DA = 1.5  # holds some little-known compounds at any mass
 
 class Outcome(NamedTuple):
     source: str
-    kind: Kind
+    kind: AnswerKind
     setting: Setting
     lineup: Lineup | None
     is_offered: bool
@@ -48,9 +48,9 @@ class Outcome(NamedTuple):
 class Case(NamedTuple):
     """One spectrum, and how each of its searches came out."""
 
-    ion: Ion
+    ion: LibraryIon
     spectrum: Spectrum
-    native_kind: Kind
+    native_kind: AnswerKind
     """In the embedded database as it is."""
     formula_odds: Mapping[str, float]
     outcomes: Sequence[Outcome]
@@ -87,7 +87,7 @@ class Examiner:
     embedded: Source
     pool: Source
 
-    def __call__(self, ion: Ion) -> Case:
+    def __call__(self, ion: LibraryIon) -> Case:
         random = np.random.default_rng(zlib.crc32(f"{ion.structure.smiles} {ion.adduct}".encode()))
         spectra = [spectrum for spectrum, _ in queries_of(ion)]
         spectrum = replace(spectra[random.integers(len(spectra))], adduct=ion.adduct)
@@ -97,7 +97,13 @@ class Examiner:
         isobars = self.embedded.between(mass - 1e-3, mass + 1e-3)
         listed = next((each for each in isobars if each.structure.inchikey[:14] == key), None)
         is_well_known = listed is not None and renown(listed) >= WELL_KNOWN_NATS
-        native = Kind.WELL_KNOWN if is_well_known else Kind.LITTLE_KNOWN if listed else Kind.ABSENT
+        native = (
+            AnswerKind.WELL_KNOWN
+            if is_well_known
+            else AnswerKind.LITTLE_KNOWN
+            if listed
+            else AnswerKind.ABSENT
+        )
 
         ions = weigh_ions(spectrum, (), {})
         outcomes = []
@@ -112,33 +118,45 @@ class Examiner:
         return Case(replace(ion, spectra=[]), spectrum, native, odds, outcomes)
 
     def _searches(
-        self, ion: Ion, listed: Compound | None, native: Kind, random: np.random.Generator
-    ) -> Iterator[tuple[str, Kind, Searcher, list[Record]]]:
+        self, ion: LibraryIon, listed: Compound | None, native: AnswerKind, random: np.random.Generator
+    ) -> Iterator[tuple[str, AnswerKind, Searcher, list[StructureRecord]]]:
         for source in (EMBEDDED, LARGE, str(random.choice([SMALL, PLAIN_EMBEDDED, PLAIN_LARGE]))):
             yield from self._in_database(ion, listed, native, source, random)
 
         source = str(random.choice([FEW_ISOMERS, ALL_ISOMERS, WINDOW]))
-        rivals = [Record(each.structure.smiles, id=each.id) for each in self._rivals(ion, source, random)]
-        true = Record(ion.structure.smiles, id="answer")
-        for kind, records in ((Kind.LITTLE_KNOWN, [*rivals, true]), (Kind.ABSENT, rivals)):
+        rivals = [
+            StructureRecord(each.structure.smiles, id=each.id) for each in self._rivals(ion, source, random)
+        ]
+        true = StructureRecord(ion.structure.smiles, id="answer")
+        for kind, records in ((AnswerKind.LITTLE_KNOWN, [*rivals, true]), (AnswerKind.ABSENT, rivals)):
             yield source, kind, Searcher(SearchOptions(), self.scorer), records
         yield from self._in_database(
             ion, listed, native, str(random.choice([UNTRANSFORMED, PRIOR_NONE])), random
         )
 
     def _in_database(
-        self, ion: Ion, listed: Compound | None, native: Kind, source: str, random: np.random.Generator
-    ) -> Iterator[tuple[str, Kind, Searcher, list[Record]]]:
+        self,
+        ion: LibraryIon,
+        listed: Compound | None,
+        native: AnswerKind,
+        source: str,
+        random: np.random.Generator,
+    ) -> Iterator[tuple[str, AnswerKind, Searcher, list[StructureRecord]]]:
         parts = (self.embedded, self.pool) if source in (LARGE, PLAIN_LARGE) else (self.embedded,)
         has_prior, transforms = (
             source in (EMBEDDED, LARGE, UNTRANSFORMED),
             source not in (UNTRANSFORMED, PRIOR_NONE),
         )
-        answers = {Kind.LITTLE_KNOWN: listed or Compound(ion.structure, "answer"), Kind.ABSENT: None}
-        if has_prior and native is Kind.WELL_KNOWN:
-            answers[Kind.WELL_KNOWN] = listed
-        if native is Kind.WELL_KNOWN or (native is Kind.ABSENT and source in (EMBEDDED, UNTRANSFORMED)):
-            answers[Kind.LITTLE_KNOWN] = self._little_known(ion, source, random)
+        answers = {
+            AnswerKind.LITTLE_KNOWN: listed or Compound(ion.structure, "answer"),
+            AnswerKind.ABSENT: None,
+        }
+        if has_prior and native is AnswerKind.WELL_KNOWN:
+            answers[AnswerKind.WELL_KNOWN] = listed
+        if native is AnswerKind.WELL_KNOWN or (
+            native is AnswerKind.ABSENT and source in (EMBEDDED, UNTRANSFORMED)
+        ):
+            answers[AnswerKind.LITTLE_KNOWN] = self._little_known(ion, source, random)
         for kind, answer in answers.items():
             database = _Changed(
                 parts, ion.structure.inchikey[:14], answer, _SMALL_SHARE if source == SMALL else 1
@@ -150,7 +168,7 @@ class Examiner:
                 [],
             )
 
-    def _little_known(self, ion: Ion, source: str, random: np.random.Generator) -> Compound:
+    def _little_known(self, ion: LibraryIon, source: str, random: np.random.Generator) -> Compound:
         """With what is known of some little-known compound, so that its own prior does not give it away."""
         nearby = self.embedded.between(ion.structure.mass - _NEARBY_DA, ion.structure.mass + _NEARBY_DA)
         donors = (nearby[at] for at in random.permutation(len(nearby)))
@@ -158,7 +176,7 @@ class Examiner:
         is_of_pool = source == LARGE and random.random() < 0.75
         return Compound(ion.structure, "answer", known=NOTHING_KNOWN if is_of_pool else known)
 
-    def _rivals(self, ion: Ion, source: str, random: np.random.Generator) -> list[Compound]:
+    def _rivals(self, ion: LibraryIon, source: str, random: np.random.Generator) -> list[Compound]:
         structure, width = ion.structure, _WINDOW_DA if source == WINDOW else 1e-5
         database = self.embedded if source == WINDOW else self.pool
         rivals = [

@@ -94,7 +94,7 @@ def test_build_inspect_and_search_a_database(cli, quirks, tmp_path):
 
 
 def test_formula_ranks_and_writes_trees(cli, quirks, tmp_path):
-    from ms2rank.trees.sirius import read_tree
+    from ms2rank.formulas.trees.sirius import read_tree
 
     run = cli("formula", quirks / "one-bad-record.mgf", "--top", 1, "--elements", "CHNO", "--trees", tmp_path)
     assert [row["status"] for row in run.rows[:4]] == ["skipped"] * 3 + ["ok"]

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 import pytest
 
 from ms2rank.compounds.build.building import build_database
-from ms2rank.compounds.names import PUBCHEM_NAME, offers
+from ms2rank.compounds.catalogue import PUBCHEM_NAME, offers
 from ms2rank.compounds.online import pacing, pug_rest, requesting
-from ms2rank.scorers.library.names import library_offers
+from ms2rank.libraries.catalogue import library_offers
 
 
 @pytest.fixture(autouse=True)

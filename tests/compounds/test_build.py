@@ -2,7 +2,8 @@ import pytest
 
 from ms2rank.base.errors import InputError
 from ms2rank.compounds import manifest
-from ms2rank.compounds.build import sorting, standardising
+from ms2rank.compounds.build import merging as sorting
+from ms2rank.compounds.build import standardising
 from ms2rank.compounds.build.building import build_database
 from ms2rank.compounds.database import Database
 

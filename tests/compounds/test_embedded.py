@@ -4,7 +4,7 @@ from ms2rank.base.resources import DATA
 from ms2rank.chem.structure import standardise
 from ms2rank.compounds.database import EMBEDDED, Database
 from ms2rank.compounds.generated.families import generated_records
-from ms2rank.compounds.naming import is_registry_number
+from ms2rank.compounds.synonyms import is_registry_number
 
 CAFFEINE = "Cn1cnc2c1c(=O)n(C)c(=O)n2C"
 

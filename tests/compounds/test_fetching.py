@@ -10,7 +10,7 @@ from rdkit import Chem
 import ms2rank
 from ms2rank import InputError
 from ms2rank.compounds.cache import cache_folder
-from ms2rank.compounds.names import offers
+from ms2rank.compounds.catalogue import offers
 from ms2rank.compounds.online import download, requesting
 from ms2rank.parallel.crash_isolation import Spreader
 

@@ -10,7 +10,7 @@ import pytest
 import ms2rank
 from ms2rank import InputError
 from ms2rank.compounds.cache import cache_folder
-from ms2rank.scorers.library.names import library_offers
+from ms2rank.libraries.catalogue import library_offers
 
 CAFFEINE = "Cn1cnc2c1c(=O)n(C)c(=O)n2C"
 INCHI = "1S/C8H10N4O2/c1-10-4-9-6-5(10)7(13)12(3)8(14)11(6)2/h4H,1-3H3"

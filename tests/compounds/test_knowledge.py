@@ -7,12 +7,12 @@ from rdkit import Chem
 
 from ms2rank.compounds.build.building import build_database
 from ms2rank.compounds.database import Database
-from ms2rank.compounds.formats.candidate_lists import read_candidate_lists
 from ms2rank.compounds.formats.cells import count_in, number_in
-from ms2rank.compounds.formats.reading import read_records, to_compound
+from ms2rank.compounds.formats.reading import read_candidate_lists, read_records
+from ms2rank.compounds.formats.record import to_compound
 from ms2rank.compounds.knowledge import Knowledge, Organism, pooled
-from ms2rank.compounds.naming import is_registry_number
 from ms2rank.compounds.source import Combined
+from ms2rank.compounds.synonyms import is_registry_number
 
 COFFEE = Organism("Coffea arabica var. typica", "Coffea", "Rubiaceae")
 PUBCHEMLITE = (

@@ -9,7 +9,8 @@ from ms2rank.base.errors import InputError
 from ms2rank.compounds.build.building import build_database
 from ms2rank.compounds.formats import xlsx
 from ms2rank.compounds.formats.cells import MAX_LABEL_CHARACTERS
-from ms2rank.compounds.formats.reading import Record, read_records, to_compound
+from ms2rank.compounds.formats.reading import read_records
+from ms2rank.compounds.formats.record import StructureRecord, to_compound
 
 METACYC = """\
 UNIQUE-ID - ALPHA-TERPINEOL
@@ -47,13 +48,13 @@ def test_metacyc_entries(tmp_path, encoding):
     terpineol, generic, methanol = read_records(path)
     assert terpineol[:3] == ("CC1=CCC(CC1)C(C)(C)O", "ALPHA-TERPINEOL", "(S)-α-terpineol")
     assert terpineol.fallback.startswith("InChI=1S/C10H18O")
-    assert generic == Record("", "Alcohols", "an alcohol", position=512)
+    assert generic == StructureRecord("", "Alcohols", "an alcohol", position=512)
     assert (to_compound(methanol).structure.smiles, methanol.name) == ("CO", "CH3OH, é")
 
 
 def test_half_a_smiles_is_no_structure(tmp_path):
     (path := tmp_path / "compounds.dat").write_text("UNIQUE-ID - BUTANOL\nSMILES - CCC")
-    assert list(read_records(path)) == [Record("", "BUTANOL", position=1)]
+    assert list(read_records(path)) == [StructureRecord("", "BUTANOL", position=1)]
 
 
 def test_hmdb_is_read_from_its_archive(tmp_path, caplog):

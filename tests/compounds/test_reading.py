@@ -7,8 +7,8 @@ from rdkit import Chem
 
 from ms2rank.base.errors import InputError
 from ms2rank.chem.structure import StructureError
-from ms2rank.compounds.formats.candidate_lists import read_candidate_lists
-from ms2rank.compounds.formats.reading import Record, read_records, to_compound
+from ms2rank.compounds.formats.reading import read_candidate_lists, read_records
+from ms2rank.compounds.formats.record import StructureRecord, to_compound
 
 
 def read_compounds(path):
@@ -54,19 +54,23 @@ def test_metfrag_files_are_one_list_of_candidates(shared, file, count):
     assert (query, len(records)) == ("", count)
     assert all(record.id.removeprefix("HMDB")[0].isdigit() for record in records)
     for record in records[:15]:
-        from_inchi = to_compound(Record(record.fallback))
+        from_inchi = to_compound(StructureRecord(record.fallback))
         assert to_compound(record).structure.formula == from_inchi.structure.formula
 
 
 def test_the_id_falls_back_to_the_name_and_then_the_inchikey():
-    records = [Record("CCO", "702", "ethanol"), Record("CCO", name="ethanol"), Record("CCO", position=4)]
+    records = [
+        StructureRecord("CCO", "702", "ethanol"),
+        StructureRecord("CCO", name="ethanol"),
+        StructureRecord("CCO", position=4),
+    ]
     assert [to_compound(record).id for record in records] == ["702", "ethanol", "LFQSCWFLJHTTHZ-UHFFFAOYSA-N"]
 
 
 def test_the_inchi_serves_when_the_smiles_is_broken():
-    assert to_compound(Record("C(", fallback="InChI=1S/CH4O/c1-2/h2H,1H3")).structure.smiles == "CO"
+    assert to_compound(StructureRecord("C(", fallback="InChI=1S/CH4O/c1-2/h2H,1H3")).structure.smiles == "CO"
     with pytest.raises(StructureError, match="SMILES"):
-        to_compound(Record("C(", fallback="InChI=?"))
+        to_compound(StructureRecord("C(", fallback="InChI=?"))
 
 
 @pytest.mark.parametrize("name", ["a.sdf", "a.SDF.gz", "misnamed.txt"])
@@ -109,7 +113,7 @@ def workbook(tmp_path):
 def test_every_sheet_with_structures_is_read(workbook):
     packed = workbook.with_suffix(".xlsx.gz")
     packed.write_bytes(gzip.compress(workbook.read_bytes()))
-    expected = [Record("CC(=O)O", "176", name, position=4) for name in ("acids", "bases")]
+    expected = [StructureRecord("CC(=O)O", "176", name, position=4) for name in ("acids", "bases")]
     assert list(read_records(workbook)) == list(read_records(packed)) == expected
 
 

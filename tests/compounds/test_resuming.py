@@ -13,8 +13,7 @@ from ms2rank.base.errors import InputError
 from ms2rank.compounds import manifest
 from ms2rank.compounds.build import checkpoint as checkpoints
 from ms2rank.compounds.build import precomputing, standardising, writing
-from ms2rank.compounds.build.checkpoint import Checkpoint
-from ms2rank.compounds.build.locking import claimed
+from ms2rank.compounds.build.checkpoint import BuildCheckpoint, claimed
 from ms2rank.compounds.build.spreading import Spreading
 from ms2rank.compounds.database import Database
 
@@ -104,7 +103,7 @@ def test_two_builds_do_not_share_an_output(build, lines, tmp_path):
 def test_checkpoint_version_1_still_resumes(build, make_encoder, monkeypatch, tmp_path):
     folder = shutil.copytree(VERSION_1, tmp_path / "built.ms2db.resume")
     settings = json.loads((folder / "header.log").read_text().partition(" ")[2])["settings"]
-    assert Checkpoint(folder).obstacle(settings) is None
+    assert BuildCheckpoint(folder).obstacle(settings) is None
     monkeypatch.setattr(
         "ms2rank.compounds.build.building._settings", lambda *_: settings
     )  # it names old releases
@@ -143,7 +142,7 @@ def test_the_command_resumes_after_a_real_fault(build, lines, cli, tmp_path, fau
         [sys.executable, "-c", FAULTY_COMMAND, fault, *command], capture_output=True, text=True
     )
     assert run.returncode == status and message in run.stderr and "Traceback" not in run.stderr
-    assert path.read_bytes() == whole and Checkpoint(tmp_path / "built.ms2db.resume").holds_work
+    assert path.read_bytes() == whole and BuildCheckpoint(tmp_path / "built.ms2db.resume").holds_work
     path.unlink()
     assert cli(*command, "--resume").status == 0 and path.read_bytes() == whole
     assert {path.name for path in tmp_path.iterdir()} == {"source.csv", "built.ms2db"}

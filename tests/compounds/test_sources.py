@@ -6,7 +6,7 @@ import pytest
 
 import ms2rank
 from ms2rank.compounds.database import EMBEDDED
-from ms2rank.compounds.formats.reading import Record, to_compound
+from ms2rank.compounds.formats.record import StructureRecord, to_compound
 from ms2rank.compounds.opening import searchable
 from ms2rank.compounds.source import merged
 
@@ -24,7 +24,7 @@ def test_a_compound_in_two_databases_is_one_with_both_ids(build, make_encoder, t
 
 
 def test_another_releases_spelling_is_the_same_compound():
-    ours = to_compound(Record("CCO", "a"))
+    ours = to_compound(StructureRecord("CCO", "a"))
     theirs = replace(ours, structure=replace(ours.structure, smiles="OCC"), id="b", stored={"v1": b"OCC"})
     assert merged([[ours], [theirs]]) == [replace(ours, id="a;b")]
 

@@ -13,9 +13,10 @@ from ms2rank.compounds import finishing
 from ms2rank.compounds.build.building import build_database
 from ms2rank.compounds.build.spreading import Spreading
 from ms2rank.compounds.cache import cache_folder
+from ms2rank.compounds.catalogue import default_name, offers
 from ms2rank.compounds.database import Database
-from ms2rank.compounds.formats.reading import Record, read_records
-from ms2rank.compounds.names import default_name, offers
+from ms2rank.compounds.formats.reading import read_records
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.online import standard
 from ms2rank.compounds.opening import searchable
 from ms2rank.compounds.pending import put_off
@@ -181,7 +182,7 @@ def test_an_unusable_inchi_falls_back_on_its_smiles_or_is_named(build, caplog):
     ],
 )
 def test_only_a_plain_molecule_is_put_off(inchi):
-    assert put_off(record := Record("C", inchi=inchi)) is record
+    assert put_off(record := StructureRecord("C", inchi=inchi)) is record
 
 
 def test_a_part_of_the_pool_gives_what_a_full_build_gives(publish, shared, tmp_path):

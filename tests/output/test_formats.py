@@ -12,7 +12,7 @@ from rich.console import Console
 
 import ms2rank
 from ms2rank.output import xlsx
-from ms2rank.output.cells import inert, one_line
+from ms2rank.output.content import inert, one_line
 from ms2rank.output.terminal import print_table
 
 COLUMNS = {"name": str, "rank": int, "score": float}

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import ms2rank
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.output.report.depiction import depict
 from ms2rank.output.report.entries import details
 from ms2rank.output.report.prediction import simulator_behind
@@ -18,7 +18,7 @@ SEARCHER = Searcher(SearchOptions(top=0), FragmentScorer())
 
 
 def entry_of(query, *smiles):
-    return details(query, SEARCHER(query, [Record(text) for text in smiles]), SEARCHER.options, None)
+    return details(query, SEARCHER(query, [StructureRecord(text) for text in smiles]), SEARCHER.options, None)
 
 
 def test_a_permanent_cation_gets_the_evidence_of_its_own_ion():
@@ -41,7 +41,7 @@ def test_a_long_list_is_cut_and_counted(caffeine):
 def test_the_best_candidates_get_their_predicted_spectra(caffeine):
     query, simulator = Query("a", "1", caffeine), simulator_behind(make_scorer("fragmenter"))
     smiles = ("Cn1cnc2c1c(=O)n(C)c(=O)n2C", "CCCCCCCCCCCCCC", "C")
-    rows = [SEARCHER(query, [Record(text)])[0] for text in smiles]
+    rows = [SEARCHER(query, [StructureRecord(text)])[0] for text in smiles]
     right, wrong, third = details(query, rows, SEARCHER.options, None, simulator)["candidates"]
     peaks = list(zip(*right["predicted"].values(), strict=True))
     assert [found for mz, _, found in peaks if mz == 138.0662] == [1]
@@ -53,7 +53,7 @@ def test_the_best_candidates_get_their_predicted_spectra(caffeine):
 
 def test_evidence_that_fails_costs_only_itself(caffeine):
     query = Query("a", "1", caffeine)
-    rows = [SEARCHER(query, [Record("CCO")])[0] | {"adduct": "?", "score": float("-inf")}]
+    rows = [SEARCHER(query, [StructureRecord("CCO")])[0] | {"adduct": "?", "score": float("-inf")}]
     entry = json.loads(json.dumps(details(query, rows, SEARCHER.options, None), allow_nan=False))
     assert "could not be drawn" in entry["failure"]
     assert entry["candidates"][0]["smiles"] == "CCO"

@@ -8,7 +8,7 @@ import pytest
 
 import ms2rank
 from ms2rank.run import checkpoint
-from ms2rank.run.checkpoint import Checkpoint
+from ms2rank.run.checkpoint import SearchCheckpoint
 from ms2rank.spectra.spectrum import Peaks, Query, Spectrum
 
 # The command line, which sends itself a signal once it has saved ten queries.
@@ -137,7 +137,7 @@ def test_with_nothing_to_resume_the_search_starts(search, caplog):
 def test_version_1_is_still_read(tmp_path):
     query = Query("run.mgf", "7", Spectrum(Peaks([138.0662], [1.0]), 195.0877, 1))
     path = Path(shutil.copy(Path(__file__).parents[1] / "search" / "version1.checkpoint", tmp_path))
-    saved = Checkpoint(path, {"setting": {"top": 1}}, ["query", "name", "score"])
+    saved = SearchCheckpoint(path, {"setting": {"top": 1}}, ["query", "name", "score"])
     assert saved.take_up()
     [done] = saved.replay(iter([(query, ())]))
     assert done.rows == [{"query": "7", "name": "caffeine", "score": 0.25}]

@@ -7,7 +7,7 @@ from ms2rank.scorers.gat.pieces import SLOTS
 from ms2rank.scorers.gat.set_bits import SetBits
 from ms2rank.scorers.gat.tuned_features import CountGraph
 from ms2rank.scorers.gat.tuned_fingerprint import TunedFingerprint
-from ms2rank.scorers.nodes import ELEMENTS
+from ms2rank.scorers.tree_arrays import ELEMENTS
 
 ETHERS = [standardise(smiles) for smiles in ("CCCOC", "CCOCC")]
 

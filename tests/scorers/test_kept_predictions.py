@@ -7,11 +7,11 @@ from ms2rank.base.errors import InputError
 from ms2rank.chem.adducts import PROTONATED, parse_adduct
 from ms2rank.chem.structure import standardise
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
-from ms2rank.scorers.fragmenter.kept import LIMIT_VARIABLE, KeptPredictions
+from ms2rank.scorers.fragmenter.cache import LIMIT_VARIABLE, KeptPredictions
 from ms2rank.scorers.fragmenter.simulation import TwoPassSimulator
 from ms2rank.scorers.model_folder import SHIPPED_MODELS, ModelFolder
+from ms2rank.scorers.protocol import Candidate
 from ms2rank.scorers.registry import make_scorer
-from ms2rank.scorers.scorer import Candidate
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 
 SPECTRUM = Spectrum(Peaks([65.0386, 93.0335, 110.06], [1, 2, 9]), 152.0706, 1)

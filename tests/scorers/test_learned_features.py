@@ -11,11 +11,11 @@ from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
 from ms2rank.chem.topology import ring_sizes
 from ms2rank.fragments.likeliest import likeliest_fragments
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
-from ms2rank.scorers.fingerprint.table import Table
+from ms2rank.scorers.fingerprint.table import EmbeddingTable
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import Observed, match_peaks
 from ms2rank.scorers.fragmenter.version1.batching import make_batch
-from ms2rank.scorers.fragmenter.version1.ions import Precursor
+from ms2rank.scorers.fragmenter.version1.ions import Version1Precursor
 from ms2rank.scorers.model_folder import ModelFolder, checksum
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 
@@ -70,7 +70,9 @@ def test_an_ion_is_matched_to_its_peak(smiles, adduct, explained, foreign):
     structure, ion = standardise(smiles), parse_adduct(adduct)
     spectrum = Spectrum(Peaks([*explained, foreign], np.ones(len(explained) + 1)), ion.mz(structure.mass))
     observed = Observed.of(spectrum, ion, FRAGMENT_TOLERANCE)
-    batch = make_batch([(Molecule.of(molecular_graph(structure), 200), Precursor.of(structure.mass, ion))])
+    batch = make_batch(
+        [(Molecule.of(molecular_graph(structure), 200), Version1Precursor.of(structure.mass, ion))]
+    )
     peak, fit = match_peaks(batch.mz[0], observed)
     assert observed.mz[np.unique(peak[fit > 0.9])].tolist() == explained
 
@@ -79,9 +81,11 @@ def test_four_bits_keep_a_sum_of_vectors(tmp_path):
     random = np.random.default_rng(0)
     vectors, offset = random.normal(size=(50, 64)) * random.random((50, 1)), random.normal(size=64)
     (tmp_path / "table").write_bytes(
-        saved := Table.of(np.arange(50), np.ones(50), vectors, offset).to_bytes()
+        saved := EmbeddingTable.of(np.arange(50), np.ones(50), vectors, offset).to_bytes()
     )
-    table = Table(**ModelFolder(tmp_path, {"files": {"table": checksum(saved)}}).read_arrays("table"))
+    table = EmbeddingTable(
+        **ModelFolder(tmp_path, {"files": {"table": checksum(saved)}}).read_arrays("table")
+    )
     rows, values = np.arange(0, 50, 3), random.random(17).astype(np.float32)
     exact = values @ vectors[rows]
     assert np.linalg.norm(table.embed(rows, values) - offset - exact) < 0.15 * np.linalg.norm(exact)

@@ -5,7 +5,7 @@ import pytest
 import ms2rank
 from ms2rank.chem.structure import standardise
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
-from ms2rank.scorers.library.search import ReferenceLibrary
+from ms2rank.libraries.search import ReferenceLibrary
 
 CAFFEINE = "Cn1c(=O)c2c(ncn2C)n(C)c1=O"
 ISOMER = "CN(C)N=Nc1ccc([N+](=O)[O-])cc1"

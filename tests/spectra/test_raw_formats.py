@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from ms2rank.base.errors import InputError
-from ms2rank.spectra.formats import binary, numpress
+from ms2rank.spectra.formats import binary
+from ms2rank.spectra.formats import binary as numpress
 from ms2rank.spectra.spectrum import Isolation
 
 MZ, INTENSITY = [110.0713, 138.0662], [260, 1000]

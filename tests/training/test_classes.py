@@ -8,7 +8,7 @@ from ms2rank.classes.classifier import Classifier
 from ms2rank.scorers.model_folder import SHIPPED_MODELS, ModelFolder
 from ms2rank.training.classes.train import ClassSettings, train_classes
 from ms2rank.training.pool import isomer_groups
-from ms2rank.training.run import RunOptions
+from ms2rank.training.run import TrainingOptions
 from ms2rank.training.simulated import read_simulated, write_simulated
 
 
@@ -42,7 +42,7 @@ def test_the_classifier_learns_the_labels_of_a_table(toy, simulated, tmp_path):
     ]
     (tmp_path / "labels.tsv").write_text("smiles\tpathway\tsuperclass\tclass\n" + "".join(rows))
     ms2rank.build_database(toy / "pool.smi", tmp_path / "listed.ms2db", precompute=False)
-    options = RunOptions(toy / "library.mgf", None, tmp_path / "classes", simulated=simulated)
+    options = TrainingOptions(toy / "library.mgf", None, tmp_path / "classes", simulated=simulated)
     settings = ClassSettings(width=16, structure_steps=40, spectrum_steps=5)
     train_classes(options, tmp_path / "labels.tsv", settings, tmp_path / "listed.ms2db")
     classifier = Classifier(ModelFolder.open(tmp_path / "classes"))

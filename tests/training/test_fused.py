@@ -14,18 +14,18 @@ from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import standardise
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.precursor import Precursor
-from ms2rank.scorers.fragmenter.selection import formula_groups
+from ms2rank.scorers.fragmenter.shortlist import formula_groups
 from ms2rank.scorers.fragmenter.simulation import ENCODER, SHARING, Simulated, TwoPassSimulator
-from ms2rank.scorers.fused.ranker import Ranker
+from ms2rank.scorers.fused.ranker import LinearRanker
 from ms2rank.scorers.fused.scorer import FUSION
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.training.export import load_onnx_weights
 from ms2rank.training.fingerprint.sparse import CentredRows, principal_axes, ridge
-from ms2rank.training.fragmenter.encoder import Encoder
+from ms2rank.training.fragmenter.encoder import FragmentEncoder
 from ms2rank.training.fragmenter.networks import FragmentNetworks
 from ms2rank.training.fragmenter.sharing import Sharing
 from ms2rank.training.fused.holdout import divide, divide_with_whole_series, held_out_sources
-from ms2rank.training.library import Ion, read_library
+from ms2rank.training.library import LibraryIon, read_library
 
 TINY = {
     "networks": 2,
@@ -77,7 +77,7 @@ def test_each_scorer_of_the_model_has_learned_the_toy_library(toy, model, ions, 
 def test_the_exported_networks_equal_pytorchs_at_any_size_and_padding(model, adduct):
     folder, adduct = ModelFolder.open(model), parse_adduct(adduct)
     networks = FragmentNetworks(
-        [Encoder(32, 2, 32, 0.0) for _ in "ab"], [Sharing(32) for _ in "ab"], 24
+        [FragmentEncoder(32, 2, 32, 0.0) for _ in "ab"], [Sharing(32) for _ in "ab"], 24
     ).eval()
     load_onnx_weights(networks.encoders, folder.read(ENCODER))
     load_onnx_weights(networks.sharings, folder.read(SHARING))
@@ -111,7 +111,7 @@ def test_a_spectrum_is_predicted_for_each_energy_where_the_model_knows_them(mode
 
 
 def test_only_a_close_library_match_overrules_the_other_evidence(model):
-    ranker = Ranker.of(ModelFolder.open(model).read_json(FUSION)["with library"]["ranker"])
+    ranker = LinearRanker.of(ModelFolder.open(model).read_json(FUSION)["with library"]["ranker"])
     ranker = replace(ranker, weights={"fragmenter.score": [1.0], "library.identity": [0.0]}, sharpness=[])
     for identity, best in ((0.8, 0), (0.95, 1)):
         features = {"fragmenter.score": np.array([5.0, 0.0]), "library.identity": np.array([0.0, identity])}
@@ -152,7 +152,9 @@ def test_a_homologous_series_is_never_on_both_sides(ions):
     heads = ["NCC(=O)O", "NC(CO)C(=O)O", "NCCO", "NCCS", "OCC(=O)O", "NCCCl", "NCCBr", "NCCF", "NO", "NCCCO"]
     series = [[standardise(f"{'C' * n}C(=O){head}") for n in range(2, 10)] for head in heads]
     rings = [standardise(f"C1{'C' * n}{atom}1") for n in range(1, 31) for atom in "NOS"]
-    listed = [Ion(s, ions[0].adduct, [], ["lab"]) for s in (*rings, *(s for own in series for s in own))]
+    listed = [
+        LibraryIon(s, ions[0].adduct, [], ["lab"]) for s in (*rings, *(s for own in series for s in own))
+    ]
     training, held_out = ({ion.structure for ion in side} for side in divide_with_whole_series(listed))
     assert any(set(own) & {ion.structure for ion in divide(listed)[1]} for own in series)
     assert all(bool(training & set(own)) != bool(held_out & set(own)) for own in series)
@@ -173,7 +175,9 @@ def test_an_interrupted_training_ends_with_the_same_model(toy, model, tmp_path, 
 
 
 def test_held_out_compounds_and_sources_are_in_no_training_ion(ions):
-    sourced = [Ion(ion.structure, ion.adduct, ion.spectra, [f"lab {n // 3}"]) for n, ion in enumerate(ions)]
+    sourced = [
+        LibraryIon(ion.structure, ion.adduct, ion.spectra, [f"lab {n // 3}"]) for n, ion in enumerate(ions)
+    ]
     (training, held_out), sources = divide(sourced), held_out_sources(sourced)
     assert len(sources) == 3
     assert not any(ion.fold == 0 or ion.sources[0] in sources for ion in training)

@@ -19,10 +19,10 @@ from ms2rank.scorers.model_folder import SHIPPED_MODELS, ModelFolder
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 from ms2rank.training import loop
 from ms2rank.training.gan import train
-from ms2rank.training.gan.lists import Lists
+from ms2rank.training.gan.lists import GanLists
 from ms2rank.training.gan.paper_discriminator import TransformerDiscriminator
 from ms2rank.training.gan.refinement import encode
-from ms2rank.training.gan.rounds import Matches, RoundSettings, with_decoys
+from ms2rank.training.gan.rounds import LatentPairs, RoundSettings, with_decoys
 from ms2rank.training.library import read_library, split
 from ms2rank.training.simulated import write_simulated
 
@@ -245,9 +245,11 @@ def test_a_peak_meets_its_fragment_on_a_channel(adduct, ion):
 
 
 def test_simulated_isomers_are_drawn_together_as_each_others_decoys():
-    listed = Lists.padded([np.array(own) for own in ([0, 1, 2], [1, 2, 0], [2, 0, 1], [3], [4, 5], [5, 4])])
+    listed = GanLists.padded(
+        [np.array(own) for own in ([0, 1, 2], [1, 2, 0], [2, 0, 1], [3], [4, 5], [5, 4])]
+    )
     group = np.array([0, 0, 0, 1, 2, 2])
-    lists = Lists(listed, np.full(6, 2), 100.0 + group, 1 / np.bincount(group)[group], in_groups=True)
+    lists = GanLists(listed, np.full(6, 2), 100.0 + group, 1 / np.bincount(group)[group], in_groups=True)
     for seed in range(8):
         drawn = lists.draw(np.random.default_rng(seed), 4, 2, 0)
         numbers = drawn.structures[drawn.rows]
@@ -259,7 +261,7 @@ def test_simulated_isomers_are_drawn_together_as_each_others_decoys():
 
 def test_a_generated_decoy_becomes_the_nearest_real_latent_that_is_not_the_answer():
     real, generated = torch.tensor([[0.0], [1.0], [5.0]]), torch.tensor([[0.1]])
-    matches = Matches(torch.zeros(1, 1), real, torch.tensor([[0, 2]]), torch.ones(1, 2, dtype=torch.bool))
+    matches = LatentPairs(torch.zeros(1, 1), real, torch.tensor([[0, 2]]), torch.ones(1, 2, dtype=torch.bool))
 
     def listed(**settings):
         _, structures, rows, _ = with_decoys(matches, generated, RoundSettings(**settings))

@@ -15,10 +15,10 @@ from ms2rank.scorers.gat.graph import EdgeStatistics, adjacency
 from ms2rank.scorers.gat.paper_features import OneHotGraph
 from ms2rank.scorers.gat.scorer import GatScorer
 from ms2rank.scorers.gat.tuned_features import without_peaks
-from ms2rank.scorers.model_folder import ModelFolder, Network
+from ms2rank.scorers.model_folder import ModelFolder, OnnxNetwork
 from ms2rank.training.gat import train
-from ms2rank.training.gat.curve import Curve
-from ms2rank.training.gat.examples import Lists, Simulated
+from ms2rank.training.gat.examples import GatLists, SimulatedTrees
+from ms2rank.training.gat.held_out import Curve
 from ms2rank.training.gat.layers import HEADS, Dropout, GraphAttention, bit_loss
 from ms2rank.training.gat.paper_network import PaperNetwork
 from ms2rank.training.gat.samples import Samples, logits_of, tree_of
@@ -76,7 +76,9 @@ def test_the_paper_profile_exports_what_pytorch_computes(toy, tmp_path, kept):
     figures = train_toy(toy, tmp_path / "model", "paper")
     [fitted] = kept
     graphs = fitted.graphs[-40::5]
-    exported = Network(ModelFolder.open(tmp_path / "model"), "network.onnx")(*fitted.featuriser.batch(graphs))
+    exported = OnnxNetwork(ModelFolder.open(tmp_path / "model"), "network.onnx")(
+        *fitted.featuriser.batch(graphs)
+    )
     np.testing.assert_allclose(
         exported, logits_of(fitted.network, fitted.featuriser, graphs).detach(), atol=0.03
     )
@@ -99,7 +101,7 @@ def test_the_scorer_computes_what_the_tuned_profile_trained(toy, tmp_path, kept,
     [fitted], nodes = kept, tree_of((ions[-1].spectra[0], ions[-1].structure))
     graphs = [fitted.featuriser.featurise(each) for each in (nodes, without_peaks(nodes))]
     items = list(map(fitted.fingerprints.featurise, structures))
-    lists, weights = Lists(graphs, 2 * items, np.ones((2, len(items)), bool)), fitted.comparison["weights"]
+    lists, weights = GatLists(graphs, 2 * items, np.ones((2, len(items)), bool)), fitted.comparison["weights"]
     scored = fitted.network.score(fitted.featuriser, lists, np.array(weights, np.float32))
     own, bare = (scored.substructures + scored.pieces).reshape(2, -1)
     scorer = GatScorer(ModelFolder.open(tmp_path / "model"))
@@ -140,7 +142,7 @@ def test_a_paper_checkpoint_without_the_later_settings_resumes(toy, tmp_path):
 
 def test_each_simulated_tree_is_ranked_among_its_own_group():
     numbers = list(range(6))
-    lists = Simulated(numbers, numbers, np.array([0, 1, 4, 6])).draw(np.random.default_rng(0), 30, 3)
+    lists = SimulatedTrees(numbers, numbers, np.array([0, 1, 4, 6])).draw(np.random.default_rng(0), 30, 3)
     rows = np.split(lists.fingerprints, lists.filled.sum(axis=1).cumsum()[:-1])
     assert [row[0] for row in rows] == lists.graphs
     assert {tuple(sorted(row)) for row in rows} == {(0,), (1, 2, 3), (4, 5)}

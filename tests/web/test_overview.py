@@ -3,8 +3,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from ms2rank.annotation.network.graph import Edge
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
+from ms2rank.network.graph import Edge
 from ms2rank.output.report.writing import write_report
 from ms2rank.scorers.fragments import FragmentScorer
 from ms2rank.scorers.registry import make_scorer
@@ -33,7 +33,7 @@ LINKS = [(0, 1, 0.95), (1, 2, 0.8), (3, 4, 0.75)]
 @pytest.fixture(scope="module")
 def report_path(tmp_path_factory, caffeine):
     searcher, results = Searcher(SearchOptions(), FragmentScorer()), []
-    isomers = [Record("Cn1cnc2c1c(=O)n(C)c(=O)n2C"), Record("CCn1cnc2c1c(=O)[nH]c(=O)n2C")]
+    isomers = [StructureRecord("Cn1cnc2c1c(=O)n(C)c(=O)n2C"), StructureRecord("CCn1cnc2c1c(=O)[nH]c(=O)n2C")]
     for number, (name, feature) in enumerate(FEATURES.items()):
         claim, level, annotation, classes, of_class, confidence, family = feature
         query = Query("a.mgf", name, replace(caffeine, retention_time=60.0 * (number + 1)))

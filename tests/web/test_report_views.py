@@ -4,9 +4,9 @@ from types import SimpleNamespace
 import pytest
 
 import ms2rank
+from ms2rank.libraries.search import Match
 from ms2rank.output.report.writing import write_report
 from ms2rank.scorers.fragments import FragmentScorer
-from ms2rank.scorers.library.search import Match
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Query

@@ -4,14 +4,14 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from ms2rank.api.scoring import database_encoders
+from ms2rank.api.scorers import database_encoders
 from ms2rank.base.errors import InputError
-from ms2rank.base.paths import PathLike
 from ms2rank.base.progress import Progress
+from ms2rank.base.types import PathLike
 from ms2rank.compounds.build import building
 from ms2rank.compounds.build.spreading import Spreading
+from ms2rank.compounds.catalogue import EMBEDDED_NAME, is_standard, located, offer_named
 from ms2rank.compounds.database import Database
-from ms2rank.compounds.names import EMBEDDED_NAME, is_standard, located, offer_named
 from ms2rank.compounds.report import BuildReport
 from ms2rank.parallel.mapping import check_jobs
 

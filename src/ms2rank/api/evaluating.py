@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ms2rank.api.scoring import choose_scorer
-from ms2rank.base.paths import PathLike
+from ms2rank.api.scorers import choose_scorer
 from ms2rank.base.progress import Progress
+from ms2rank.base.types import PathLike
 from ms2rank.evaluation.benchmark import list_files
 from ms2rank.evaluation.measuring import measure
 from ms2rank.evaluation.summary import Evaluation

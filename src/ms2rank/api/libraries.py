@@ -4,12 +4,12 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from ms2rank.base.paths import PathLike
 from ms2rank.base.progress import Progress
+from ms2rank.base.types import PathLike
+from ms2rank.libraries import building, fetching
+from ms2rank.libraries.building import LibraryReport
+from ms2rank.libraries.catalogue import library_offer, located_library
 from ms2rank.parallel.mapping import check_jobs
-from ms2rank.scorers.library import building, fetching
-from ms2rank.scorers.library.building import LibraryReport
-from ms2rank.scorers.library.names import library_offer, located_library
 
 
 def build_library(

@@ -8,10 +8,11 @@ from pathlib import Path
 
 from ms2rank.base.atomic import refuse_overwriting
 from ms2rank.base.errors import InputError
-from ms2rank.base.paths import PathLike
 from ms2rank.base.progress import Progress
+from ms2rank.base.types import PathLike
 from ms2rank.chem.adducts import PROTONATED, parse_adduct
-from ms2rank.compounds.formats.reading import Record, read_records
+from ms2rank.compounds.formats.reading import read_records
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.output.spectral_library import write_library
 from ms2rank.run.prediction import Predictor, predicted_spectra
 from ms2rank.scorers.fragmenter.energy import ENERGIES_EV
@@ -68,9 +69,9 @@ def predict(
     return kept
 
 
-def records_of(structures: PathLike | Iterable[str], output: PathLike | None) -> Iterable[Record]:
+def records_of(structures: PathLike | Iterable[str], output: PathLike | None) -> Iterable[StructureRecord]:
     if not isinstance(structures, str | os.PathLike):
-        return (Record(text, id=text) for text in map(str, structures))
+        return (StructureRecord(text, id=text) for text in map(str, structures))
     if output is not None:
         refuse_overwriting(Path(output), [Path(structures)])
     return read_records(Path(structures))

@@ -7,23 +7,23 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ms2rank.annotation.concluding import ConcludeOptions
-from ms2rank.api.scoring import choose_scorer
+from ms2rank.api.scorers import choose_scorer
 from ms2rank.base.errors import InputError
-from ms2rank.base.paths import PathLike
 from ms2rank.base.progress import Progress
+from ms2rank.base.types import PathLike
 from ms2rank.compounds.opening import Databases
-from ms2rank.run.formula_ranking import FormulaRanking
+from ms2rank.confidence.concluding import ConcludeOptions
+from ms2rank.ions.options import IonOptions, PrepareOptions
+from ms2rank.run.formula_ranking import FormulaMethod
 from ms2rank.run.identification import CandidateOptions, Identification
 from ms2rank.run.options import RunOptions, WorkOptions, WriteOptions
 from ms2rank.scorers.options import ScorerOptions
-from ms2rank.scorers.scorer import Scorer
+from ms2rank.scorers.protocol import Scorer
 from ms2rank.search.candidates import checked_formula
 from ms2rank.search.options import SearchOptions, checked_adducts, checked_tolerance
 from ms2rank.search.prior import Prior, PriorOptions
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.options import ReadOptions
-from ms2rank.study.options import IonOptions, PrepareOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,9 +121,9 @@ class Request:
             _with_prior(searcher, prior, candidates), candidates, scoring, prior, self.jobs
         ), options
 
-    def formula_ranking(self) -> tuple[FormulaRanking, RunOptions]:
+    def formula_ranking(self) -> tuple[FormulaMethod, RunOptions]:
         search, options = self.search_options(), self.run_options()
-        return FormulaRanking(search, self.elements, self.trees, self.model), options
+        return FormulaMethod(search, self.elements, self.trees, self.model), options
 
 
 def _with_prior(searcher: Searcher, options: PriorOptions, candidates: CandidateOptions) -> Searcher:

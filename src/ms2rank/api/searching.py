@@ -6,15 +6,15 @@ from typing import Any
 
 from ms2rank.api.requests import Request
 from ms2rank.base.errors import InputError
-from ms2rank.base.paths import PathLike
 from ms2rank.base.progress import Progress
+from ms2rank.base.types import PathLike
 from ms2rank.chem.structure import StructureError
-from ms2rank.compounds.formats.record import Record, to_compound
+from ms2rank.compounds.formats.record import StructureRecord, to_compound
 from ms2rank.compounds.opening import Databases
 from ms2rank.output.table import Table, table_of
 from ms2rank.run.pipeline import run
 from ms2rank.scorers.fragments import FragmentScorer, PeakExplanation
-from ms2rank.scorers.scorer import Candidate
+from ms2rank.scorers.protocol import Candidate
 from ms2rank.search.ions import weigh_ions
 from ms2rank.search.lookup import with_fitting_adduct
 from ms2rank.spectra.inputs import queries_of
@@ -203,7 +203,7 @@ def explain(
     if (measured := queries[0].spectrum) is None:
         raise InputError("; ".join(queries[0].notes))
     try:
-        compound = to_compound(Record(structure))
+        compound = to_compound(StructureRecord(structure))
     except StructureError as error:
         raise InputError(f"{structure[:100]}: {error}") from error
     adducts, mz = list(weigh_ions(measured, options.adducts, {}).odds), measured.precursor_mz

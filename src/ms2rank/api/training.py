@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ms2rank.api.scoring import require_train_extra
+from ms2rank.api.scorers import require_train_extra
 from ms2rank.base.errors import InputError
-from ms2rank.base.paths import PathLike
 from ms2rank.base.progress import Notice
+from ms2rank.base.types import PathLike
 
 
 def train(
@@ -73,12 +73,14 @@ def train(
 
         fit_tree_statistics(files, Path(output), seed=seed, progress=report)
         return {}
-    from ms2rank.training.run import RunOptions
+    from ms2rank.training.run import TrainingOptions
 
     if simulated and stage not in ("gan", "gat"):
         raise InputError(f"the stage {stage} makes its own simulated spectra")
     pool, made_up = (Path(path) if path else None for path in (structures, simulated))
-    options = RunOptions(files, pool, Path(output), seed, minutes, resume, keep_checkpoints, report, made_up)
+    options = TrainingOptions(
+        files, pool, Path(output), seed, minutes, resume, keep_checkpoints, report, made_up
+    )
     if stage == "gat":
         from ms2rank.training.gat.train import train_gat
 

@@ -14,8 +14,8 @@ from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 
-from ms2rank.base.arrays import Array
 from ms2rank.base.errors import InputError, cannot_read
+from ms2rank.base.types import Array
 
 MARK = b"\x89ms2rank"
 

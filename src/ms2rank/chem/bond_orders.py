@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats, Ints
 from ms2rank.base.compiled import kernel
+from ms2rank.base.types import Array, Floats, Ints
 
 _BRANCH, _BRANCH_END, _BRACKET, _BRACKET_END, _PERCENT, _DOT, _TO_NEXT, _TO_LAST, _ZERO = b"()[]%.><0"
 _ORDERS = np.zeros(256)

@@ -7,8 +7,8 @@ from functools import cache, lru_cache
 import numpy as np
 from rdkit import Chem
 
-from ms2rank.base.arrays import Floats, Ints
 from ms2rank.base.compiled import kernel
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.bond_orders import bond_orders
 from ms2rank.chem.formula import HYDROGEN_MASS, atom_mass
 from ms2rank.chem.structure import Structure

@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 from rdkit import Chem
 
-from ms2rank.base.arrays import Array, Floats, Ints
+from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.chem.formula import Formula, atom_mass, element_of
 
 # The convolution is circular, so it runs over more nominal masses than any small molecule's pattern has.

@@ -11,8 +11,8 @@ from rdkit import Chem, DataStructs
 from rdkit.Avalon import pyAvalonTools
 from rdkit.Chem import rdFingerprintGenerator, rdMolDescriptors
 
-from ms2rank.base.arrays import Array
 from ms2rank.base.errors import InputError
+from ms2rank.base.types import Array
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.substructures import PackedBits
 

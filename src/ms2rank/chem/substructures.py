@@ -8,8 +8,8 @@ import numpy as np
 from rdkit import Chem
 from rdkit.Chem import rdFingerprintGenerator
 
-from ms2rank.base.arrays import Array, Bools, Ints
 from ms2rank.base.errors import InputError
+from ms2rank.base.types import Array, Bools, Ints
 from ms2rank.chem.structure import Structure
 
 _GENERATORS = (

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 
 Mass = TypeVar("Mass", float, Floats)
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Ints
 from ms2rank.base.compiled import kernel
+from ms2rank.base.types import Ints
 
 UNREACHABLE = 1 << 20  # This distance, in bonds, is longer than any path in a molecule.
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
 from ms2rank.classes.keys import Bag, of_counts, surroundings, with_formula
 from ms2rank.classes.taxonomy import Taxonomy
-from ms2rank.scorers.annotation import Annotation
 from ms2rank.scorers.fingerprint.spectrum_keys import spectrum_keys
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
-from ms2rank.scorers.fingerprint.table import Table, known_rows
+from ms2rank.scorers.fingerprint.table import EmbeddingTable, known_rows
 from ms2rank.scorers.model_folder import SHIPPED_MODELS, ModelFolder
+from ms2rank.scorers.subformulas import Annotation
 
 LABELS, OF_STRUCTURES, OF_SPECTRA = "labels.json", "structures.safetensors", "spectra.safetensors"
 
@@ -25,14 +25,14 @@ _REMEMBERED_STRUCTURES = 1024  # those of the last few dozen queries, at about 1
 class BagNetwork(NamedTuple):
     """`output · [1, relu(Σ value × vector(key))]`: a logit for each label."""
 
-    table: Table
+    table: EmbeddingTable
     output: Floats
 
     @staticmethod
     def read(model: ModelFolder, name: str) -> "BagNetwork":
         arrays = dict(model.read_arrays(name))
         output = arrays.pop("output").astype(np.float32)
-        return BagNetwork(Table(**arrays), output)
+        return BagNetwork(EmbeddingTable(**arrays), output)
 
     def to_bytes(self) -> bytes:
         return self.table.to_bytes(output=self.output.astype(np.float16))
@@ -42,14 +42,14 @@ class BagNetwork(NamedTuple):
         return self.output[:, 0] + self.output[:, 1:] @ hidden
 
 
-class Profile(NamedTuple):
+class StructureProfile(NamedTuple):
     """What the network makes of a structure alone."""
 
     classes: Floats
     """The probability of each label of the taxonomy."""
     surroundings: frozenset[int]
 
-    def similarity(self, other: "Profile") -> float:
+    def similarity(self, other: "StructureProfile") -> float:
         """Tanimoto's, of the atoms' surroundings."""
         shared = len(self.surroundings & other.surroundings)
         return shared / (len(self.surroundings) + len(other.surroundings) - shared or 1)
@@ -69,16 +69,16 @@ class Classifier:
     def _spectra(self) -> BagNetwork:
         return BagNetwork.read(self._model, OF_SPECTRA)
 
-    def _profile(self, structure: Structure) -> Profile:
+    def _profile(self, structure: Structure) -> StructureProfile:
         counted = structure_keys(molecular_graph(structure))
         logits = self._structures(of_counts(*counted, structure.neutral_formula))
-        return Profile(softmax(logits), surroundings(*counted))
+        return StructureProfile(softmax(logits), surroundings(*counted))
 
     def of_spectrum(self, annotation: Annotation) -> Floats:
         """The probability of each label, if the annotation's formula is right."""
         return softmax(self._spectra(with_formula(spectrum_keys(annotation), annotation.tree.formula)))
 
-    def agreements(self, classes: Floats, profiles: Sequence[Profile]) -> Floats:
+    def agreements(self, classes: Floats, profiles: Sequence[StructureProfile]) -> Floats:
         """For each profile, the probability that it has the same superclass as a draw from `classes`."""
         of_superclass = self.taxonomy.sums(classes, 1)[self.taxonomy.groups[1]]
         return np.array([each.classes @ of_superclass for each in profiles])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure

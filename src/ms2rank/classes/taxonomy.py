@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.types import Floats, Ints
 
 RANKS = ("pathway", "superclass", "class")
 

@@ -23,7 +23,7 @@ def fetch(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Download and build a published database, for `--db NAME`."""
-    from ms2rank.compounds.names import STANDARD_NAME, fetched_path, is_standard, offer_named, offers
+    from ms2rank.compounds.catalogue import STANDARD_NAME, fetched_path, is_standard, offer_named, offers
 
     wanted = list(offers().values()) if is_standard(name) else [offer_named(name)]
     for offer in wanted:
@@ -82,7 +82,7 @@ def info(
 def list_names() -> None:
     """Show the names that `--db` takes, and which are fetched."""
     from ms2rank.compounds.cache import cache_folder
-    from ms2rank.compounds.names import (
+    from ms2rank.compounds.catalogue import (
         EMBEDDED_NAME,
         PUBCHEM_NAME,
         STANDARD_NAME,

@@ -19,7 +19,7 @@ def fetch(
     jobs: options.Jobs = None,
 ) -> None:
     """Download and build a public library, for `--library NAME`."""
-    from ms2rank.scorers.library.names import library_offer
+    from ms2rank.libraries.catalogue import library_offer
 
     offer = library_offer(name)
     say(offer.credit)
@@ -47,8 +47,8 @@ def build(
 def info(library: Annotated[str, Argument(help="A built library, or a name.")]) -> None:
     """Test a library for damage, and show what it holds."""
     from ms2rank.base.errors import InputError
-    from ms2rank.scorers.library.names import located_library
-    from ms2rank.scorers.library.stored import StoredLibrary, is_built
+    from ms2rank.libraries.catalogue import located_library
+    from ms2rank.libraries.file import StoredLibrary, is_built
 
     if (path := located_library(library)).exists() and not is_built(path):
         raise InputError(f"{path}: this is not a built library; `ms2rank library build` makes one")
@@ -59,7 +59,7 @@ def info(library: Annotated[str, Argument(help="A built library, or a name.")]) 
 def list_names() -> None:
     """Show the names that `--library` takes, and which are fetched."""
     from ms2rank.compounds.cache import cache_folder
-    from ms2rank.scorers.library.names import library_offers
+    from ms2rank.libraries.catalogue import library_offers
 
     print(f"{'name':<10}{'state':<10}holds")
     for offer in library_offers().values():

@@ -31,7 +31,7 @@ def serve(
     """Search from a browser, or through a JSON API."""
     if not all(map(find_spec, ("fastapi", "python_multipart", "uvicorn"))):
         raise InputError('the server needs the extra `web`; in the ms2rank folder, run: pip install ".[web]"')
-    from ms2rank.scorers.library.names import located_library
+    from ms2rank.libraries.catalogue import located_library
     from ms2rank.web.server import run_server
 
     def announce(address: str) -> None:

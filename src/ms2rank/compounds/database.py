@@ -18,7 +18,7 @@ from ms2rank.base.errors import InputError, cannot_read
 from ms2rank.base.resources import DATA
 from ms2rank.compounds.compound import Compound, Encoder
 from ms2rank.compounds.finishing import Finisher
-from ms2rank.compounds.manifest import SUFFIX, Manifest, damaged, looks_like_database, stored_column
+from ms2rank.compounds.manifest import SUFFIX, DatabaseManifest, damaged, looks_like_database, stored_column
 from ms2rank.compounds.row import SCHEMA, VERSION_1_SCHEMA, Row
 
 EMBEDDED = DATA / f"default{SUFFIX}"
@@ -51,7 +51,7 @@ class _Group(NamedTuple):
 class Database:
     """Compounds by mass. Threads may share one; it pickles as its path."""
 
-    def __init__(self, path: Path, file: pq.ParquetFile, manifest: Manifest) -> None:
+    def __init__(self, path: Path, file: pq.ParquetFile, manifest: DatabaseManifest) -> None:
         self.path = path
         self.manifest = manifest
         self._absolute_path = path.resolve()
@@ -78,7 +78,7 @@ class Database:
             fields = [columns.field(index) for index in range(len(columns))]
         except _READ_ERRORS as error:
             raise damaged(path, "its footer cannot be read") from error
-        manifest = Manifest.from_metadata(stated, path)
+        manifest = DatabaseManifest.from_metadata(stated, path)
         sizes = (metadata.num_rows, metadata.num_row_groups)
         expected = list(_schema_of(manifest))
         if fields[: len(expected)] != expected or sizes != (manifest.count, len(manifest.group_masses)):
@@ -179,7 +179,7 @@ def _cells(table: pa.Table) -> Iterator[tuple[Any, ...]]:
     return zip(*(column.to_pylist() for column in table.columns), strict=True)
 
 
-def _schema_of(manifest: Manifest) -> pa.Schema:
+def _schema_of(manifest: DatabaseManifest) -> pa.Schema:
     return VERSION_1_SCHEMA if manifest.format_version == 1 else SCHEMA
 
 

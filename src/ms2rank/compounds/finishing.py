@@ -6,9 +6,9 @@ from dataclasses import astuple, replace
 
 from ms2rank.base.errors import warn_once
 from ms2rank.chem.structure import Structure, StructureError, standardise_all
+from ms2rank.compounds.cache import KeptValues
 from ms2rank.compounds.compound import Compound, Encoder
 from ms2rank.compounds.generated.lipid_names import lipid_name
-from ms2rank.compounds.kept_values import KeptValues
 from ms2rank.compounds.row import PENDING_PREFIX
 from ms2rank.compounds.source import merged
 

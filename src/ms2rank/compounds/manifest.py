@@ -19,7 +19,7 @@ _CHECKSUM_KEY = b"ms2rank.manifest.crc32"
 
 
 @dataclass(frozen=True)
-class Manifest:
+class DatabaseManifest:
     count: int
     sources: list[str]
     """File names, without their folders."""
@@ -64,7 +64,7 @@ class Manifest:
         return {_MANIFEST_KEY: text, _CHECKSUM_KEY: _checksum(text)}
 
     @staticmethod
-    def from_metadata(metadata: Mapping[bytes, bytes], path: Path) -> "Manifest":
+    def from_metadata(metadata: Mapping[bytes, bytes], path: Path) -> "DatabaseManifest":
         if _MANIFEST_KEY not in metadata and _CHECKSUM_KEY not in metadata:
             raise InputError(
                 f"{path}: this Parquet file is not an ms2rank database; save it as CSV to use it"
@@ -75,7 +75,9 @@ class Manifest:
         try:
             stated = json.loads(text)
             if stated["format_version"] <= FORMAT_VERSION:
-                return Manifest(**{f.name: stated[f.name] for f in fields(Manifest) if f.name in stated})
+                return DatabaseManifest(
+                    **{f.name: stated[f.name] for f in fields(DatabaseManifest) if f.name in stated}
+                )
         except (ValueError, KeyError, TypeError) as error:
             raise damaged(path, "its manifest is incomplete") from error
         raise InputError(

@@ -9,14 +9,14 @@ from tempfile import TemporaryDirectory
 from typing import TypeAlias
 
 from ms2rank.base.errors import InputError
-from ms2rank.base.paths import PathLike
 from ms2rank.base.spool import no_scratch_space
+from ms2rank.base.types import PathLike
 from ms2rank.compounds.build import building
 from ms2rank.compounds.cache import cache_folder, make_writable
+from ms2rank.compounds.catalogue import PUBCHEM_NAME, default_name, located, name_in
 from ms2rank.compounds.compound import Encoder
 from ms2rank.compounds.database import Database, is_database
 from ms2rank.compounds.manifest import SUFFIX
-from ms2rank.compounds.names import PUBCHEM_NAME, default_name, located, name_in
 from ms2rank.compounds.source import Combined, Service, Source
 
 Databases: TypeAlias = PathLike | Database | Sequence[PathLike | Database] | None

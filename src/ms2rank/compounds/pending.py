@@ -12,7 +12,7 @@ from rdkit.Chem import rdinchi
 
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.structure import MAX_HEAVY_ATOMS, MAX_TEXT_CHARACTERS
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.row import PENDING_PREFIX, Row
 
 # One neutral organic molecule without labels, which is the case in which standardising keeps the formula.
@@ -31,7 +31,7 @@ _HEAVY_ELEMENT = re.compile(r"(?:[A-GI-Z][a-z]?)(\d*)")
 _REMEMBERED_FORMULAS = 200_000  # A million structures have about half as many.
 
 
-def put_off(record: Record) -> Record | Row:
+def put_off(record: StructureRecord) -> StructureRecord | Row:
     """A pending row if the record's InChI allows one. Otherwise the record, to be standardised at once."""
     plain = len(record.inchi) <= MAX_TEXT_CHARACTERS and _PLAIN_INCHI.fullmatch(record.inchi)
     if not plain or not (formula := _hill_order_and_mass(plain["formula"])):

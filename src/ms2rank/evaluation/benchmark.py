@@ -11,8 +11,8 @@ import numpy as np
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import format_suffix, read_lines
 from ms2rank.chem.adducts import Adduct, parse_adduct
-from ms2rank.compounds.formats.candidate_lists import read_candidate_lists
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.reading import read_candidate_lists
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.evaluation.metrics import MISS, Standing
 from ms2rank.spectra.reading import read_queries
 from ms2rank.spectra.spectrum import Query, Spectrum
@@ -25,7 +25,7 @@ MAIN = ""
 class Case(NamedTuple):
     answer: str
     adduct: Adduct | None
-    listed: Sequence[Record]
+    listed: Sequence[StructureRecord]
     spectrum: Spectrum | None
     swapped: Spectrum | None
     withheld: bool = False

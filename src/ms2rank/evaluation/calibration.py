@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 
 BINS = 10  # Confidences are grouped into this many equal parts of the scale from 0 to 1.
 

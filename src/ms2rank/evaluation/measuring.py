@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
-from ms2rank.annotation.confidence import best_confidence
-from ms2rank.annotation.coverage import default_shares
 from ms2rank.chem.adducts import Adduct
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
+from ms2rank.confidence.coverage import default_shares
+from ms2rank.confidence.structures import best_confidence
 from ms2rank.evaluation.benchmark import MAIN, QUERIES, Case, Claim, Outcome, cases_of
 from ms2rank.evaluation.metrics import Standing
+from ms2rank.ions.feature import Feature
 from ms2rank.run.method import Job, Work
 from ms2rank.run.options import RunOptions, WorkOptions
 from ms2rank.run.pipeline import run
@@ -19,7 +20,6 @@ from ms2rank.run.record import Input
 from ms2rank.search.rows import Row, empty_row
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Query, Spectrum
-from ms2rank.study.feature import Feature
 
 
 def measure(
@@ -37,7 +37,7 @@ def measure(
 
 def outcome_of(searcher: Searcher, case: Case) -> Outcome:
     def ask(
-        spectrum: Spectrum | None, listed: Sequence[Record], claims: bool
+        spectrum: Spectrum | None, listed: Sequence[StructureRecord], claims: bool
     ) -> tuple[dict[str, Standing], Claim | None]:
         if (ranking := searcher.rank(feature := Feature("", "", spectrum), listed, [])) is None:
             return {}, None
@@ -69,7 +69,7 @@ class _Ranking:
 
     columns: ClassVar[dict[str, type]] = {"query": str, "status": str, "outcome": Outcome}
 
-    def __call__(self, query: Query, listed: Sequence[Record] = ()) -> list[Row]:
+    def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> list[Row]:
         row = empty_row(self.columns, query, "ok" if listed else "skipped", ())
         if listed:
             row["outcome"] = outcome_of(self.searcher, self.cases[query.id]._replace(listed=listed))

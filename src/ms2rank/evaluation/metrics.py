@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 
 CUTOFFS = (1, 2, 5, 10)  # An evaluation reports how often the answer is within each of these ranks.
 RESAMPLES = 2000  # The bootstrap draws the queries again this many times.

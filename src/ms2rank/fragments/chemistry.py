@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ms2rank.base.arrays import Bools, Floats, Ints
 from ms2rank.base.compiled import kernel
+from ms2rank.base.types import Bools, Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import HYDROGEN, Formula
 from ms2rank.chem.graph import AROMATIC, DOUBLE, SINGLE, MolecularGraph

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Ints
 from ms2rank.base.compiled import helper, inlined
+from ms2rank.base.types import Array, Ints
 
 # These are the rows of a search's scratch table. POSITION gives each atom's place in the order of the search.
 # For each place, ATOM is the atom there, PARENT the place that it was reached from, ENTRY the half-bond back

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Ints
 from ms2rank.base.compiled import kernel
+from ms2rank.base.types import Array, Ints
 from ms2rank.chem.topology import Neighbours
 from ms2rank.fragments.cuts import (
     ATOM,

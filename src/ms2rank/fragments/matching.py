@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats, Ints
 from ms2rank.base.compiled import inlined, kernel
+from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.chem.graph import MolecularGraph
 from ms2rank.chem.topology import Neighbours
 from ms2rank.fragments.cuts import (

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.types import Floats, Ints
 
 BINS_PER_DA = 32  # An index with bins this fine leads from a mass straight to the targets near it.
 _HEAVIEST_DA = 30_000.0  # Heavier targets are left out, which bounds the size of that index.

@@ -10,11 +10,10 @@ from typing import Any
 
 from ms2rank.base.atomic import atomic_path
 from ms2rank.base.errors import InputError
-from ms2rank.output.cells import finite, inert, one_line
-from ms2rank.output.content import Content
+from ms2rank.features.table import ADDED_PREFIX, FeatureRow, FeatureTable
+from ms2rank.output.content import Content, finite, inert, one_line
 from ms2rank.output.formats import add_record
 from ms2rank.output.table_join import Join, feature_table_of, joined
-from ms2rank.study.feature_table import ADDED_PREFIX, FeatureRow, FeatureTable
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 NO_SPECTRUM = "no spectrum"

@@ -1,4 +1,4 @@
-"""The output formats. A new one is a module that defines a `Format`, and an entry in `WRITERS`."""
+"""The output formats. A new one is a module that defines a `OutputFormat`, and an entry in `WRITERS`."""
 
 import json
 from collections.abc import Mapping
@@ -8,14 +8,14 @@ from typing import Any
 
 from ms2rank.base.atomic import atomic_path, refuse_overwriting, refuse_unwritable
 from ms2rank.base.errors import InputError
-from ms2rank.output.content import Content, Format
+from ms2rank.output.content import Content, OutputFormat
 from ms2rank.output.mztab.writing import MZTAB
 from ms2rank.output.parquet import PARQUET
 from ms2rank.output.plain import CSV, JSON_LINES, TSV
 from ms2rank.output.privacy import without_paths
 from ms2rank.output.xlsx import XLSX
 
-WRITERS: dict[str, Format] = {
+WRITERS: dict[str, OutputFormat] = {
     ".tsv": TSV,
     ".txt": TSV,
     ".csv": CSV,
@@ -26,7 +26,7 @@ WRITERS: dict[str, Format] = {
 }
 
 
-def format_of(path: Path) -> Format:
+def format_of(path: Path) -> OutputFormat:
     if (found := WRITERS.get(path.suffix.lower())) is None:
         raise InputError(f"{path}: the extension must be one of {', '.join(WRITERS)}")
     return found

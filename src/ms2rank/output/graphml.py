@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
-from ms2rank.annotation.network.graph import Network
 from ms2rank.base.atomic import atomic_path
-from ms2rank.output.cells import finite, one_line
-from ms2rank.output.content import Content
+from ms2rank.network.graph import MolecularNetwork
+from ms2rank.output.content import Content, finite, one_line
 from ms2rank.output.formats import add_record
 
 EXTENSION = ".graphml"
@@ -18,7 +17,7 @@ _EDGE_COLUMNS: dict[str, type] = {"cosine": float, "matched_peaks": int, "mass_d
 _TYPES = {str: "string", int: "int", float: "double", bool: "boolean"}
 
 
-def write_graphml(path: Path, content: Content, network: Network) -> None:
+def write_graphml(path: Path, content: Content, network: MolecularNetwork) -> None:
     """A node for each query, with its first row. The run's record is saved beside it."""
     with ExitStack() as finished:
         add_record(finished, path, content.run)
@@ -26,7 +25,7 @@ def write_graphml(path: Path, content: Content, network: Network) -> None:
             stream.writelines(f"{line}\n" for line in _lines(content, network))
 
 
-def _lines(content: Content, network: Network) -> Iterator[str]:
+def _lines(content: Content, network: MolecularNetwork) -> Iterator[str]:
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
     keys: dict[str, dict[str, str]] = {"node": {}, "edge": {}}

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from ms2rank.output.cells import one_line
-from ms2rank.output.content import Columns
+from ms2rank.output.content import Columns, one_line
 from ms2rank.search.rows import Row
 
 MAX_ROWS = 20

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ms2rank.output.content import Columns, Content, Format
+from ms2rank.output.content import Columns, Content, OutputFormat
 from ms2rank.parallel.mapping import batched
 from ms2rank.search.rows import Row
 
@@ -35,4 +35,4 @@ def _write(path: Path, content: Content) -> None:
             writer.write_table(arrow_table(content.columns, batch))
 
 
-PARQUET = Format(_write)
+PARQUET = OutputFormat(_write)

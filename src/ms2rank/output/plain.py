@@ -7,8 +7,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
-from ms2rank.output.cells import finite, inert
-from ms2rank.output.content import Columns, Content, Format, Rows
+from ms2rank.output.content import Columns, Content, OutputFormat, Rows, finite, inert
 
 
 def write_delimited(stream: TextIO, columns: Columns, rows: Rows, delimiter: str = "\t") -> None:
@@ -34,6 +33,6 @@ def _write_json_lines(path: Path, content: Content) -> None:
             stream.write(json.dumps({column: finite(row[column]) for column in content.columns}) + "\n")
 
 
-TSV = Format(partial(_write_delimited_file, "\t"))
-CSV = Format(partial(_write_delimited_file, ","))
-JSON_LINES = Format(_write_json_lines)
+TSV = OutputFormat(partial(_write_delimited_file, "\t"))
+CSV = OutputFormat(partial(_write_delimited_file, ","))
+JSON_LINES = OutputFormat(_write_json_lines)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ms2rank.base.atomic import atomic_path
 from ms2rank.base.errors import InputError
-from ms2rank.output.cells import one_line
+from ms2rank.output.content import one_line
 from ms2rank.scorers.fragmenter.spectrum import PredictedSpectrum
 
 _HIGHEST_PEAK = 1000

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ms2rank.base.errors import InputError, cannot_read
+from ms2rank.features.matching import RowFinder, Sought
+from ms2rank.features.table import FeatureTable
 from ms2rank.search.rows import Entry, Row
 from ms2rank.spectra.resolution import rounding_of
-from ms2rank.study.feature_table import FeatureTable
-from ms2rank.study.table_rows import RowFinder, Sought
 
 
 class _Listed(NamedTuple):

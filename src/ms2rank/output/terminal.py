@@ -10,8 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ms2rank.output.cells import one_line
-from ms2rank.output.content import Columns, Rows
+from ms2rank.output.content import Columns, Rows, one_line
 
 # Each entry has a column, its heading, its number format, and the narrowest terminal that shows it.
 _SHOWN = (

@@ -7,8 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ms2rank.output.cells import one_line
-from ms2rank.output.content import Columns, Content, Format
+from ms2rank.output.content import Columns, Content, OutputFormat, one_line
 
 ROWS_IN_SHEET = 1_048_575
 """The most rows that Excel allows in a sheet, minus the header."""
@@ -81,4 +80,4 @@ def _fitted(text: str) -> str:
     return text[: MAX_CELL_CHARACTERS - len(mark)] + mark
 
 
-XLSX = Format(_write)
+XLSX = OutputFormat(_write)

@@ -19,13 +19,13 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
-from ms2rank.annotation.concluding import ConcludeOptions
 from ms2rank.base.atomic import atomic_path, cannot_write
 from ms2rank.base.errors import InputError, cannot_read
-from ms2rank.compounds.names import EMBEDDED_NAME
+from ms2rank.compounds.catalogue import EMBEDDED_NAME
+from ms2rank.confidence.concluding import ConcludeOptions
+from ms2rank.ions.feature import Feature
 from ms2rank.run.method import Done, Job
 from ms2rank.search.rows import Row, message
-from ms2rank.study.feature import Feature
 
 FORMAT = "ms2rank-checkpoint"
 FORMAT_VERSION = 2
@@ -38,7 +38,7 @@ _SYNC_SECONDS = 30.0  # the most that a failure of the whole machine can cost
 _log = logging.getLogger("ms2rank")
 
 
-class Checkpoint:
+class SearchCheckpoint:
     def __init__(self, path: Path, identity: Mapping[str, Mapping[str, Any]], columns: list[str]) -> None:
         """`identity` is all that decides the rows, by kind (such as `setting`) and name."""
         self.path, self.count = path, 0

@@ -7,29 +7,28 @@ from operator import call
 
 import numpy as np
 
-from ms2rank.annotation.network.pairs import Effort, mutual_pairs
-from ms2rank.annotation.network.sketches import sketches_of
 from ms2rank.base.compiled import are_compiled
 from ms2rank.chem.adducts import PROTONATED
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import standardise
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
+from ms2rank.formulas.ranking import rank_formulas
+from ms2rank.network.pairs import Effort, mutual_pairs
+from ms2rank.network.top_peaks import sketches_of
 from ms2rank.parallel.mapping import ordered_map, usable_cpus
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
-from ms2rank.scorers.fingerprint.table import Table, known_rows
-from ms2rank.scorers.fragmenter.chosen import describe
+from ms2rank.scorers.fingerprint.table import EmbeddingTable, known_rows
 from ms2rank.scorers.fragmenter.graphs import make_graphs
 from ms2rank.scorers.fragmenter.ions import ION_TYPES
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import Observed, match_peaks
 from ms2rank.scorers.fragmenter.precursor import Precursor
-from ms2rank.scorers.fragmenter.selection import choose, formula_groups
+from ms2rank.scorers.fragmenter.shortlist import choose, describe, formula_groups
 from ms2rank.scorers.fragmenter.simulation import ion_shares
 from ms2rank.scorers.fragments import FragmentScorer
 from ms2rank.scorers.gan.tuned_features import BinsAndPeaks, KeysAndFragments
-from ms2rank.scorers.scorer import Candidate
+from ms2rank.scorers.protocol import Candidate
 from ms2rank.spectra.spectrum import Peaks, Spectrum
-from ms2rank.trees.ranking import rank_formulas
 
 _SMILES = "Cn1cnc2c1c(=O)n(C)c(=O)n2C"
 _SPECTRUM = Spectrum(
@@ -77,7 +76,7 @@ def _explained_peaks() -> None:
 
 def _fingerprint() -> None:
     keys, _ = structure_keys(molecular_graph(standardise(_SMILES)))
-    table = Table.of(keys, np.ones(len(keys)), np.ones((len(keys), 2)), np.zeros(2))
+    table = EmbeddingTable.of(keys, np.ones(len(keys)), np.ones((len(keys), 2)), np.zeros(2))
     table.embed(*known_rows(table.keys, keys, table.weights))
 
 
@@ -93,15 +92,15 @@ def _within(package: str, modules: str) -> list[str]:
 PARTS: dict[Callable[[], None], list[str]] = {
     _forward_model: [
         *_within("fragments", "likeliest"),
-        *_within("scorers.fragmenter", "molecule graphs selection chosen ions simulation observed"),
+        *_within("scorers.fragmenter", "molecule graphs shortlist ions simulation observed"),
     ],
-    _formulas: _within("trees", "candidates screen decomposition graph solver"),
+    _formulas: _within("formulas", "candidates screen decomposition trees.graph trees.solver"),
     _explained_peaks: _within("fragments", "chemistry matching"),
     _fingerprint: [
         *_within("chem", "bond_orders graph topology"),
         *_within("scorers.fingerprint", "structure_keys table"),
     ],
-    _network: _within("annotation.network", "shortlists"),
+    _network: _within("network", "similarity"),
     _gan: _within("scorers.gan", "channels tuned_features"),
 }
 """Each with the modules whose kernels it runs. The longest come first, so that the cores finish together."""

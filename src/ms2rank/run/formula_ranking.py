@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from ms2rank.base.errors import InputError
-from ms2rank.base.paths import PathLike
+from ms2rank.base.types import PathLike
+from ms2rank.formulas.ranking import DEFAULT_ELEMENTS, parse_elements
+from ms2rank.formulas.statistics import read_statistics
 from ms2rank.run.method import Job, Work
 from ms2rank.run.record import Input, described_model
 from ms2rank.search.formulas import FormulaSearcher
 from ms2rank.search.options import SearchOptions
 from ms2rank.spectra.spectrum import Query
-from ms2rank.trees.ranking import DEFAULT_ELEMENTS, parse_elements
-from ms2rank.trees.statistics import read_statistics
 
 
-class FormulaRanking:
+class FormulaMethod:
     command = "formula"
 
     def __init__(

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from ms2rank.base.errors import InputError
-from ms2rank.base.paths import PathLike
-from ms2rank.compounds.formats.candidate_lists import read_candidate_lists
-from ms2rank.compounds.formats.record import Record
+from ms2rank.base.types import PathLike
+from ms2rank.compounds.formats.reading import read_candidate_lists
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.knowledge import header_key
 from ms2rank.compounds.opening import Databases, searchable
 from ms2rank.compounds.source import headers_in, with_part
@@ -99,7 +99,7 @@ class Identification:
                 yield work, with_lists(study, by_query, str(lists))
             else:
                 self._check_column(())
-                listed = [Record(text, id=text) for text in lists]
+                listed = [StructureRecord(text, id=text) for text in lists]
                 yield work, ((query, listed) for query in study)
 
     def _check_column(self, headers: Iterable[str]) -> None:
@@ -112,7 +112,9 @@ class Identification:
             )
 
 
-def with_lists(queries: Iterable[Query], lists: Mapping[str, Sequence[Record]], source: str) -> Iterator[Job]:
+def with_lists(
+    queries: Iterable[Query], lists: Mapping[str, Sequence[StructureRecord]], source: str
+) -> Iterator[Job]:
     """Each query with its own candidates. The list named "" serves every query."""
     unused = set(lists) - {""}
     for query in queries:

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.run.record import Input
 from ms2rank.search.rows import Row
 from ms2rank.spectra.spectrum import Query
 
-Job = tuple[Query, Sequence[Record]]
+Job = tuple[Query, Sequence[StructureRecord]]
 """A query, and its own list of candidates if it has one."""
 
 
@@ -24,7 +24,7 @@ class Work(Protocol):
     @property
     def columns(self) -> Mapping[str, type]: ...
 
-    def __call__(self, query: Query, listed: Sequence[Record] = ()) -> list[Row]: ...
+    def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> list[Row]: ...
 
 
 class Method(Protocol):

@@ -3,16 +3,16 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ms2rank.annotation.concluding import ConcludeOptions
 from ms2rank.base.errors import InputError
-from ms2rank.base.paths import PathLike
 from ms2rank.base.progress import Progress
+from ms2rank.base.types import PathLike
+from ms2rank.confidence.concluding import ConcludeOptions
+from ms2rank.ions.options import PrepareOptions
 from ms2rank.output.annotated_table import check_annotated_name
 from ms2rank.output.formats import check_target, format_of
 from ms2rank.output.graphml import EXTENSION as GRAPHML
 from ms2rank.parallel.mapping import check_jobs
 from ms2rank.spectra.options import ReadOptions
-from ms2rank.study.options import PrepareOptions
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ms2rank.annotation.concluding import conclude, with_network
+from ms2rank.confidence.concluding import conclude, with_network
+from ms2rank.ions.preparing import prepare
 from ms2rank.output.content import Content
 from ms2rank.run.method import Method
 from ms2rank.run.options import RunOptions
@@ -12,7 +13,6 @@ from ms2rank.run.reading import read
 from ms2rank.run.searching import search
 from ms2rank.run.state import RunState
 from ms2rank.run.writing import write
-from ms2rank.study.preparing import prepare
 
 
 @contextmanager

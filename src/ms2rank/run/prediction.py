@@ -9,7 +9,7 @@ from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress, Tally
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure, StructureError
-from ms2rank.compounds.formats.record import Record, to_compound
+from ms2rank.compounds.formats.record import StructureRecord, to_compound
 from ms2rank.parallel.mapping import batched, ordered_map
 from ms2rank.scorers.fragmenter.scorer import simulator_of
 from ms2rank.scorers.fragmenter.simulation import Simulator
@@ -35,10 +35,10 @@ class Predictor:
     def _simulator(self) -> Simulator:
         return simulator_of(self.model)
 
-    def __call__(self, records: Sequence[Record]) -> list[Outcome]:
+    def __call__(self, records: Sequence[StructureRecord]) -> list[Outcome]:
         return [self._outcome(record) for record in records]
 
-    def _outcome(self, record: Record) -> Outcome:
+    def _outcome(self, record: StructureRecord) -> Outcome:
         where = f"line {record.position}" if record.position else repr(record.text[:60])
         try:
             compound = to_compound(record)
@@ -63,7 +63,7 @@ def _as_ion_of(structure: Structure, adduct: Adduct) -> Adduct:
 
 
 def predicted_spectra(
-    records: Iterable[Record], predictor: Predictor, jobs: int | None, progress: Progress | None
+    records: Iterable[StructureRecord], predictor: Predictor, jobs: int | None, progress: Progress | None
 ) -> Iterator[PredictedSpectrum]:
     """In the order of the records. One that cannot be used gives a warning, unless none can be."""
     tally, predicted, first, problems = Tally(progress, "structures"), 0, "there is no structure", 0

@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from ms2rank.base.hashing import Checksum
-from ms2rank.base.paths import PathLike
+from ms2rank.base.types import PathLike
+from ms2rank.compounds.catalogue import PUBCHEM_NAME, located, name_in
 from ms2rank.compounds.database import Database, is_database
-from ms2rank.compounds.names import PUBCHEM_NAME, located, name_in
 from ms2rank.compounds.opening import Databases, choices_in, pubchem_address
-from ms2rank.scorers.library.names import located_library
-from ms2rank.scorers.library.stored import is_built
+from ms2rank.libraries.catalogue import located_library
+from ms2rank.libraries.file import is_built
 from ms2rank.scorers.model_folder import MANIFEST
 from ms2rank.spectra.reading import spectrum_files
 

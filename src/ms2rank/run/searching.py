@@ -6,16 +6,16 @@ from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 from typing import Any
 
-from ms2rank.annotation.concluding import Hits
 from ms2rank.base.progress import Tally
+from ms2rank.confidence.concluding import Hits
+from ms2rank.ions.preparing import Study
 from ms2rank.run.batches import search_each
-from ms2rank.run.checkpoint import Checkpoint
+from ms2rank.run.checkpoint import SearchCheckpoint
 from ms2rank.run.method import Done
 from ms2rank.run.record import identity_of
 from ms2rank.run.state import RunState
 from ms2rank.search.belief.belief import BELIEF, Belief
 from ms2rank.search.rows import Entry, Origin
-from ms2rank.study.preparing import Study
 
 _log = logging.getLogger("ms2rank")
 
@@ -58,11 +58,11 @@ def _results(study: Study, state: RunState, counts: Counter[str]) -> Generator[D
                 yield done
 
 
-def _checkpoint(state: RunState) -> tuple[Checkpoint | None, bool]:
+def _checkpoint(state: RunState) -> tuple[SearchCheckpoint | None, bool]:
     """The checkpoint, which is kept until the outputs are whole, and whether it holds earlier work."""
     if (path := state.options.write.checkpoint) is None:
         return None, False
-    checkpoint = Checkpoint(path, identity_of(state.record), list(state.method.work.columns))
+    checkpoint = SearchCheckpoint(path, identity_of(state.record), list(state.method.work.columns))
     state.enter_context(checkpoint)
     is_resumed = state.options.work.resume and checkpoint.take_up()
     if state.options.work.resume and not is_resumed:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
 
-from ms2rank.annotation.concluding import Hits
+from ms2rank.confidence.concluding import Hits
+from ms2rank.ions.preparing import Study
 from ms2rank.output.annotated_table import write_annotated_table
 from ms2rank.output.content import Content
 from ms2rank.output.formats import add_record, write_content
@@ -15,7 +16,6 @@ from ms2rank.run.state import RunState
 from ms2rank.search.rows import Row
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Query
-from ms2rank.study.preparing import Study
 
 
 def write(hits: Hits, study: Study, state: RunState) -> Content:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ms2rank.compounds.compound import Encoder
-from ms2rank.scorers.scorer import Candidate
+from ms2rank.scorers.protocol import Candidate
 
 _REMEMBERED_BYTES = 50_000_000  # Past this, a worker forgets what it computed, so that its memory stays flat.
 _ENTRY_BYTES = 200  # This is roughly what an entry takes beside its value, for its SMILES and its slot.

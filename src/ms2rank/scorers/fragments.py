@@ -15,7 +15,7 @@ from ms2rank.chem.tolerance import Tolerance
 from ms2rank.fragments.chemistry import FragmentRules, bond_factors, fragment_ions
 from ms2rank.fragments.matching import Matches, match_fragments
 from ms2rank.fragments.targets import make_targets
-from ms2rank.scorers.scorer import Candidate, Explained, Scores
+from ms2rank.scorers.protocol import Candidate, Explained, Scores
 from ms2rank.spectra.cleaning import clean
 from ms2rank.spectra.spectrum import Spectrum
 

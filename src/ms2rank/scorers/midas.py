@@ -8,7 +8,7 @@ from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.fragments.matching import match_fragments
 from ms2rank.fragments.targets import Targets, make_targets
-from ms2rank.scorers.scorer import Candidate, Explained, Scores
+from ms2rank.scorers.protocol import Candidate, Explained, Scores
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Spectrum
 
 # These are the values of the original program, which a test compares this scorer with.

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Array
 from ms2rank.base.errors import InputError
 from ms2rank.base.resources import DATA
+from ms2rank.base.types import Array
 from ms2rank.chem.adducts import Adduct
-from ms2rank.scorers.scorer import Candidate
+from ms2rank.scorers.protocol import Candidate
 from ms2rank.spectra.spectrum import Spectrum
 
 FORMAT_VERSION = 2
@@ -113,7 +113,7 @@ class ModelFolder:
         return f"{self.scorer}-{checksum(listed.encode())[:16]}"
 
 
-class Network:
+class OnnxNetwork:
     """One ONNX file of a model, run on one thread: a search is parallel over spectra instead."""
 
     def __init__(self, folder: ModelFolder, name: str) -> None:
@@ -135,8 +135,8 @@ class Network:
     def outputs(self, *inputs: Array) -> list[Array]:
         return self._session.run(None, {name: inputs[number] for name, number in self._inputs.items()})
 
-    def __reduce__(self) -> tuple[type["Network"], tuple[ModelFolder, str]]:
-        return Network, (self._folder, self._name)  # An ONNX session cannot be pickled.
+    def __reduce__(self) -> tuple[type["OnnxNetwork"], tuple[ModelFolder, str]]:
+        return OnnxNetwork, (self._folder, self._name)  # An ONNX session cannot be pickled.
 
 
 @cache

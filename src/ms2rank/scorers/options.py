@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ms2rank.base.paths import PathLike
-from ms2rank.scorers.library.names import located_library
+from ms2rank.base.types import PathLike
+from ms2rank.libraries.catalogue import located_library
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from ms2rank.base.errors import InputError
 from ms2rank.scorers.model_folder import MANIFEST, SHIPPED_MODELS, ModelFolder
-from ms2rank.scorers.scorer import Scorer
+from ms2rank.scorers.protocol import Scorer
 
 DEFAULT_SCORER = "fused"
 
 
-class Entry(NamedTuple):
+class ScorerSpec(NamedTuple):
     home: str
     """`module:class`, within this package."""
     model: str = ""
@@ -20,14 +20,14 @@ class Entry(NamedTuple):
 
 
 SCORERS = {
-    "fused": Entry("fused.scorer:FusedScorer", "fused", takes_library=True),
-    "fingerprint": Entry("fingerprint.scorer:FingerprintScorer", "fused"),
-    "fragmenter": Entry("fragmenter.scorer:FragmenterScorer", "fused"),
-    "fragments": Entry("fragments:FragmentScorer"),
-    "midas": Entry("midas:MidasScorer"),
-    "gan": Entry("gan.scorer:GanScorer", "gan"),
-    "gat": Entry("gat.scorer:GatScorer", "gat"),
-    "library": Entry("library.scorer:LibraryScorer", takes_library=True),
+    "fused": ScorerSpec("fused.scorer:FusedScorer", "fused", takes_library=True),
+    "fingerprint": ScorerSpec("fingerprint.scorer:FingerprintScorer", "fused"),
+    "fragmenter": ScorerSpec("fragmenter.scorer:FragmenterScorer", "fused"),
+    "fragments": ScorerSpec("fragments:FragmentScorer"),
+    "midas": ScorerSpec("midas:MidasScorer"),
+    "gan": ScorerSpec("gan.scorer:GanScorer", "gan"),
+    "gat": ScorerSpec("gat.scorer:GatScorer", "gat"),
+    "library": ScorerSpec("library:LibraryScorer", takes_library=True),
 }
 
 
@@ -53,7 +53,7 @@ def make_scorer(name: str | None = None, model: Path | None = None, library: Pat
                 part: _part(folder, part, tag) for part, tag in folder.manifest["parts"].items()
             }
     if library:
-        from ms2rank.scorers.library.search import ReferenceLibrary
+        from ms2rank.libraries.search import ReferenceLibrary
 
         options["library"] = ReferenceLibrary.read(library)
     module, _, kind = entry.home.partition(":")

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.compounds.source import Source
+from ms2rank.ions.ion_evidence import common_ions
 from ms2rank.scorers.fragments import FragmentScorer
-from ms2rank.scorers.scorer import Candidate
+from ms2rank.scorers.protocol import Candidate
 from ms2rank.search.lookup import Found, by_mass
 from ms2rank.spectra.options import POLARITY_WORDS
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.study.ion_evidence import common_ions
 
 LARGER_DATABASE = (
     "the database probably lacks it: try a larger one (ms2rank db fetch standard), or ms2rank formula"

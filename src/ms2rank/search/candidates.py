@@ -7,7 +7,7 @@ from typing import Literal
 from ms2rank.base.errors import InputError
 from ms2rank.chem.formula import Formula
 from ms2rank.compounds.compound import Compound
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.source import Combined, Source
 from ms2rank.search.advice import advice
 from ms2rank.search.ions import Ions
@@ -43,7 +43,9 @@ class Finder:
     tags: Sequence[str]
     """Of the stored values that the scorer can use."""
 
-    def find(self, spectrum: Spectrum, ions: Ions, listed: Sequence[Record], notes: list[str]) -> list[Found]:
+    def find(
+        self, spectrum: Spectrum, ions: Ions, listed: Sequence[StructureRecord], notes: list[str]
+    ) -> list[Found]:
         """The candidates. What was assumed or left out is added to `notes`."""
         mz, tags, width = spectrum.precursor_mz, self.tags, self._width(spectrum)
         if spectrum.low_resolution and self.database is not None:

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
+from ms2rank.formulas.ranking import DEFAULT_ELEMENTS, Elements, FormulaRanking, rank_formulas
+from ms2rank.formulas.statistics import TreeStatistics
+from ms2rank.formulas.trees.sirius import write_tree
+from ms2rank.ions.feature import Feature
 from ms2rank.search.ions import Ions, weigh_ions
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.rows import Row, empty_row, shared_ranks
 from ms2rank.spectra.spectrum import Query, Spectrum
-from ms2rank.study.feature import Feature
-from ms2rank.trees.ranking import DEFAULT_ELEMENTS, Elements, FormulaRanking, rank_formulas
-from ms2rank.trees.sirius import write_tree
-from ms2rank.trees.statistics import TreeStatistics
 
 _LIKELY_ION_NATS = 2.5  # some formula fits nearly any ion, so with no database only the likely ones are tried
 
@@ -60,7 +60,7 @@ class FormulaSearcher:
             hopeful_only=hopeful_only,
         )
 
-    def __call__(self, query: Query, listed: Sequence[Record] = ()) -> list[Row]:
+    def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> list[Row]:
         if query.spectrum is None:
             return [empty_row(self.columns, query, "skipped", query.notes)]
         ions = weigh_ions(query.spectrum, self.options.adducts, Feature.of(query).adduct_odds)

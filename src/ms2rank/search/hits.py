@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.compounds.compound import TRANSFORMED
 from ms2rank.scorers.fragments import FragmentScorer
-from ms2rank.scorers.scorer import Explained, Scorer
+from ms2rank.scorers.protocol import Explained, Scorer
 from ms2rank.search.lookup import Found
 from ms2rank.search.prior import Prior
 from ms2rank.search.ranking import Ranking

@@ -9,9 +9,9 @@ from rdkit import Chem
 
 from ms2rank.chem.adducts import Adduct, default_adducts
 from ms2rank.chem.structure import Structure
+from ms2rank.ions.ion_evidence import AdductKind, common_ions, fitted_weights, ion_evidence, kind_of
 from ms2rank.search.lookup import Found
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.study.ion_evidence import Kind, common_ions, fitted_weights, ion_evidence, kind_of
 
 _UNCOMMON_SHARE = 0.005  # of an adduct that the table of common ones lacks
 _HOPELESS_NATS = 6.0  # an ion this far behind the likeliest is not worth the time of its candidates
@@ -42,13 +42,13 @@ class Ions(NamedTuple):
             return 0.0
         # A permanent cation counts as [M+H]+, although it may have been sought as [M]+, and is no other ion.
         structure, adduct = found.compound.structure, found.adduct
-        is_impossible = structure.charge and kind_of(adduct) is not Kind.PLAIN
+        is_impossible = structure.charge and kind_of(adduct) is not AdductKind.PLAIN
         is_impossible = is_impossible or structure.neutral_formula.count("O") + adduct.change.count("O") < 0
         return self.odds.get(adduct, 0.0) - _HOPELESS_NATS * bool(is_impossible)
 
     def readiness_of(self, found: Found) -> float:
         """The log odds that a structure with these groups forms this kind of ion, beside the plain one."""
-        if len(self.odds) == 1 or (kind := kind_of(found.adduct)) is Kind.PLAIN:
+        if len(self.odds) == 1 or (kind := kind_of(found.adduct)) is AdductKind.PLAIN:
             return 0.0
         weights = fitted_weights()["candidate"][kind]
         return sum(weights.get(group, 0.0) for group in groups_of(found.compound.structure))

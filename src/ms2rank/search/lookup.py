@@ -11,7 +11,7 @@ from ms2rank.chem.adducts import Adduct, default_adducts
 from ms2rank.chem.formula import HYDROGEN_MASS, Formula
 from ms2rank.chem.structure import Structure, StructureError, standardise_all
 from ms2rank.compounds.compound import Compound
-from ms2rank.compounds.formats.record import Record, named, to_compound
+from ms2rank.compounds.formats.record import StructureRecord, named, to_compound
 from ms2rank.compounds.source import Source
 
 _PERMANENT_CATION = Chem.MolFromSmarts("[+;!$(*~[-])]")
@@ -51,7 +51,7 @@ def has_formula(structure: Structure, formula: Formula) -> bool:
 
 
 @lru_cache(maxsize=2)  # one list often serves many queries
-def standardised(records: tuple[Record, ...]) -> tuple[Sequence[Compound], Sequence[str]]:
+def standardised(records: tuple[StructureRecord, ...]) -> tuple[Sequence[Compound], Sequence[str]]:
     """A candidate list's compounds, and a note on those that cannot be used."""
     compounds: dict[tuple[str, str], Compound] = {}
     rejected: Counter[str] = Counter()

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
 from ms2rank.base.errors import InputError
-from ms2rank.base.paths import PathLike
 from ms2rank.base.resources import DATA
+from ms2rank.base.types import Floats, PathLike
 from ms2rank.compounds.compound import Compound
 
 WEIGHTS = DATA / "prior_weights.json"

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.tolerance import Tolerance
-from ms2rank.scorers.scorer import Candidate, Scorer, Scores, Screening
+from ms2rank.scorers.protocol import Candidate, Scorer, Scores, Screening
 from ms2rank.search.ions import Ions
 from ms2rank.search.lookup import Found
 from ms2rank.search.prior import Prior

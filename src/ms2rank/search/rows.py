@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from ms2rank.ions.feature import Feature
+from ms2rank.ions.membership import Membership
 from ms2rank.search.belief.belief import Belief
 from ms2rank.spectra.spectrum import Query
-from ms2rank.study.feature import Feature
-from ms2rank.study.membership import Membership
 
 Row = dict[str, Any]
 

@@ -7,10 +7,12 @@ from typing import Literal
 
 from ms2rank.chem.formula import Formula
 from ms2rank.classes.classifier import shipped_classifier
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.source import Source, with_part
-from ms2rank.scorers.library.search import ReferenceLibrary
-from ms2rank.scorers.scorer import Scorer
+from ms2rank.ions.feature import Feature
+from ms2rank.ions.membership import Membership, Role
+from ms2rank.libraries.search import ReferenceLibrary
+from ms2rank.scorers.protocol import Scorer
 from ms2rank.search.belief.belief import BELIEF, Belief
 from ms2rank.search.belief.chances import Setting
 from ms2rank.search.belief.forming import BeliefFormer, fitted_weights
@@ -25,8 +27,6 @@ from ms2rank.search.ranking import DATABASE_REACH_NATS, Ranker, Ranking, of_like
 from ms2rank.search.rows import POOLED_ROWS, Row, empty_row
 from ms2rank.search.transformed import Transformer
 from ms2rank.spectra.spectrum import Query
-from ms2rank.study.feature import Feature
-from ms2rank.study.membership import Membership, Role
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Searcher:
         favoured: dict[str, type] = {"favoured": str} if self.prior.favours else {}
         return columns_of(self.scorer) | favoured | ({BELIEF: Belief} if self.gives_log_odds else {})
 
-    def __call__(self, query: Query, listed: Sequence[Record] = ()) -> list[Row]:
+    def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> list[Row]:
         spectrum, notes = query.spectrum, list(query.notes)
         membership = Feature.of(query).membership or Membership(0)
         if spectrum is None or membership.role is Role.SALT:
@@ -91,7 +91,7 @@ class Searcher:
         is_list = self.database is None
         return Setting(is_list, len(ions.odds) == 1, lacks_products=not is_list and not self.transforms)
 
-    def rank(self, feature: Feature, listed: Sequence[Record], notes: list[str]) -> Ranking | None:
+    def rank(self, feature: Feature, listed: Sequence[StructureRecord], notes: list[str]) -> Ranking | None:
         """None if there is no candidate. What was assumed, and why there is none, is added to `notes`."""
         if (spectrum := feature.spectrum) is None:
             return None

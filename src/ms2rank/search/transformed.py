@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import DEPROTONATED, Adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.compounds.compound import ID_SEPARATOR, LISTED, TRANSFORMED, Compound
 from ms2rank.compounds.source import Source
 from ms2rank.compounds.transformations import Transformation, products, transformations
-from ms2rank.scorers.annotation import plain_adduct
 from ms2rank.scorers.fragments import FragmentScorer
-from ms2rank.scorers.scorer import Candidate
+from ms2rank.scorers.protocol import Candidate
+from ms2rank.scorers.subformulas import plain_adduct
 from ms2rank.search.ions import Ions
 from ms2rank.search.lookup import Found
 from ms2rank.search.prior import Prior

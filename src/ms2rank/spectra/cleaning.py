@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ms2rank.base.arrays import Bools, Floats
+from ms2rank.base.types import Bools, Floats
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Peaks, Spectrum
 from ms2rank.spectra.windows import tallest_between
 

@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
 from ms2rank.base.resources import data_table
+from ms2rank.base.types import Floats
 from ms2rank.chem.formula import ELECTRON_MASS, Formula
 from ms2rank.spectra.spectrum import Spectrum
 

@@ -5,13 +5,13 @@ from itertools import chain
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.spool import Spool
-from ms2rank.spectra.record import Record
+from ms2rank.spectra.record import SpectrumRecord
 from ms2rank.spectra.shared_ids import ions_of, stated_structure
 
 _NO_FEATURE = "-1"  # MZmine gives this id to every entry of a library, such as MSnLib.
 
 
-def join_features(records: Iterator[Record]) -> Iterator[Record]:
+def join_features(records: Iterator[SpectrumRecord]) -> Iterator[SpectrumRecord]:
     """Yield one record for each feature, at the place of its first block.
 
     A feature's blocks can be anywhere, so all that follows the first feature id is set aside on disk.
@@ -24,7 +24,7 @@ def join_features(records: Iterator[Record]) -> Iterator[Record]:
     else:
         return
     places: dict[str | int, list[int]] = {}
-    with Spool[list[Record]]() as shelf:
+    with Spool[list[SpectrumRecord]]() as shelf:
         failure = None
         try:
             for run in chain([first], runs):
@@ -37,9 +37,9 @@ def join_features(records: Iterator[Record]) -> Iterator[Record]:
             raise failure
 
 
-def _runs(records: Iterator[Record]) -> Iterator[list[Record]]:
+def _runs(records: Iterator[SpectrumRecord]) -> Iterator[list[SpectrumRecord]]:
     """Adjacent records with one feature id. A failure to read comes after the run that it interrupts."""
-    run: list[Record] = []
+    run: list[SpectrumRecord] = []
     try:
         for index, record in enumerate(records):
             record.native_id = record.native_id or f"index={index}"

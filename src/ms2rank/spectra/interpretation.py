@@ -6,7 +6,7 @@ from ms2rank.spectra.exporter_notes import annotations_of, is_default_adduct
 from ms2rank.spectra.fields import number_in
 from ms2rank.spectra.ion import ion_of
 from ms2rank.spectra.loading import fragment_peaks, fragment_scans, ms1_peaks
-from ms2rank.spectra.record import Record
+from ms2rank.spectra.record import SpectrumRecord
 from ms2rank.spectra.resolution import rounding_of
 from ms2rank.spectra.retention import retention_seconds
 from ms2rank.spectra.rounding import refine_rounded_precursor
@@ -28,13 +28,13 @@ class Defaults:
     polarity: int = 0
 
 
-def label_of(record: Record, position: int) -> str:
+def label_of(record: SpectrumRecord, position: int) -> str:
     """The feature id, else the scan number, else the title or name, else the position."""
     stated = (record.fields.get(name) for name in ("feature_id", "scan", "title", "name"))
     return " ".join(next(filter(None, stated), str(position)).split())
 
 
-def interpret(record: Record, file: str, label: str, defaults: Defaults) -> Query:
+def interpret(record: SpectrumRecord, file: str, label: str, defaults: Defaults) -> Query:
     """The query that a record describes, or one without a spectrum that says what is wrong."""
     annotations = annotations_of(record.fields)
     notes = list(record.notes)
@@ -45,7 +45,7 @@ def interpret(record: Record, file: str, label: str, defaults: Defaults) -> Quer
     return Query(file, label, spectrum, tuple(dict.fromkeys(notes)), annotations, record.native_id)
 
 
-def _spectrum(record: Record, defaults: Defaults, notes: list[str]) -> Spectrum:
+def _spectrum(record: SpectrumRecord, defaults: Defaults, notes: list[str]) -> Spectrum:
     if record.problem:
         raise ValueError(record.problem)
     scans = fragment_scans(record.scans, notes)
@@ -74,7 +74,7 @@ def _spectrum(record: Record, defaults: Defaults, notes: list[str]) -> Spectrum:
     return spectrum
 
 
-def _precursor(record: Record, given_mz: float | None) -> float:
+def _precursor(record: SpectrumRecord, given_mz: float | None) -> float:
     """What the record states, else what the user gives, else the target of the isolation."""
     written = record.fields.get("precursor_mz")
     mz = given_mz if written is None else number_in(written)

@@ -13,14 +13,14 @@ _UNKNOWN_ADDUCT = re.compile(r".*\?.*|\[?(?:m\s*[+-]\s*)?unk(?:nown)?\b.*", re.I
 _LOOKS_LIKE_ADDUCT = re.compile(r"\[\d?M[\]+\s-]|\d?M[+-]", re.IGNORECASE)
 
 
-class Ion(NamedTuple):
+class StatedIon(NamedTuple):
     adduct: Adduct | None
     polarity: int
     charge: int
     notes: tuple[str, ...]
 
 
-def ion_of(fields: dict[str, str], default_polarity: int) -> Ion:
+def ion_of(fields: dict[str, str], default_polarity: int) -> StatedIon:
     """The adduct, the ion mode and `default_polarity` all outrank a plus, which exporters write by default.
 
     Raises `ValueError` if the adduct cannot be read, or contradicts the ion mode.
@@ -43,7 +43,7 @@ def ion_of(fields: dict[str, str], default_polarity: int) -> Ion:
         notes.append("the charge's plus sign was taken as the exporter's default: --polarity outranks it")
     if polarity == -default_polarity != 0:
         notes.append(f"the record states {_POLARITY_NAMES[polarity]} mode, which outranks the polarity given")
-    return Ion(adduct, polarity, charge, tuple(notes))
+    return StatedIon(adduct, polarity, charge, tuple(notes))
 
 
 def bare_sign(fields: dict[str, str]) -> int:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, Tolerance
 from ms2rank.spectra import resolution
 from ms2rank.spectra.merging import merge_peaks, sum_close_peaks
-from ms2rank.spectra.record import MAX_PEAKS, MAX_POINTS, TOO_MANY_POINTS, Record, Scan
+from ms2rank.spectra.record import MAX_PEAKS, MAX_POINTS, TOO_MANY_POINTS, Scan, SpectrumRecord
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Isolation, Peaks
 
 MAX_PEAK_MZ, MAX_INTENSITY = 1e6, 1e30
@@ -26,7 +26,7 @@ def fragment_scans(scans: list[Scan], notes: list[str]) -> list[Scan]:
 
 
 def fragment_peaks(
-    scans: list[Scan], precursor_mz: float, record: Record, notes: list[str]
+    scans: list[Scan], precursor_mz: float, record: SpectrumRecord, notes: list[str]
 ) -> tuple[Peaks, bool]:
     """The merged peaks, and whether they have low resolution. Raises `ValueError`."""
     analyser = record.fields.get("instrument_type", "")
@@ -47,7 +47,7 @@ def fragment_peaks(
     return peaks, low_resolution
 
 
-def ms1_peaks(record: Record, precursor_mz: float) -> Peaks | None:
+def ms1_peaks(record: SpectrumRecord, precursor_mz: float) -> Peaks | None:
     """The peaks around the precursor and the isolation's target, from the best MS1 scan that has any."""
     mz_range = _ms1_range(precursor_mz, record.isolation)
     scans = (scan for scan in record.scans if scan.level == 1)

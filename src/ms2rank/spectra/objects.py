@@ -10,7 +10,7 @@ import numpy as np
 from ms2rank.base.errors import InputError
 from ms2rank.spectra.fields import add_field, level_of
 from ms2rank.spectra.interpretation import Defaults, interpret, label_of
-from ms2rank.spectra.record import Points, Record, Scan
+from ms2rank.spectra.record import Points, Scan, SpectrumRecord
 from ms2rank.spectra.retention import LONGEST_MEDIAN_MINUTES, unitless_time
 from ms2rank.spectra.spectrum import Query, Spectrum
 
@@ -43,19 +43,21 @@ def query_from_object(
     return query
 
 
-def _record(obj: Any) -> Record:
+def _record(obj: Any) -> SpectrumRecord:
     if isinstance(obj, Spectrum):
         return _from_spectrum(obj)
     if hasattr(obj, "peaks") and hasattr(obj, "metadata"):
         fields = _matchms_fields(obj.metadata)
         notes = _settle_time_unit(fields, obj.metadata)
-        return Record(fields, [_scan(obj.peaks.mz, obj.peaks.intensities, level_of(fields))], notes=notes)
+        return SpectrumRecord(
+            fields, [_scan(obj.peaks.mz, obj.peaks.intensities, level_of(fields))], notes=notes
+        )
     if isinstance(obj, tuple) and len(obj) == 2:
-        return Record(scans=[_scan(*obj)])
+        return SpectrumRecord(scans=[_scan(*obj)])
     table = np.asarray(obj, dtype=np.float64)
     if table.size and (table.ndim != 2 or 2 not in table.shape):
         raise ValueError(f"its shape is {table.shape}")
-    return Record(scans=[_scan(*(table.reshape(-1, 2).T if table.shape[-1] in (0, 2) else table))])
+    return SpectrumRecord(scans=[_scan(*(table.reshape(-1, 2).T if table.shape[-1] in (0, 2) else table))])
 
 
 def _scan(mz: Any, intensity: Any, level: int = 2) -> Scan:
@@ -95,7 +97,7 @@ def _settle_time_unit(fields: dict[str, str], metadata: Mapping[str, Any]) -> tu
     return (f"matchms keeps no unit for the retention time, which was read as {unit}",)
 
 
-def _from_spectrum(spectrum: Spectrum) -> Record:
+def _from_spectrum(spectrum: Spectrum) -> SpectrumRecord:
     stated = {
         "precursor_mz": spectrum.precursor_mz,
         "adduct": spectrum.adduct,
@@ -107,4 +109,4 @@ def _from_spectrum(spectrum: Spectrum) -> Record:
     scans = [_scan(spectrum.peaks.mz, spectrum.peaks.intensity)]
     if spectrum.ms1 is not None:
         scans.append(_scan(spectrum.ms1.mz, spectrum.ms1.intensity, level=1))
-    return Record(fields, scans, low_resolution=spectrum.low_resolution, isolation=spectrum.isolation)
+    return SpectrumRecord(fields, scans, low_resolution=spectrum.low_resolution, isolation=spectrum.isolation)

@@ -14,10 +14,9 @@ from ms2rank.base.hashing import Checksum, HashedPath
 from ms2rank.base.spool import ScratchError
 from ms2rank.spectra.features import join_features
 from ms2rank.spectra.formats import detect_format
-from ms2rank.spectra.formats.base import Format
+from ms2rank.spectra.formats.base import SpectrumFormat
 from ms2rank.spectra.interpretation import Defaults, interpret, label_of
-from ms2rank.spectra.plus_signs import with_meant_plus_signs
-from ms2rank.spectra.polarity_check import PolarityCheck
+from ms2rank.spectra.polarity import PolarityCheck, with_meant_plus_signs
 from ms2rank.spectra.retention import unitless_time, with_one_time_unit
 from ms2rank.spectra.spectrum import Query
 
@@ -77,7 +76,7 @@ def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
 
 class _Reader:
     def __init__(
-        self, defaults: Defaults, formats: Mapping[Path, Format], on_file: FileListener | None
+        self, defaults: Defaults, formats: Mapping[Path, SpectrumFormat], on_file: FileListener | None
     ) -> None:
         self._defaults, self._formats, self._on_file = defaults, formats, on_file
 

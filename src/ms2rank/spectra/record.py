@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.spectra.spectrum import Isolation
 
 MAX_POINTS = 1_000_000
@@ -37,7 +37,7 @@ class Scan:
 
 
 @dataclass
-class Record:
+class SpectrumRecord:
     """One entry of a file."""
 
     fields: dict[str, str] = field(default_factory=dict)

@@ -10,7 +10,7 @@ import numpy as np
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.spectra.fields import number_in
 from ms2rank.spectra.ion import ion_of
-from ms2rank.spectra.record import Record
+from ms2rank.spectra.record import SpectrumRecord
 from ms2rank.spectra.resolution import is_nominal_analyser, rounding_of
 from ms2rank.spectra.retention import LONGEST_MEDIAN_MINUTES, retention_seconds, unitless_time
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA
@@ -30,7 +30,7 @@ _ISOTOPES_REACH_DA = 4.5
 class _Ion:
     """A record, with what tells its ion from another. Any of that can be unknown."""
 
-    record: Record
+    record: SpectrumRecord
     mz: float | None
     tolerance_da: float
     polarity: int
@@ -38,7 +38,7 @@ class _Ion:
     """The first and the last, in seconds."""
 
     @classmethod
-    def of(cls, block: Record) -> Self:
+    def of(cls, block: SpectrumRecord) -> Self:
         fields = block.fields
         mz = number_in(fields.get("precursor_mz", ""))
         mz = mz if mz and np.isfinite(mz) else None
@@ -76,16 +76,16 @@ class _Ion:
             self.times = min(times), max(times)
 
 
-def stated_structure(record: Record) -> str:
+def stated_structure(record: SpectrumRecord) -> str:
     return record.fields.get("smiles") or record.fields.get("inchi", "")
 
 
-def ions_of(blocks: list[Record]) -> list[Record]:
+def ions_of(blocks: list[SpectrumRecord]) -> list[SpectrumRecord]:
     """One record for each ion. Some exporters give every block one id, and joined files reuse theirs."""
     if len(blocks) == 1:
         return blocks
     _mark_unlabelled_ms1(blocks)
-    records: list[Record] = []
+    records: list[SpectrumRecord] = []
     ions: list[_Ion] = []
     by_nominal_mz: defaultdict[int, list[_Ion]] = defaultdict(
         list
@@ -122,11 +122,11 @@ def _owner(block: _Ion, near: list[_Ion], ions: list[_Ion]) -> _Ion | None:
     return nearest if block.seconds_from(nearest) <= _LONGEST_GAP_SECONDS else None
 
 
-def _has_level(block: Record, level: int) -> bool:
+def _has_level(block: SpectrumRecord, level: int) -> bool:
     return any(scan.level == level for scan in block.scans)
 
 
-def _mark_unlabelled_ms1(blocks: list[Record]) -> None:
+def _mark_unlabelled_ms1(blocks: list[SpectrumRecord]) -> None:
     """A block with no level counts as MS2, which would pour a whole MS1 scan into the fragments."""
     fragment_blocks = [block for block in blocks if len(block.scans) == 1 and _has_level(block, 2)]
     unlabelled = [block for block in fragment_blocks if not {"level", "spectrum_type"} & block.fields.keys()]
@@ -138,7 +138,7 @@ def _mark_unlabelled_ms1(blocks: list[Record]) -> None:
             block.notes += (TAKEN_AS_MS1,)
 
 
-def _looks_like_ms1(block: Record, others_are_labelled: bool) -> bool:
+def _looks_like_ms1(block: SpectrumRecord, others_are_labelled: bool) -> bool:
     """Whether it has the precursor and, above it, most of its intensity.
 
     Beside a block that is labelled MS2, it is enough that the precursor has an isotope peak, and that

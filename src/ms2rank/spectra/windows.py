@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats
+from ms2rank.base.types import Array, Floats
 
 
 def tallest_between(mz: Floats, height: Array, low: Floats, high: Floats) -> Array:

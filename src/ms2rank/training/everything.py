@@ -8,23 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from ms2rank.base.errors import InputError
-from ms2rank.training.fused.train import TunedProfile as FusedProfile
-from ms2rank.training.fused.train import train_fused
+from ms2rank.training.fused.train import FusedProfile, train_fused
 from ms2rank.training.gan.train import train_gan
-from ms2rank.training.gan.tuned import TunedProfile as GanProfile
+from ms2rank.training.gan.tuned import TunedGan
 from ms2rank.training.gat.train import train_gat
-from ms2rank.training.gat.tuned import TunedProfile as GatProfile
-from ms2rank.training.run import RunOptions, make_profile
+from ms2rank.training.gat.tuned import TunedGat
+from ms2rank.training.run import TrainingOptions, make_profile
 from ms2rank.training.trees import fit_tree_statistics
 from ms2rank.training.workspace import earlier_settings
 
 TREE_STATISTICS = "tree_statistics.json"
 
-_PROFILES: dict[str, Any] = {"gan": GanProfile, "gat": GatProfile, "fused": FusedProfile}
+_PROFILES: dict[str, Any] = {"gan": TunedGan, "gat": TunedGat, "fused": FusedProfile}
 _TIME_SHARES = {"gan": 0.2, "gat": 0.3, "fused": 0.5}
 
 
-def train_all(options: RunOptions, profile_name: str, changes: Mapping[str, Any]) -> dict[str, Any]:
+def train_all(options: TrainingOptions, profile_name: str, changes: Mapping[str, Any]) -> dict[str, Any]:
     """Settings are named like `gat.steps`. The figures are by stage."""
     if unknown := [name for name in changes if name.partition(".")[0] not in _PROFILES]:
         raise InputError(f"name the stage of the setting {unknown[0]}, as in gan.{unknown[0]}")
@@ -71,7 +70,7 @@ def train_all(options: RunOptions, profile_name: str, changes: Mapping[str, Any]
     return figures
 
 
-def _began_without_simulated(options: RunOptions) -> bool:
+def _began_without_simulated(options: TrainingOptions) -> bool:
     """As every training of the first release did. It is finished as it began."""
     inputs = earlier_settings(options.output).get("input files", ())
     return options.resume and len(inputs) == len(options.libraries) + 1

@@ -11,8 +11,8 @@ import numpy as np
 from ms2rank.base.errors import InputError
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
+from ms2rank.libraries.references import left_out, read_references
 from ms2rank.scorers.fragmenter.energy import energy_in_ev
-from ms2rank.scorers.library.references import left_out, read_references
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 
 MIN_COMPOUNDS = 20
@@ -20,7 +20,7 @@ FOLDS = 10
 
 
 @dataclass
-class Ion:
+class LibraryIon:
     """One adduct of one compound, with all its spectra."""
 
     structure: Structure
@@ -44,7 +44,7 @@ class Ion:
 
 @dataclass(frozen=True)
 class Library:
-    ions: list[Ion]
+    ions: list[LibraryIon]
     credits: list[dict[str, str | int]]
     """How many spectra each source gave, under which licence."""
 
@@ -54,7 +54,7 @@ def read_library(
 ) -> Library:
     """The spectra that have a structure which fits their precursor, of the adducts `only` if it is given."""
     paths = [paths] if isinstance(paths, Path) else paths
-    ions: dict[tuple[str, Adduct], Ion] = {}
+    ions: dict[tuple[str, Adduct], LibraryIon] = {}
     credits: Counter[tuple[str, str]] = Counter()
     unused: Counter[str] = Counter()
     for reference in (each for path in paths for each in read_references(path, unused)):
@@ -62,7 +62,7 @@ def read_library(
         if spectrum.low_resolution or (only and adduct not in only):
             unused["low resolution" if spectrum.low_resolution else "another adduct"] += 1
             continue
-        ion = ions.setdefault((structure.smiles, adduct), Ion(structure, adduct))
+        ion = ions.setdefault((structure.smiles, adduct), LibraryIon(structure, adduct))
         ion.spectra.append(spectrum)
         ion.sources.append(reference.source)
         ion.energies.append(energy_in_ev(reference.energy, reference.instrument, spectrum.precursor_mz))
@@ -85,7 +85,7 @@ def read_library(
     )
 
 
-def split(ions: Sequence[Ion], fold: int = 0) -> tuple[list[Ion], list[Ion]]:
+def split(ions: Sequence[LibraryIon], fold: int = 0) -> tuple[list[LibraryIon], list[LibraryIon]]:
     """Training and held-out ions. A library too small to fill `fold` holds out the next one it has."""
     held_out = min({ion.fold for ion in ions}, key=lambda present: (present - fold) % FOLDS)
     return [ion for ion in ions if ion.fold != held_out], [ion for ion in ions if ion.fold == held_out]

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ms2rank.base.arrays import Bools, Floats, Ints
+from ms2rank.base.types import Bools, Floats, Ints
 from ms2rank.chem.structure import Structure
 from ms2rank.evaluation.metrics import Standing, top_percent
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.pool import Pool
 
 VALIDATION_ISOMERS = 10
@@ -16,7 +16,7 @@ VALIDATION_ISOMERS = 10
 class Rivals:
     """Numbers the ions' structures and their isomers, from the pool and from the library itself."""
 
-    def __init__(self, ions: Sequence[Ion], pool: Pool, most: int | None = None) -> None:
+    def __init__(self, ions: Sequence[LibraryIon], pool: Pool, most: int | None = None) -> None:
         library = Pool({})
         for structure in dict.fromkeys(ion.structure for ion in ions):
             library.by_formula.setdefault(structure.formula, []).append(structure)

@@ -14,9 +14,9 @@ from safetensors import safe_open
 from safetensors.torch import save_file
 from torch import Tensor, nn
 
-from ms2rank.base.arrays import Array
 from ms2rank.base.atomic import atomic_path
 from ms2rank.base.progress import Advance, Notice
+from ms2rank.base.types import Array
 from ms2rank.training.optimiser import Optimiser
 from ms2rank.training.workspace import Workspace, reading
 

@@ -1,11 +1,82 @@
-"""AdamW, and where asked Muon for the hidden layers, as one optimiser whose state can be saved."""
+"""AdamW and Muon (Jordan et al., 2024) as one optimiser, and a running average of a network's weights.
 
-from collections.abc import Mapping
+PyTorch's own takes these steps in bfloat16, which is ten times slower on a processor without it.
+"""
+
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from typing import Generic, TypeVar
 
 import torch
 from torch import Tensor, nn
 
-from ms2rank.training.muon import Muon
+_MOMENTUM = 0.95
+_COEFFICIENTS = (3.4445, -4.7750, 2.0315)
+_STEPS = 5
+_ADAM_RMS = 0.2  # the usual size of AdamW's updates, so that both can share one rate
+
+
+class Muon(torch.optim.Optimizer):
+    def __init__(self, matrices: Iterable[Tensor], weight_decay: float, bfloat16: bool = False) -> None:
+        super().__init__(matrices, {"lr": 0.0, "weight_decay": weight_decay})
+        self._precision = torch.bfloat16 if bfloat16 else torch.float32
+
+    @torch.no_grad()
+    def step(self) -> None:
+        [group] = self.param_groups
+        for matrix in group["params"]:
+            if matrix.grad is None:
+                continue
+            if not self.state[matrix]:
+                self.state[matrix]["momentum_buffer"] = torch.zeros_like(matrix)
+            momentum = self.state[matrix]["momentum_buffer"].lerp_(matrix.grad, 1 - _MOMENTUM)
+            update = orthogonalised(matrix.grad.lerp(momentum, _MOMENTUM).to(self._precision))
+            matrix.mul_(1 - group["lr"] * group["weight_decay"])
+            matrix.sub_(update, alpha=group["lr"] * _ADAM_RMS * max(matrix.shape) ** 0.5)
+
+
+def orthogonalised(matrix: Tensor) -> Tensor:
+    """`matrix` with its singular values brought near 1."""
+    if matrix.shape[0] > matrix.shape[1]:
+        return orthogonalised(matrix.T).T
+    linear, cubic, quintic = _COEFFICIENTS
+    matrix = matrix / matrix.norm().clamp(min=1e-7)
+    for _ in range(_STEPS):
+        gram = matrix @ matrix.T
+        matrix = torch.addmm(
+            matrix, torch.addmm(gram, gram, gram, beta=cubic, alpha=quintic), matrix, beta=linear
+        )
+    return matrix
+
+
+Network = TypeVar("Network", bound=nn.Module)
+
+_AVERAGED_PART = 8  # The average reaches back over about an eighth of the steps so far.
+_EVERY = 8  # Neighbouring steps hardly differ, so only one in this many is averaged once training has begun.
+
+
+class RunningAverage(nn.Module, Generic[Network]):
+    """At a constant rate, the `average` is about as good as annealed weights, and `live` can still go on."""
+
+    steps: Tensor
+
+    def __init__(self, network: Network) -> None:
+        super().__init__()
+        self.live: Network = network
+        self.average: Network = deepcopy(network).requires_grad_(False)
+        self.register_buffer("steps", torch.zeros(()))
+
+    @torch.no_grad()
+    def update(self) -> None:
+        """Call this once for each step."""
+        self.steps += 1
+        steps = int(self.steps)
+        stride = _EVERY if steps > _EVERY * _AVERAGED_PART else 1
+        if steps % stride == 0:
+            weight = min(stride * _AVERAGED_PART / steps, 1.0)
+            for average, live in zip(self.average.parameters(), self.live.parameters(), strict=True):
+                average.lerp_(live, weight)
+
 
 _MUON_SIZES = range(32, 513)  # of a matrix's shorter side; above this, a step costs more than it gains
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from ms2rank.base.errors import InputError
 from ms2rank.chem.adducts import Adduct
 from ms2rank.training.export import check_model_path, write_model
-from ms2rank.training.library import Ion, read_library
+from ms2rank.training.library import LibraryIon, read_library
 from ms2rank.training.loop import Trainer
 from ms2rank.training.pool import Pool, Sampling, read_pool
 from ms2rank.training.workspace import Workspace
@@ -36,7 +36,7 @@ Profile = TypeVar("Profile")
 
 
 @dataclass(frozen=True)
-class RunOptions:
+class TrainingOptions:
     library: Path | Sequence[Path]
     structures: Path | None
     output: Path
@@ -57,12 +57,12 @@ class RunOptions:
 class Run:
     def __init__(
         self,
-        options: RunOptions,
+        options: TrainingOptions,
         scorer: str,
         settings: Mapping[str, Any],
         adducts: Sequence[Adduct] = (),
         sampling: Sampling = _USUAL_SAMPLING,
-        needing_decoys: Callable[[list[Ion]], list[Ion]] = list,
+        needing_decoys: Callable[[list[LibraryIon]], list[LibraryIon]] = list,
         may_change: Collection[str] = (),
     ) -> None:
         """`may_change` names the settings that a resumed run may set anew."""

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ms2rank.base.arrays import Floats
 from ms2rank.base.atomic import atomic_path
 from ms2rank.base.errors import InputError
+from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import DEPROTONATED, PROTONATED, Adduct, parse_adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.parallel.mapping import batched, ordered_map
@@ -21,7 +21,7 @@ from ms2rank.scorers.fragmenter.scorer import simulator_of
 from ms2rank.scorers.fragmenter.simulation import Simulator
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.spectra.spectrum import Peaks, Spectrum
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 
 FORMAT_VERSION = 1
 SOURCE = "simulated"
@@ -56,7 +56,7 @@ def write_simulated(
                 )
 
 
-def read_simulated(path: Path, spectra: int = 1, seed: int = 0) -> Iterator[Ion]:
+def read_simulated(path: Path, spectra: int = 1, seed: int = 0) -> Iterator[LibraryIon]:
     """Each ion with so many noisy spectra. Isomers follow each other, and any first part is a fair sample."""
     try:
         file = pq.ParquetFile(path)
@@ -70,7 +70,7 @@ def read_simulated(path: Path, spectra: int = 1, seed: int = 0) -> Iterator[Ion]
         adduct, mz = parse_adduct(row["adduct"]), np.array(row["mz"])
         shares = np.reshape(row["shares"], (-1, len(mz)))
         drawn = [_as_measured(mz, shares, adduct, adduct.mz(structure.mass), random) for _ in range(spectra)]
-        yield Ion(structure, adduct, drawn, [SOURCE] * spectra)
+        yield LibraryIon(structure, adduct, drawn, [SOURCE] * spectra)
 
 
 @dataclass(frozen=True)

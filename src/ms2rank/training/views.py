@@ -9,13 +9,13 @@ import numpy as np
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
 from ms2rank.spectra.merging import merge_peaks
 from ms2rank.spectra.spectrum import Peaks, Spectrum
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 
 SINGLES = 6
 PARTIAL_MERGES = 2
 
 
-def augmented_views(ion: Ion, singles: int = SINGLES) -> list[Spectrum]:
+def augmented_views(ion: LibraryIon, singles: int = SINGLES) -> list[Spectrum]:
     """Each source's spectra merged, a few partial merges, and a few single spectra. Always the same."""
     random = np.random.default_rng(zlib.crc32(ion.structure.smiles.encode()))
     by_source: dict[str, list[Spectrum]] = {}
@@ -36,7 +36,7 @@ def _merged(spectra: Sequence[Spectrum]) -> Spectrum:
     return replace(spectra[0], peaks=merge_peaks(scans, FRAGMENT_TOLERANCE))
 
 
-def validation_views(ion: Ion) -> list[Spectrum]:
+def validation_views(ion: LibraryIon) -> list[Spectrum]:
     """A merged and a single spectrum, so that a compound with many spectra does not count more."""
     views = augmented_views(ion)
     return [views[0], views[-1]] if len(views) > 1 else views

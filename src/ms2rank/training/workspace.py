@@ -12,9 +12,9 @@ from zipfile import BadZipFile
 import numpy as np
 from safetensors import SafetensorError
 
-from ms2rank.base.arrays import Array
 from ms2rank.base.atomic import atomic_path
 from ms2rank.base.errors import InputError
+from ms2rank.base.types import Array
 
 FORMAT_VERSION = 1
 

@@ -8,7 +8,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from fastapi import HTTPException
 
-from ms2rank.output.cells import finite
+from ms2rank.output.content import finite
 from ms2rank.output.formats import WRITERS
 from ms2rank.output.table import Table
 from ms2rank.web.jobs import Job

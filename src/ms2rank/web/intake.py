@@ -11,7 +11,7 @@ from ms2rank.api.requests import Request
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import format_suffix, open_bytes
 from ms2rank.compounds.database import Database
-from ms2rank.compounds.formats.candidate_lists import read_candidate_lists
+from ms2rank.compounds.formats.reading import read_candidate_lists
 from ms2rank.spectra.formats import FORMATS
 from ms2rank.web.limits import Limits, too_large, upload_too_large
 from ms2rank.web.offer import Offer

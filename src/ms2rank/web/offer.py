@@ -5,9 +5,9 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ms2rank.api.scoring import choose_scorer
+from ms2rank.api.scorers import choose_scorer
+from ms2rank.compounds.catalogue import EMBEDDED_NAME, default_name, located
 from ms2rank.compounds.database import Database
-from ms2rank.compounds.names import EMBEDDED_NAME, default_name, located
 from ms2rank.compounds.opening import searchable
 from ms2rank.scorers.options import ScorerOptions
 from ms2rank.scorers.registry import SCORERS

@@ -6,7 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from ms2rank.api.requests import Request
-from ms2rank.api.scoring import choose_scorer
+from ms2rank.api.scorers import choose_scorer
 from ms2rank.base.progress import Progress
 from ms2rank.compounds.database import Database
 from ms2rank.output.privacy import without_folders
@@ -14,7 +14,7 @@ from ms2rank.output.table import Table, table_of
 from ms2rank.run.pipeline import run
 from ms2rank.run.record import described_library
 from ms2rank.scorers.options import ScorerOptions
-from ms2rank.scorers.scorer import Scorer
+from ms2rank.scorers.protocol import Scorer
 from ms2rank.spectra.inputs import queries_of
 from ms2rank.spectra.spectrum import Query
 

@@ -11,16 +11,15 @@ from typing import Any, Literal
 from ms2rank.base.atomic import atomic_path, cannot_write, refuse_overwriting, refuse_unwritable
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress, Tally
-from ms2rank.compounds.build.checkpoint import Checkpoint
-from ms2rank.compounds.build.inputs import Inputs, Tidy, UnreadableInput
-from ms2rank.compounds.build.locking import claimed
+from ms2rank.compounds.build.checkpoint import BuildCheckpoint, claimed
+from ms2rank.compounds.build.inputs import BuildInputs, Tidy, UnreadableInput
+from ms2rank.compounds.build.merging import MassSorter
 from ms2rank.compounds.build.precomputing import with_stored_values
-from ms2rank.compounds.build.sorting import MassSorter
 from ms2rank.compounds.build.spreading import Spreading
 from ms2rank.compounds.build.standardising import Outcome, standardised
 from ms2rank.compounds.build.writing import DatabaseWriter
 from ms2rank.compounds.compound import Encoder
-from ms2rank.compounds.manifest import Manifest, standardiser_versions
+from ms2rank.compounds.manifest import DatabaseManifest, standardiser_versions
 from ms2rank.compounds.report import BuildReport
 from ms2rank.compounds.row import Row
 from ms2rank.parallel.mapping import check_jobs
@@ -55,13 +54,19 @@ def build_database(
     """
     refuse_overwriting(output, sources)
     check_jobs(jobs)
-    inputs, spreading, report = Inputs(sources, tidy), Spreading(jobs, scheduler, isolated), BuildReport()
+    inputs, spreading, report = (
+        BuildInputs(sources, tidy),
+        Spreading(jobs, scheduler, isolated),
+        BuildReport(),
+    )
     inputs.check()
     if resume and not inputs.can_be_reread:
         raise InputError("a build from a pipe cannot be resumed, because its input cannot be compared")
     tags = {encoder.column: encoder.tag for encoder in encoders}
     all_credits = list(dict.fromkeys([*inputs.credits(), *credits]))
-    draft = Manifest(0, [path.name for path in sources], all_credits, *standardiser_versions(), {}, tags, [])
+    draft = DatabaseManifest(
+        0, [path.name for path in sources], all_credits, *standardiser_versions(), {}, tags, []
+    )
 
     with _checkpoint_for(output) as checkpoint:
         _begin(checkpoint, _settings(inputs, draft), resume)
@@ -94,7 +99,7 @@ def _file_away(outcomes: Sequence[Outcome], sorter: MassSorter, report: BuildRep
             report.reject(outcome)
 
 
-def _settings(inputs: Inputs, draft: Manifest) -> dict[str, Any]:
+def _settings(inputs: BuildInputs, draft: DatabaseManifest) -> dict[str, Any]:
     """All that decides the work in a checkpoint, under the words by which a refusal names it."""
     return {
         "input": inputs.digests(),
@@ -104,11 +109,11 @@ def _settings(inputs: Inputs, draft: Manifest) -> dict[str, Any]:
 
 
 @contextmanager
-def _checkpoint_for(output: Path) -> Iterator[Checkpoint]:
+def _checkpoint_for(output: Path) -> Iterator[BuildCheckpoint]:
     """Its `database` becomes `output` when the block ends. After a fault, the finished work stays."""
     refuse_unwritable(output)
     # Beside the output, since the system's temporary folder is often small, or held in memory.
-    checkpoint = Checkpoint(Path(f"{os.path.realpath(output)}.resume"))
+    checkpoint = BuildCheckpoint(Path(f"{os.path.realpath(output)}.resume"))
     try:
         with claimed(checkpoint.folder):
             try:
@@ -126,7 +131,7 @@ def _checkpoint_for(output: Path) -> Iterator[Checkpoint]:
         raise InputError(f"{cannot_write(output, error)}{kept}") from error
 
 
-def _begin(checkpoint: Checkpoint, settings: Mapping[str, Any], resume: Resume) -> None:
+def _begin(checkpoint: BuildCheckpoint, settings: Mapping[str, Any], resume: Resume) -> None:
     obstacle = checkpoint.obstacle(settings) if checkpoint.holds_work else None
     if obstacle and resume is True:
         raise InputError(

@@ -8,17 +8,17 @@ from pathlib import Path
 
 from ms2rank.base.errors import InputError, cannot_read
 from ms2rank.compounds.database import Database, is_database
-from ms2rank.compounds.formats.built import record_of
 from ms2rank.compounds.formats.cells import clean_label
-from ms2rank.compounds.formats.reading import Record, is_pipe, read_records
+from ms2rank.compounds.formats.reading import is_pipe, read_records, record_of
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.knowledge import NOTHING_KNOWN, Knowledge
 from ms2rank.compounds.manifest import standardiser_versions
 from ms2rank.compounds.row import Row
 
-Entry = tuple[str, Record | Row]
+Entry = tuple[str, StructureRecord | Row]
 """A file's name and one of its entries. A row is standardised already."""
 
-Tidy = Callable[[Iterable[Record]], Iterable[Record | Row]]
+Tidy = Callable[[Iterable[StructureRecord]], Iterable[StructureRecord | Row]]
 
 
 class UnreadableInput(InputError):
@@ -26,7 +26,7 @@ class UnreadableInput(InputError):
 
 
 @dataclass(frozen=True)
-class Inputs:
+class BuildInputs:
     paths: Sequence[Path]
     tidy: Tidy = iter
     """Changes each file's records before they are standardised."""
@@ -64,7 +64,7 @@ class Inputs:
                 name = path.name
                 yield from ((name, entry) for entry in self._entries(path))
 
-    def _entries(self, path: Path) -> Iterator[Record | Row]:
+    def _entries(self, path: Path) -> Iterator[StructureRecord | Row]:
         if is_database(path):
             with Database.open(path) as database:
                 # Other releases may spell a structure differently, and then duplicates would not merge.

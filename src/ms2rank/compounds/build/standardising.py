@@ -6,10 +6,10 @@ from functools import partial
 from itertools import chain, islice, tee
 
 from ms2rank.chem.structure import StructureError
-from ms2rank.compounds.build.checkpoint import Checkpoint
+from ms2rank.compounds.build.checkpoint import BuildCheckpoint
 from ms2rank.compounds.build.inputs import Entry
 from ms2rank.compounds.build.spreading import Spreading
-from ms2rank.compounds.formats.record import Record, to_compound
+from ms2rank.compounds.formats.record import StructureRecord, to_compound
 from ms2rank.compounds.generated.lipid_names import lipid_name
 from ms2rank.compounds.knowledge import NOTHING_KNOWN
 from ms2rank.compounds.report import CRASHED, Rejection
@@ -28,7 +28,7 @@ Outcome = Row | Rejection
 
 
 def standardised(
-    entries: Iterable[Entry], checkpoint: Checkpoint, spreading: Spreading, lipid_shorthand: bool
+    entries: Iterable[Entry], checkpoint: BuildCheckpoint, spreading: Spreading, lipid_shorthand: bool
 ) -> Generator[list[Outcome], None, None]:
     """An outcome for each entry, in order. Those in the checkpoint are read, and the others added to it.
 
@@ -55,7 +55,7 @@ def standardised(
         yield _informed(outcomes, next(held))
 
 
-def _is_ordinary(entry: Record | Row) -> bool:
+def _is_ordinary(entry: StructureRecord | Row) -> bool:
     return isinstance(entry, Row) or bool(_ORDINARY_SMILES.fullmatch(entry.text))
 
 
@@ -94,7 +94,7 @@ def _standardise(lipid_shorthand: bool, task: list[Entry]) -> list[Outcome]:
     return outcomes
 
 
-def _row(record: Record, lipid_shorthand: bool) -> Row:
+def _row(record: StructureRecord, lipid_shorthand: bool) -> Row:
     row = Row.of(to_compound(record))
     return row._replace(name=lipid_name(row.structure) or row.name) if lipid_shorthand else row
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ms2rank.base.progress import Tally
-from ms2rank.compounds.manifest import Manifest, stored_column
+from ms2rank.compounds.manifest import DatabaseManifest, stored_column
 from ms2rank.compounds.row import PENDING_PREFIX, SCHEMA
 from ms2rank.parallel.mapping import batched
 
@@ -51,7 +51,7 @@ class DatabaseWriter:
             self._group_masses.append([table["mass"][0].as_py(), table["mass"][-1].as_py()])
             tally(len(group))
 
-    def finish(self, draft: Manifest) -> None:
+    def finish(self, draft: DatabaseManifest) -> None:
         manifest = replace(draft, count=self.count, pending=self._pending, group_masses=self._group_masses)
         self._writer.add_key_value_metadata(manifest.to_metadata())
         self._writer.close()

@@ -15,7 +15,7 @@ from ms2rank.base.errors import InputError, warn_once
 from ms2rank.base.gunzip import ALWAYS_ALLOWED_BYTES, MAX_EXPANSION
 from ms2rank.base.spool import ScratchError, no_scratch_space
 from ms2rank.base.text import format_suffix
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.formats.xlsx import WORKBOOK_SUFFIXES, read_workbook
 
 _ENCRYPTED = 0x1
@@ -63,8 +63,8 @@ def _copied(stream: IO[bytes], name: str, folder: Path | None) -> Iterator[Path]
 
 
 def read_archive(
-    path: Path, read_member: Callable[[Path], Iterator[Record]], suffixes: Collection[str]
-) -> Iterator[Record]:
+    path: Path, read_member: Callable[[Path], Iterator[StructureRecord]], suffixes: Collection[str]
+) -> Iterator[StructureRecord]:
     """The records of the only file, or else of those with one of the `suffixes`."""
     if format_suffix(path) in WORKBOOK_SUFFIXES:
         yield from read_workbook(path)

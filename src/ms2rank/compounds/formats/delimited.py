@@ -9,8 +9,9 @@ from pathlib import Path
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import MAX_LINE_CHARACTERS, read_lines
+from ms2rank.compounds.formats.cells import clean_label
 from ms2rank.compounds.formats.headers import Columns, find_columns
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.formats.rows import (
     MAX_ROWS_ABOVE_HEADER,
     guess_columns,
@@ -18,7 +19,6 @@ from ms2rank.compounds.formats.rows import (
     no_structure_column,
     records_in,
 )
-from ms2rank.compounds.formats.smiles import smiles_records
 
 _DELIMITERS = "\t,;|"
 _MAX_LINES_IN_CELL = 1000
@@ -26,18 +26,20 @@ _MAX_HEADER_CHARACTERS = 100_000
 _INCHI_PIECE = re.compile(r"[\d(+-][\d()+\-;*?HDT]*(/[a-z][^/\s]*)*")
 
 Line = tuple[int, str]
+# The part between bars is a CXSMILES extension, which holds nothing that a 2D structure needs.
+_SMILES_LINE = re.compile(r"(?P<structure>\S+)(?:\s+\|[^|]*\|)?(?P<name>.*)", re.DOTALL)
 
 
-def read_table(path: Path) -> Iterator[Record]:
+def read_table(path: Path) -> Iterator[StructureRecord]:
     return _read(path, is_list=False)
 
 
-def read_smiles_file(path: Path) -> Iterator[Record]:
+def read_smiles_file(path: Path) -> Iterator[StructureRecord]:
     """Like a table, but known to hold structures even where its first lines are broken."""
     return _read(path, is_list=True)
 
 
-def _read(path: Path, is_list: bool) -> Iterator[Record]:
+def _read(path: Path, is_list: bool) -> Iterator[StructureRecord]:
     # COCONUT's lists of organisms and papers are longer than the module's default limit on a cell.
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_CHARACTERS))
     lines = enumerate(read_lines(path), 1)
@@ -149,3 +151,15 @@ def _with_whole_inchi(cells: list[str], delimiter: str, columns: Columns, width:
     while cells[end - 1].isdigit():  # No InChI ends in a bare number, so this is an id or a locant.
         end -= 1
     return [*cells[:start], delimiter.join(cells[start:end]), *cells[end:]]
+
+
+def smiles_records(lines: Iterable[tuple[int, str]]) -> Iterator[StructureRecord]:
+    for number, line in lines:
+        parts = _SMILES_LINE.match(line.strip())
+        if parts and not parts["structure"].startswith("#") and not _is_smiles_header(parts["structure"]):
+            name = clean_label(parts["name"].strip().partition("\t")[0].rstrip())
+            yield StructureRecord(parts["structure"], name, name, position=number)
+
+
+def _is_smiles_header(word: str) -> bool:
+    return word.replace("_", "").isalpha() and bool(find_columns((word,)).structures)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from ms2rank.base.resources import data_table
 from ms2rank.compounds.formats.cells import ABSENT, clean_label
 from ms2rank.compounds.formats.known_columns import PUBCHEMLITE, KnownColumns, find_known_columns
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.knowledge import header_key
-from ms2rank.compounds.naming import is_registry_number
+from ms2rank.compounds.synonyms import is_registry_number
 
 _STRUCTURE_ROLES = ("smiles", "inchi", "structure")
 _REMEMBERED_LAYOUTS = 4096  # In an SDF file, each record may have another set of fields.
@@ -32,7 +32,7 @@ class Columns(NamedTuple):
         """The columns that hold the structure, its id, its name and its query."""
         return (*self.structures, *self.ids, *self.names, *self.queries, *self.synonyms)
 
-    def record(self, cells: Sequence[str], position: int) -> Record:
+    def record(self, cells: Sequence[str], position: int) -> StructureRecord:
         """The record in a row, which must have a cell for every column."""
         text = fallback = inchi = ""
         for index in self.structures:
@@ -52,7 +52,7 @@ class Columns(NamedTuple):
         if given_id.endswith(".0") and given_id[:-2].isdigit():
             given_id = given_id[:-2]  # pandas writes 2519.0 when a column of ids has gaps.
         known = self.known.knowledge(cells, self.decimal_comma)
-        return Record(text, given_id or name, name, query, position, fallback, known, inchi=inchi)
+        return StructureRecord(text, given_id or name, name, query, position, fallback, known, inchi=inchi)
 
 
 @lru_cache(maxsize=_REMEMBERED_LAYOUTS)

@@ -8,7 +8,7 @@ from pathlib import Path
 from ms2rank.base.text import detect_encoding, read_lines
 from ms2rank.chem.structure import MAX_TEXT_CHARACTERS
 from ms2rank.compounds.formats.cells import clean_label
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 
 _STRUCTURES = ("SMILES", "INCHI", "NON-STANDARD-INCHI")
 _WANTED = frozenset(("UNIQUE-ID", "COMMON-NAME", *_STRUCTURES))
@@ -20,7 +20,7 @@ def looks_like_metacyc(head: bytes) -> bool:
     return bool(_ENTRY.search(head.decode(detect_encoding(head[:256]), "replace")))
 
 
-def read_metacyc(path: Path) -> Iterator[Record]:
+def read_metacyc(path: Path) -> Iterator[StructureRecord]:
     values: dict[str, str] = {}
     start, last = 0, None  # `last` is the wanted attribute of the line before
     for number, line in enumerate(map(str.strip, read_lines(path)), 1):
@@ -44,7 +44,9 @@ def read_metacyc(path: Path) -> Iterator[Record]:
         yield _record(values, start)
 
 
-def _record(values: dict[str, str], position: int) -> Record:
+def _record(values: dict[str, str], position: int) -> StructureRecord:
     text, fallback, *_ = [*filter(None, map(values.get, _STRUCTURES)), "", ""]
     name = clean_label(html.unescape(_MARKUP.sub("", values.get("COMMON-NAME", ""))))
-    return Record(text, clean_label(values.get("UNIQUE-ID", "")), name, position=position, fallback=fallback)
+    return StructureRecord(
+        text, clean_label(values.get("UNIQUE-ID", "")), name, position=position, fallback=fallback
+    )

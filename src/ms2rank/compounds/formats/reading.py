@@ -1,28 +1,43 @@
 """Read any structure file as a stream of records."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import format_suffix, open_bytes
 from ms2rank.compounds.formats.archive import looks_like_archive, read_archive
-from ms2rank.compounds.formats.built import read_built
 from ms2rank.compounds.formats.delimited import read_smiles_file, read_table
 from ms2rank.compounds.formats.metacyc import looks_like_metacyc, read_metacyc
-from ms2rank.compounds.formats.record import Record, to_compound
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.formats.sdf import looks_like_sdf, read_sdf
 from ms2rank.compounds.formats.xlsx import WORKBOOK_SUFFIXES, looks_like_old_workbook, read_workbook
 from ms2rank.compounds.manifest import SUFFIX, looks_like_database
 
-__all__ = ["FORMATS", "Format", "Record", "is_pipe", "read_records", "to_compound"]
+if TYPE_CHECKING:
+    from ms2rank.compounds.row import Row
+
+
+def read_built(path: Path) -> Iterator[StructureRecord]:
+    from ms2rank.compounds.database import Database  # This spares the other formats Arrow's import time.
+
+    with Database.open(path) as database:
+        for position, row in enumerate(database.rows(), 1):
+            yield record_of(row, position)
+
+
+def record_of(row: "Row", position: int = 0) -> StructureRecord:
+    text, _, fallback = row.smiles.partition(" ")  # Only a pending row has a second spelling.
+    return StructureRecord(text, row.id, row.name, "", position, fallback, row.known, row.origin)
+
 
 _HEAD_BYTES = 65_536  # MetaCyc opens with pages of comments
 
-Reader = Callable[[Path], Iterator[Record]]
+Reader = Callable[[Path], Iterator[StructureRecord]]
 
 
-class Format(NamedTuple):
+class StructureFormat(NamedTuple):
     read: Reader
     suffixes: tuple[str, ...]
     recognises: Callable[[bytes], bool] | None = None
@@ -30,23 +45,23 @@ class Format(NamedTuple):
     is_text: bool = True
 
 
-def _read_zip(path: Path) -> Iterator[Record]:
+def _read_zip(path: Path) -> Iterator[StructureRecord]:
     suffixes = [suffix for known in FORMATS if known.is_text for suffix in known.suffixes]
     return read_archive(path, _read_member, suffixes)
 
 
 FORMATS = [
-    Format(read_built, (SUFFIX,), looks_like_database, is_text=False),
-    Format(_read_zip, (".zip",), looks_like_archive, is_text=False),
-    Format(read_workbook, WORKBOOK_SUFFIXES, looks_like_old_workbook, is_text=False),
-    Format(read_sdf, (".sdf", ".sd", ".mol"), looks_like_sdf),
-    Format(read_metacyc, (), looks_like_metacyc),
-    Format(read_smiles_file, (".smi", ".smiles", ".ism", ".can", ".cxsmiles", ".inchi")),
-    Format(read_table, (".csv", ".tsv", ".psv")),
+    StructureFormat(read_built, (SUFFIX,), looks_like_database, is_text=False),
+    StructureFormat(_read_zip, (".zip",), looks_like_archive, is_text=False),
+    StructureFormat(read_workbook, WORKBOOK_SUFFIXES, looks_like_old_workbook, is_text=False),
+    StructureFormat(read_sdf, (".sdf", ".sd", ".mol"), looks_like_sdf),
+    StructureFormat(read_metacyc, (), looks_like_metacyc),
+    StructureFormat(read_smiles_file, (".smi", ".smiles", ".ism", ".can", ".cxsmiles", ".inchi")),
+    StructureFormat(read_table, (".csv", ".tsv", ".psv")),
 ]
 
 
-def read_records(path: Path) -> Iterator[Record]:
+def read_records(path: Path) -> Iterator[StructureRecord]:
     """Stream a file's records. A file in none of `FORMATS` is read as a table. Raises `InputError`."""
     return _format_of(path, b"" if is_pipe(path) else _head(path)).read(path)
 
@@ -59,7 +74,7 @@ def is_pipe(path: Path) -> bool:
         return False  # Opening it will name the cause.
 
 
-def _read_member(member: Path) -> Iterator[Record]:
+def _read_member(member: Path) -> Iterator[StructureRecord]:
     known = _format_of(member, _head(member))
     if not known.is_text:
         raise InputError(f"{member}: only text files are read within a zip archive; unpack it first")
@@ -71,7 +86,22 @@ def _head(path: Path) -> bytes:
         return stream.read(_HEAD_BYTES)
 
 
-def _format_of(path: Path, head: bytes) -> Format:
+def _format_of(path: Path, head: bytes) -> StructureFormat:
     fitting = [known for known in FORMATS if known.recognises and known.recognises(head)]
     fitting += [known for known in FORMATS if format_suffix(path) in known.suffixes]
-    return fitting[0] if fitting else Format(read_table, ())
+    return fitting[0] if fitting else StructureFormat(read_table, ())
+
+
+def read_candidate_lists(path: Path) -> dict[str, list[StructureRecord]]:
+    """Each query's records, not yet standardised. A file without queries is one list, under the key ""."""
+    lists: defaultdict[str, list[StructureRecord]] = defaultdict(list)
+    for record in read_records(path):
+        lists[record.query].append(record)
+    if len(lists) > 1:
+        # Under "", a row whose query was left blank would join every query's list.
+        for record in lists.pop("", []):
+            if record.text:
+                raise InputError(f"{path}: line {record.position} names no query, though other lines do")
+    if not lists:
+        raise InputError(f"{path}: holds no candidates")
+    return dict(lists)

@@ -7,7 +7,7 @@ from ms2rank.compounds.compound import LISTED, Compound, Origin
 from ms2rank.compounds.knowledge import NOTHING_KNOWN, Knowledge
 
 
-class Record(NamedTuple):
+class StructureRecord(NamedTuple):
     text: str
     """A SMILES, an InChI or a mol block."""
     id: str = ""
@@ -23,7 +23,7 @@ class Record(NamedTuple):
     """The source's own InChI, if it gives one."""
 
 
-def to_compound(record: Record) -> Compound:
+def to_compound(record: StructureRecord) -> Compound:
     """Standardise a record. Raises `StructureError`."""
     try:
         structure = standardise(record.text)
@@ -37,7 +37,7 @@ def to_compound(record: Record) -> Compound:
     return named(structure, record)
 
 
-def named(structure: Structure, record: Record) -> Compound:
+def named(structure: Structure, record: StructureRecord) -> Compound:
     """Without an id, a record gets its name, else its InChIKey."""
     given_id = record.id or record.name or structure.inchikey
     return Compound(structure, given_id, record.name, known=record.known, origin=record.origin)

@@ -8,13 +8,13 @@ from rdkit import Chem, rdBase
 from ms2rank.base.errors import InputError
 from ms2rank.chem.structure import MAX_TEXT_CHARACTERS
 from ms2rank.compounds.formats.headers import Columns, structure_headers
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 
 MAX_ROWS_ABOVE_HEADER = 200
 _ROWS_TO_JUDGE = 5
 
 
-def records_in(rows: Iterable[tuple[int, list[str]]], columns: Columns) -> Iterator[Record]:
+def records_in(rows: Iterable[tuple[int, list[str]]], columns: Columns) -> Iterator[StructureRecord]:
     """The records of numbered rows. Empty rows, comments and repeated headers are passed over."""
     width = max(1 + max(columns.labelled), columns.known.width)
     headers = {header.lower() for header in structure_headers()}

@@ -8,7 +8,7 @@ from pathlib import Path
 from ms2rank.base.text import read_lines
 from ms2rank.compounds.formats.cells import clean_label
 from ms2rank.compounds.formats.headers import find_columns
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 
 MAX_RECORD_CHARACTERS = 4_000_000
 
@@ -21,7 +21,7 @@ def looks_like_sdf(head: bytes) -> bool:
     return any(_COUNTS.fullmatch(line) for line in head.decode("latin-1").splitlines()[: _HEADER_LINES + 2])
 
 
-def read_sdf(path: Path) -> Iterator[Record]:
+def read_sdf(path: Path) -> Iterator[StructureRecord]:
     lines: list[str] = []
     start, size = 1, 0
     for number, line in enumerate(read_lines(path), 1):
@@ -35,7 +35,7 @@ def read_sdf(path: Path) -> Iterator[Record]:
         yield _record(lines, start)
 
 
-def _record(lines: list[str], position: int) -> Record:
+def _record(lines: list[str], position: int) -> StructureRecord:
     # Editors add and drop blank lines around the header, so the counts line is the anchor.
     counts = next((index for index, line in enumerate(lines) if _COUNTS.fullmatch(line)), _HEADER_LINES)
     ends = (index + 1 for index in range(counts, len(lines)) if lines[index].upper().startswith("M  END"))

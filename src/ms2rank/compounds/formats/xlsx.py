@@ -12,7 +12,7 @@ from typing import Any
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import open_bytes
 from ms2rank.compounds.formats.headers import find_columns
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.formats.rows import (
     MAX_ROWS_ABOVE_HEADER,
     guess_columns,
@@ -37,7 +37,7 @@ def looks_like_old_workbook(head: bytes) -> bool:
     return head.startswith(_OLD_EXCEL)
 
 
-def read_workbook(path: Path) -> Iterator[Record]:
+def read_workbook(path: Path) -> Iterator[StructureRecord]:
     with open_bytes(path) as stream:
         content = stream.read(MAX_PACKED_BYTES + 1)
     if content.startswith(_OLD_EXCEL):
@@ -65,7 +65,7 @@ def _sheets(path: Path, content: bytes) -> list[Any]:
     return [sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
 
 
-def _sheet_records(sheet: Any) -> Iterator[Record] | None:
+def _sheet_records(sheet: Any) -> Iterator[StructureRecord] | None:
     sheet.reset_dimensions()  # Some exporters state a wrong size.
     rows = _numbered_rows(sheet)
     top = []

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ms2rank.compounds.compound import GENERATED
-from ms2rank.compounds.formats.record import Record
+from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.generated.amino_acids import acyl_amino_acids, bile_acid_conjugates, peptides
 from ms2rank.compounds.generated.homologues import pfas, surfactants
 from ms2rank.compounds.generated.lipids import lipids
@@ -20,7 +20,9 @@ FAMILIES = {
 """Each family's name serves as the source of its compounds."""
 
 
-def generated_records() -> Iterator[Record]:
+def generated_records() -> Iterator[StructureRecord]:
     for family, members in FAMILIES.items():
         known = Knowledge((family,))
-        yield from (Record(smiles, name=name, known=known, origin=GENERATED) for name, smiles in members())
+        yield from (
+            StructureRecord(smiles, name=name, known=known, origin=GENERATED) for name, smiles in members()
+        )

@@ -10,7 +10,7 @@ from pathlib import Path
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Advance, Progress
 from ms2rank.compounds.online.releases import Release
-from ms2rank.compounds.online.requesting import Failure, Refusal, chunks, open_url, retried
+from ms2rank.compounds.online.requesting import Failure, HttpRefusal, chunks, open_url, retried
 
 FORMAT_VERSION = 1
 MAX_DOWNLOAD_BYTES = 20_000_000_000
@@ -56,7 +56,7 @@ class Download:
             headers["If-Range"] = validator  # A file that has changed since is sent whole.
         try:
             response = open_url(self._release.url, headers)
-        except Refusal as refusal:
+        except HttpRefusal as refusal:
             if refusal.status != 416 or not held:
                 raise
             stated = refusal.headers.get("Content-Range")

@@ -1,7 +1,7 @@
-"""Download a published database, check it, and build it into the cache."""
+"""Download a published database, check it, tidy its records, and build it into the cache."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -10,20 +10,63 @@ from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
 from ms2rank.base.text import open_bytes
 from ms2rank.compounds.build.building import build_database
+from ms2rank.compounds.build.checkpoint import claimed
 from ms2rank.compounds.build.inputs import UnreadableInput
-from ms2rank.compounds.build.locking import claimed
 from ms2rank.compounds.build.spreading import Spreading
 from ms2rank.compounds.cache import cache_folder, make_writable, unwritable
+from ms2rank.compounds.catalogue import PublishedDatabase
 from ms2rank.compounds.compound import Encoder
-from ms2rank.compounds.formats.record import Record
-from ms2rank.compounds.names import Offer
+from ms2rank.compounds.formats.record import StructureRecord
+from ms2rank.compounds.knowledge import Knowledge, Organism, pooled
 from ms2rank.compounds.online.download import Download, cannot_fetch
 from ms2rank.compounds.online.releases import current_release
 from ms2rank.compounds.online.requesting import Failure, address_of
-from ms2rank.compounds.online.tidying import tidied
 from ms2rank.compounds.pending import put_off
 from ms2rank.compounds.report import BuildReport
 from ms2rank.compounds.row import Row
+
+_WIKIDATA = "http://www.wikidata.org/entity/"
+_WITH_A_ROW_FOR_EACH_REPORT = "lotus"
+_WITH_USEFUL_COLUMNS = "pubchemlite"  # Its columns count annotations. Those of the others are descriptors.
+
+
+def tidied(offer: PublishedDatabase, records: Iterable[StructureRecord]) -> Iterator[StructureRecord]:
+    """Each record once, with an id and a source that say where it is from."""
+    each_once = _gathered if offer.name == _WITH_A_ROW_FOR_EACH_REPORT else _without_repeats
+    return (_labelled(offer, record) for record in each_once(records))
+
+
+def _labelled(offer: PublishedDatabase, record: StructureRecord) -> StructureRecord:
+    local, known = record.id.removeprefix(_WIKIDATA), record.known
+    if offer.source not in known.sources:
+        known = replace(known, sources=tuple(sorted([offer.source, *known.sources])))
+    if known.columns and offer.name != _WITH_USEFUL_COLUMNS:
+        known = replace(known, columns=())
+    is_bare = local.removeprefix("Q").isdecimal()
+    return record._replace(id=offer.id_prefix + local if is_bare else record.id, known=known)
+
+
+def _without_repeats(records: Iterable[StructureRecord]) -> Iterator[StructureRecord]:
+    seen: set[int] = set()
+    for record in records:
+        if (key := hash((record.id, record.text))) not in seen:
+            seen.add(key)
+            yield record
+
+
+def _gathered(records: Iterable[StructureRecord]) -> Iterator[StructureRecord]:
+    """Each record where it first stands, with the organisms and papers of all its rows."""
+    reports: dict[tuple[str, str], tuple[StructureRecord, list[Organism], list[str]]] = {}
+    for record in records:
+        if (key := (record.id, record.text)) not in reports:
+            reports[key] = record._replace(known=replace(record.known, columns=())), [], []
+        _, organisms, dois = reports[key]
+        organisms += record.known.organisms
+        dois += record.known.dois
+    for record, organisms, dois in reports.values():
+        reported = Knowledge(organisms=tuple(organisms), dois=tuple(dois))
+        yield record._replace(known=pooled([record.known, reported]))
+
 
 _HEAD_BYTES = 1000
 
@@ -36,7 +79,9 @@ class Fetching:
     """Whether structures are left to be standardised when they are first candidates."""
     progress: Progress | None = None
 
-    def run(self, offer: Offer, url: str | None = None, output: Path | None = None) -> BuildReport:
+    def run(
+        self, offer: PublishedDatabase, url: str | None = None, output: Path | None = None
+    ) -> BuildReport:
         """Build the current release, by default at `offer.path`. A fetch that was interrupted goes on."""
         address = address_of(offer.name, offer.url, url)
         make_writable(offer.path.parent)
@@ -54,7 +99,7 @@ class Fetching:
         except OSError as error:
             raise unwritable(folder, error) from error
 
-    def _built(self, offer: Offer, download: Download, origin: str, output: Path) -> BuildReport:
+    def _built(self, offer: PublishedDatabase, download: Download, origin: str, output: Path) -> BuildReport:
         """The build reads the file to its end, which also tests the checksums within gzip and zip."""
         fetched = date.fromtimestamp(download.path.stat().st_mtime)
         try:
@@ -80,7 +125,9 @@ class Fetching:
         download.discard()
         return report
 
-    def _tidied(self, offer: Offer, records: Iterable[Record]) -> Iterator[Record | Row]:
+    def _tidied(
+        self, offer: PublishedDatabase, records: Iterable[StructureRecord]
+    ) -> Iterator[StructureRecord | Row]:
         return map(put_off, tidied(offer, records)) if self.putting_off else tidied(offer, records)
 
 

@@ -13,14 +13,14 @@ from ms2rank.base.atomic import atomic_path
 from ms2rank.base.errors import InputError
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.structure import StructureError
-from ms2rank.compounds.build.sorting import merge_duplicates
+from ms2rank.compounds.build.merging import merge_duplicates
 from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.formats.cells import clean_label
-from ms2rank.compounds.formats.record import Record, to_compound
+from ms2rank.compounds.formats.record import StructureRecord, to_compound
 from ms2rank.compounds.knowledge import Knowledge
 from ms2rank.compounds.manifest import standardiser_versions
 from ms2rank.compounds.online.pacing import Pacing
-from ms2rank.compounds.online.pug_rest import Entry, PugRest
+from ms2rank.compounds.online.pug_rest import PubChemCompound, PugRest
 from ms2rank.compounds.online.requesting import Failure, Unreachable
 from ms2rank.compounds.row import Row
 
@@ -88,12 +88,14 @@ def _header(formula: str) -> dict[str, object]:
     return {"format_version": FORMAT_VERSION, "formula": formula, "versions": list(standardiser_versions())}
 
 
-def _standardised(entries: Sequence[Entry], formula: str) -> Answer:
+def _standardised(entries: Sequence[PubChemCompound], formula: str) -> Answer:
     rows, rejected = [], 0
     for cid, smiles, title, literature, patents in entries:
         known = Knowledge(("PubChem",), literature, patents)
         try:
-            rows.append(Row.of(to_compound(Record(smiles, f"CID:{cid}", clean_label(title), known=known))))
+            rows.append(
+                Row.of(to_compound(StructureRecord(smiles, f"CID:{cid}", clean_label(title), known=known)))
+            )
         except StructureError:
             rejected += 1
     # Salts, mixtures and labelled compounds are listed under a formula that their structure lacks.

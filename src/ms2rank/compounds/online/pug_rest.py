@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from ms2rank.compounds.online.pacing import Pacing
-from ms2rank.compounds.online.requesting import Failure, Refusal, get_json, retried
+from ms2rank.compounds.online.requesting import Failure, HttpRefusal, get_json, retried
 
 ADDRESS = "https://pubchem.ncbi.nlm.nih.gov/rest/pug"
 POLL_SECONDS = 2.0
@@ -19,7 +19,7 @@ _PROPERTIES = "property/SMILES,Title,LiteratureCount,PatentCount/JSON"
 _SMILES_KEYS = ("SMILES", "IsomericSMILES", "ConnectivitySMILES", "CanonicalSMILES")
 
 
-class Entry(NamedTuple):
+class PubChemCompound(NamedTuple):
     cid: int
     smiles: str
     title: str
@@ -32,7 +32,7 @@ class PugRest:
     address: str
     pacing: Pacing
 
-    def entries(self, formula: str) -> list[Entry]:
+    def entries(self, formula: str) -> list[PubChemCompound]:
         """By CID, because PubChem's own order reflects popularity. Raises `Failure`."""
         try:
             with self.pacing.search():
@@ -40,17 +40,17 @@ class PugRest:
         except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise Failure("the reply is not in PubChem's form") from error
 
-    def _search(self, formula: str) -> Iterator[Entry]:
+    def _search(self, formula: str) -> Iterator[PubChemCompound]:
         try:
             reply = self._ask(f"fastformula/{formula}/{_PROPERTIES}", patient=False)
-        except Refusal as refusal:
+        except HttpRefusal as refusal:
             if refusal.status != 504:
                 raise
             reply = self._ask(f"formula/{formula}/cids/JSON")
         if reply is not None:
             yield from self._paged(reply["Waiting"]["ListKey"]) if "Waiting" in reply else _entries(reply)
 
-    def _paged(self, list_key: object) -> Iterator[Entry]:
+    def _paged(self, list_key: object) -> Iterator[PubChemCompound]:
         place = f"listkey/{quote(str(list_key), safe='')}"
         count = self._awaited_count(place)
         for start in range(0, count, PAGE):
@@ -75,7 +75,7 @@ class PugRest:
             self.pacing.wait_for_turn()
             try:
                 reply = get_json(f"{self.address.rstrip('/')}/compound/{path}", self._heed)
-            except Refusal as refusal:
+            except HttpRefusal as refusal:
                 self._heed(refusal.headers)
                 # A bare 404 is a wrong address, which must not be kept as a formula without compounds.
                 if refusal.status == 404 and b"PUGREST.NotFound" in refusal.body:
@@ -92,9 +92,9 @@ class PugRest:
         self.pacing.heed(headers.get("X-Throttling-Control"))
 
 
-def _entries(reply: Any) -> list[Entry]:
+def _entries(reply: Any) -> list[PubChemCompound]:
     return [
-        Entry(
+        PubChemCompound(
             int(row["CID"]),
             str(next((row[key] for key in _SMILES_KEYS if key in row), "")),
             str(row.get("Title") or ""),

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
-from ms2rank.compounds.online.requesting import Failure, Refusal, get_json, open_url, retried
+from ms2rank.compounds.online.requesting import Failure, HttpRefusal, get_json, open_url, retried
 
 _MONTHS_BACK = 12
 _ZENODO_RECORD = re.compile(r"/api/records/\d+(/versions/latest)?/?$")
@@ -82,7 +82,7 @@ def _newest_month(template: str) -> str:
         try:
             retried(partial(open_url, url, {"Range": "bytes=0-0"})).close()
             return url
-        except Refusal as refusal:
+        except HttpRefusal as refusal:
             if refusal.status not in _ABSENT:
                 raise
     raise Failure(f"none of the last {_MONTHS_BACK} months has the file", passing=False)

@@ -39,7 +39,7 @@ class Unreachable(Failure):
     """No connection came about."""
 
 
-class Refusal(Failure):
+class HttpRefusal(Failure):
     """The server answered with an error status."""
 
     def __init__(self, error: HTTPError) -> None:
@@ -78,7 +78,7 @@ def open_url(url: str, headers: Mapping[str, str] | None = None) -> HTTPResponse
         escaped = quote(url, safe="%/:=&?~#+!$,;'@()*[]")
         return opener.open(request.Request(escaped, headers=sent), timeout=TIMEOUT_SECONDS)
     except HTTPError as error:
-        raise Refusal(error) from error
+        raise HttpRefusal(error) from error
     except URLError as error:
         cause = getattr(error.reason, "strerror", None) or error.reason
         advice = _UNTRUSTED if isinstance(error.reason, ssl.SSLCertVerificationError) else "check the network"
@@ -124,7 +124,7 @@ def retried(attempt: Callable[[], Outcome]) -> Outcome:
         except Failure as failure:
             if not failure.passing:
                 raise
-            asked = failure.headers.get("Retry-After", "") if isinstance(failure, Refusal) else ""
+            asked = failure.headers.get("Retry-After", "") if isinstance(failure, HttpRefusal) else ""
             time.sleep(min(max(pause, float(asked) if asked.isdecimal() else 0), _LONGEST_PAUSE))
     return attempt()
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
-from ms2rank.compounds.build.joining import join_databases
-from ms2rank.compounds.build.locking import claimed
+from ms2rank.compounds.build.checkpoint import claimed
+from ms2rank.compounds.build.merging import join_databases
 from ms2rank.compounds.build.spreading import Spreading
 from ms2rank.compounds.cache import make_writable, unwritable
+from ms2rank.compounds.catalogue import STANDARD_NAME, PublishedDatabase, fetched_path, offers
 from ms2rank.compounds.database import EMBEDDED, Database
 from ms2rank.compounds.manifest import SUFFIX
-from ms2rank.compounds.names import STANDARD_NAME, Offer, fetched_path, offers
 from ms2rank.compounds.online.fetching import Fetching
 from ms2rank.compounds.report import BuildReport
 
@@ -73,7 +73,7 @@ def _resumable_parts(folder: Path) -> Callable[[Path], bool]:
     return lambda part: _opens(part) and part.stat().st_mtime_ns >= begun
 
 
-def _earlier_copy(offer: Offer, folder: Path) -> Path | None:
+def _earlier_copy(offer: PublishedDatabase, folder: Path) -> Path | None:
     """From an earlier standard database, or else from fetching the source by itself."""
     return next(filter(_opens, [folder / f"{offer.name}{SUFFIX}", offer.path]), None)
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
 from ms2rank.base.errors import InputError
+from ms2rank.base.types import Floats
+from ms2rank.features.table import FeatureTable
 from ms2rank.output.content import Content
 from ms2rank.output.table_join import feature_table_of, joined
-from ms2rank.study.feature_table import FeatureTable
 
 UNDEFINED = "undefined"
 """The format's name for the one study variable of a file that has none."""

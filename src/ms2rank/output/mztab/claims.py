@@ -18,7 +18,7 @@ _LIBRARY_MATCH, _EXACT_MASS = "2a", "5"  # These are Schymanski's levels, as the
 _TAXONOMY = ("class", "superclass", "pathway")  # The most specific comes first.
 
 
-class Summary(NamedTuple):
+class MoleculeSummary(NamedTuple):
     compounds: list[Cells]
     """Several are alternatives. Each has the cells of `compound_of`."""
     hits: Sequence[Row]
@@ -28,7 +28,7 @@ class Summary(NamedTuple):
     """The column of the first row that says how sure this is."""
 
 
-def summary_of(first: Row, hits: Sequence[Row]) -> Summary:
+def summary_of(first: Row, hits: Sequence[Row]) -> MoleculeSummary:
     best = [hit for hit in hits if hit["rank"] == hits[0]["rank"]]
     if "claim" not in first:
         level = _MSI_LIKELIEST_STRUCTURE if best and best[0].get("smiles") else _MSI_UNKNOWN
@@ -42,8 +42,8 @@ def summary_of(first: Row, hits: Sequence[Row]) -> Summary:
     if claim == "class":
         return _of_class(first, level)
     if claim == "formula":
-        return Summary([_without_structure(first["best_formula"])], (), level, "formula_confidence")
-    return Summary([], (), level, None)
+        return MoleculeSummary([_without_structure(first["best_formula"])], (), level, "formula_confidence")
+    return MoleculeSummary([], (), level, None)
 
 
 def compound_of(hit: Row) -> Cells:
@@ -56,17 +56,17 @@ def compound_of(hit: Row) -> Cells:
     }
 
 
-def _of_hits(hits: Sequence[Row], level: str, measure: str) -> Summary:
-    return Summary(list(map(compound_of, hits)), hits, level, measure if hits else None)
+def _of_hits(hits: Sequence[Row], level: str, measure: str) -> MoleculeSummary:
+    return MoleculeSummary(list(map(compound_of, hits)), hits, level, measure if hits else None)
 
 
-def _of_class(first: Row, level: str) -> Summary:
+def _of_class(first: Row, level: str) -> MoleculeSummary:
     """The annotation names the rank of the taxonomy that holds, and the formula only if that holds too."""
     words, formula = first["annotation"] or "", first["best_formula"]
     named = (rank for rank in _TAXONOMY if first[rank] and words.endswith(f"the {well_spelled(first[rank])}"))
     compound = _without_structure(formula if formula and formula in words else None)
     measure = next((f"{rank}_confidence" for rank in named), None)
-    return Summary([compound | {"chemical_name": words}], (), level, measure)
+    return MoleculeSummary([compound | {"chemical_name": words}], (), level, measure)
 
 
 def _without_structure(formula: str | None) -> Cells:

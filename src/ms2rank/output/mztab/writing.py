@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ms2rank.base.errors import InputError
-from ms2rank.output.cells import inert, one_line
-from ms2rank.output.content import Content, Format
+from ms2rank.output.content import Content, OutputFormat, inert, one_line
 from ms2rank.output.mztab.abundances import abundances_of
 from ms2rank.output.mztab.metadata import metadata
 from ms2rank.output.mztab.tables import Tables, is_feature, polarity_of
@@ -84,4 +83,4 @@ def _cell(value: Any) -> str:
     return "null" if value is None else str(value)
 
 
-MZTAB = Format(_write, _by_polarity)
+MZTAB = OutputFormat(_write, _by_polarity)

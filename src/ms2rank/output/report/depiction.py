@@ -7,7 +7,7 @@ import numpy as np
 from rdkit import Chem
 from rdkit.Chem import rdDepictor
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 
 BOND_LENGTH = 30  # In these units of the drawing, whole-number coordinates are precise enough.
 _RDKIT_BOND_LENGTH = 1.5  # RDKit lays a molecule out with bonds of this length.

@@ -6,12 +6,12 @@ import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TextIO
 
-from ms2rank.annotation.network.graph import Edge
+from ms2rank.libraries.search import ReferenceLibrary
+from ms2rank.network.graph import Edge
 from ms2rank.output.privacy import short_names, without_folders
 from ms2rank.output.report.entries import EXPLAINED_CANDIDATES, Json, details, table_line
 from ms2rank.output.report.page import ASSETS, make_page
 from ms2rank.scorers.fragmenter.simulation import Simulator
-from ms2rank.scorers.library.search import ReferenceLibrary
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.rows import Row
 from ms2rank.spectra.spectrum import Query

@@ -10,16 +10,16 @@ from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.formula import HYDROGEN, Formula
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.tolerance import Tolerance
+from ms2rank.formulas.trees.building import TreeBuilder
+from ms2rank.formulas.trees.tree import Tree
+from ms2rank.libraries.search import Match, ReferenceLibrary
 from ms2rank.scorers.fragments import FragmentScorer, PeakExplanation
-from ms2rank.scorers.library.search import Match, ReferenceLibrary
-from ms2rank.scorers.scorer import Candidate
+from ms2rank.scorers.protocol import Candidate
 from ms2rank.search.rows import Row
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.trees.building import TreeBuilder
-from ms2rank.trees.tree import Tree
 
 
-class Evidence(NamedTuple):
+class HitEvidence(NamedTuple):
     fragments: list[PeakExplanation]
     tree: Tree
     """The tree of the hit's formula. Isomers share one object."""
@@ -28,10 +28,10 @@ class Evidence(NamedTuple):
 
 def evidence_for(
     spectrum: Spectrum, hits: Sequence[Row], tolerance: Tolerance, library: ReferenceLibrary | None
-) -> Iterator[Evidence]:
+) -> Iterator[HitEvidence]:
     build_tree = cache(TreeBuilder(spectrum, tolerance).build)
     for candidate in map(candidate_of, hits):
-        yield Evidence(
+        yield HitEvidence(
             FragmentScorer().explain(spectrum, candidate, tolerance),
             build_tree(candidate.structure.neutral_formula, candidate.adduct),
             None if library is None else library.best_match(spectrum, candidate.structure, tolerance),

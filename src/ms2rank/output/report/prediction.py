@@ -10,7 +10,7 @@ from ms2rank.scorers.fragmenter.observed import Observed, match_peaks
 from ms2rank.scorers.fragmenter.scorer import simulator_of
 from ms2rank.scorers.fragmenter.simulation import Simulated, Simulator
 from ms2rank.scorers.fragmenter.spectrum import PredictedSpectrum
-from ms2rank.scorers.scorer import Candidate, Scorer
+from ms2rank.scorers.protocol import Candidate, Scorer
 from ms2rank.spectra.spectrum import Spectrum
 
 PREDICTED_PEAKS = 20

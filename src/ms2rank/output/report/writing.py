@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ms2rank.annotation.network.graph import Network
 from ms2rank.base.atomic import atomic_path
 from ms2rank.base.progress import Progress, Tally
+from ms2rank.network.graph import MolecularNetwork
 from ms2rank.output.report.document import QUERIES_IN_BLOCK, Block, pack_block, write_document
 from ms2rank.output.report.prediction import simulator_behind
 from ms2rank.parallel.mapping import batched, ordered_map
@@ -25,7 +25,7 @@ def write_report(
     run: Mapping[str, Any],
     jobs: int | None = None,
     progress: Progress | None = None,
-    network: Network | None = None,
+    network: MolecularNetwork | None = None,
 ) -> None:
     """Write one self-contained page, whole or not at all. A bad path is refused before `results` is read."""
     tally = Tally(progress, "queries drawn", len(results) if isinstance(results, Sized) else None)

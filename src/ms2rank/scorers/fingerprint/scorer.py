@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats, Ints
+from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.tolerance import Tolerance
-from ms2rank.scorers.annotation import Annotation, annotate
 from ms2rank.scorers.encoding import StoredOrComputed
 from ms2rank.scorers.fingerprint.spectrum_keys import spectrum_keys
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
-from ms2rank.scorers.fingerprint.table import Table, known_rows
+from ms2rank.scorers.fingerprint.table import EmbeddingTable, known_rows
 from ms2rank.scorers.model_folder import ModelFolder
-from ms2rank.scorers.scorer import Candidate, Scores
+from ms2rank.scorers.protocol import Candidate, Scores
+from ms2rank.scorers.subformulas import Annotation, annotate
 from ms2rank.spectra.spectrum import Spectrum
 
 SPECTRUM_TABLE, STRUCTURE_TABLE = "spectrum_table.safetensors", "structure_table.safetensors"
@@ -43,8 +43,8 @@ class KnownKeys:
         self.tag = model.tag(STRUCTURE_TABLE)
 
     @cached_property
-    def table(self) -> Table:
-        return Table(**self._model.read_arrays(STRUCTURE_TABLE))
+    def table(self) -> EmbeddingTable:
+        return EmbeddingTable(**self._model.read_arrays(STRUCTURE_TABLE))
 
     def encode(self, structures: Sequence[Structure]) -> list[bytes]:
         encoded = []
@@ -86,8 +86,8 @@ class FingerprintScorer:
         self._keys = StoredOrComputed(self.encoders[0])
 
     @cached_property
-    def _table(self) -> Table:
-        return Table(**self.model.read_arrays(SPECTRUM_TABLE))
+    def _table(self) -> EmbeddingTable:
+        return EmbeddingTable(**self.model.read_arrays(SPECTRUM_TABLE))
 
     def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
         agreement = self.compare(annotate(spectrum, candidates, tolerance), candidates)

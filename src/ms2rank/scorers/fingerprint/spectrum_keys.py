@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats, Ints
-from ms2rank.scorers.annotation import Annotation
-from ms2rank.scorers.nodes import UNSATURATION, formula_keys, node_counts
-from ms2rank.trees.peaks import TreePeaks
-from ms2rank.trees.tree import Tree
+from ms2rank.base.types import Floats, Ints
+from ms2rank.formulas.trees.peaks import TreePeaks
+from ms2rank.formulas.trees.tree import Tree
+from ms2rank.scorers.subformulas import Annotation
+from ms2rank.scorers.tree_arrays import UNSATURATION, formula_keys, node_counts
 
 _BLOCK_BITS = 4
 _INTENSITY_POWER = 0.3

@@ -5,8 +5,8 @@ The hashes are our own, so they cost a tenth of RDKit's and do not change with i
 
 import numpy as np
 
-from ms2rank.base.arrays import Ints
 from ms2rank.base.compiled import inlined, kernel
+from ms2rank.base.types import Ints
 from ms2rank.chem.graph import AROMATIC, MolecularGraph
 from ms2rank.chem.topology import Distances, Neighbours
 

@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats, Ints
 from ms2rank.base.compiled import inlined, kernel
+from ms2rank.base.types import Array, Floats, Ints
 
 _STEP = 0.335  # in standard deviations: the even spacing of 16 levels that suits a normal distribution best
 _MIDDLE = 7.5
 
 
-class Table(NamedTuple):
+class EmbeddingTable(NamedTuple):
     keys: Ints
     """Sorted."""
     weights: Floats
@@ -23,11 +23,13 @@ class Table(NamedTuple):
     """Is added to every sum."""
 
     @staticmethod
-    def of(keys: Ints, weights: Floats, vectors: Floats, offset: Floats) -> "Table":
+    def of(keys: Ints, weights: Floats, vectors: Floats, offset: Floats) -> "EmbeddingTable":
         steps = (_STEP * np.sqrt(np.square(vectors).mean(axis=1)) + 1e-20).astype(np.float32)
         levels = np.rint(vectors / steps[:, None] + np.float32(_MIDDLE)).clip(0, 15).astype(np.uint8)
         low, high = np.hsplit(levels, 2)
-        return Table(keys, weights.astype(np.float32), low | high << 4, steps, offset.astype(np.float32))
+        return EmbeddingTable(
+            keys, weights.astype(np.float32), low | high << 4, steps, offset.astype(np.float32)
+        )
 
     def to_bytes(self, **further: Array) -> bytes:
         from safetensors.numpy import save  # only training writes

@@ -8,7 +8,7 @@ import re
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 
 STAGES = np.array([0.05, 0.4, 0.75])
 """Values of the breakup: one less the mean m/z of all peaks, as a share of the precursor's."""

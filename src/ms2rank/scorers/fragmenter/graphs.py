@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats, Ints
 from ms2rank.base.compiled import kernel
+from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.chem.topology import Distances, Neighbours
 from ms2rank.scorers.fragmenter.molecule import ATOM_FEATURES, BOND_FEATURES, Molecule
 from ms2rank.scorers.fragmenter.precursor import Precursor

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats, Ints
 from ms2rank.base.compiled import inlined, kernel
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.formula import HYDROGEN_MASS, PROTON_MASS, atom_mass
 from ms2rank.scorers.fragmenter.molecule import ELEMENT_GROUPS, UNSATURATION
 from ms2rank.scorers.fragmenter.precursor import Precursor
@@ -50,7 +50,7 @@ _KEYS_PER_DA = 1e5  # ions that are closer than this count as one
 _OXYGEN = 2
 
 
-class Ions(NamedTuple):
+class PredictedIons(NamedTuple):
     """The U distinct ions of K fragments. Ion 0 stands for all that cannot exist, and has an m/z of 0."""
 
     numbers: Ints
@@ -60,13 +60,13 @@ class Ions(NamedTuple):
     """(U, 2): of each ion's formula and of its loss."""
 
 
-def list_ions(totals: Ints, masses: Floats, precursor: Precursor) -> Ions:
+def list_ions(totals: Ints, masses: Floats, precursor: Precursor) -> PredictedIons:
     """From the fragments' `totals` (K, `TOTALS`) and `masses` (K,). The first is the whole molecule."""
     room = len(totals) * ION_TYPES + 1
     numbers, mz, buckets = np.zeros(room - 1, np.int64), np.zeros(room), np.zeros((room, 2), np.int64)
     table, keys = np.zeros(2 << room.bit_length(), np.int32), np.zeros(room, np.int64)
     count = _fill_ions(totals, masses, precursor, table, keys, numbers, mz, buckets)
-    return Ions(numbers, mz[:count], buckets[:count])
+    return PredictedIons(numbers, mz[:count], buckets[:count])
 
 
 @kernel

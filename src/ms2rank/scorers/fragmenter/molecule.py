@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats, Ints
 from ms2rank.base.compiled import kernel
+from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.chem.graph import AROMATIC, MolecularGraph
 from ms2rank.chem.topology import ring_sizes
 from ms2rank.fragments.likeliest import likeliest_fragments

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats, Ints
 from ms2rank.base.compiled import kernel
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.scorers.fragmenter.energy import STAGES, between

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import HYDROGEN_MASS, Formula
 from ms2rank.chem.structure import Structure
-from ms2rank.trees.ions import ionisation_of
+from ms2rank.formulas.ionisation import ionisation_of
 
 CONTEXT = ("positive", "negative", "metal", "potassium", "cluster", "halide", "dimer", "loss", "radical")
 """The traits of an ion. An adduct that no library has is read as the trained one with the same traits."""

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.tolerance import Tolerance
-from ms2rank.scorers.fragmenter.kept import KeptPredictions, limit_in_bytes
+from ms2rank.scorers.fragmenter.cache import KeptPredictions, limit_in_bytes
 from ms2rank.scorers.fragmenter.observed import STRAY_SHARE, Observed, match_peaks
 from ms2rank.scorers.fragmenter.simulation import ENCODER, SHARING, Simulated, Simulator, TwoPassSimulator
 from ms2rank.scorers.fragmenter.version1.simulation import NETWORK, OnePassSimulator
 from ms2rank.scorers.model_folder import ModelFolder
-from ms2rank.scorers.scorer import Candidate, Scores
+from ms2rank.scorers.protocol import Candidate, Scores
 from ms2rank.spectra.spectrum import Spectrum
 
 _CHANCE = 3e-4  # the share that a peak has if no fragment explains it

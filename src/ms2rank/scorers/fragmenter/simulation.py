@@ -5,18 +5,17 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats, Ints
 from ms2rank.base.compiled import kernel
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
-from ms2rank.scorers.fragmenter.chosen import describe
 from ms2rank.scorers.fragmenter.graphs import make_graphs
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import TRAITS
 from ms2rank.scorers.fragmenter.precursor import Precursor
-from ms2rank.scorers.fragmenter.selection import choose, formula_groups
-from ms2rank.scorers.model_folder import ModelFolder, Network
+from ms2rank.scorers.fragmenter.shortlist import choose, describe, formula_groups
+from ms2rank.scorers.model_folder import ModelFolder, OnnxNetwork
 
 ENCODER, SHARING = "fragment_encoder.onnx", "fragment_sharing.onnx"
 
@@ -52,7 +51,7 @@ class TwoPassSimulator:
     """One molecule at a time, so that no padding can make a prediction depend on the others."""
 
     def __init__(self, model: ModelFolder) -> None:
-        self._encoder, self._sharing = Network(model, ENCODER), Network(model, SHARING)
+        self._encoder, self._sharing = OnnxNetwork(model, ENCODER), OnnxNetwork(model, SHARING)
         self._fragments, self._chosen = (model.manifest["settings"][name] for name in ("fragments", "chosen"))
 
     def __call__(self, structure: Structure, adduct: Adduct) -> Simulated:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.scorers.fused.evidence import Features
 
 HIGHEST = 0.99

@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.tolerance import Tolerance
-from ms2rank.scorers.annotation import Annotation, annotate
 from ms2rank.scorers.fingerprint.scorer import FingerprintScorer
 from ms2rank.scorers.fragmenter.observed import TRAITS
 from ms2rank.scorers.fragmenter.scorer import FragmenterScorer, Prediction
-from ms2rank.scorers.library.scorer import GOOD_MATCH
+from ms2rank.scorers.library import GOOD_MATCH
 from ms2rank.scorers.model_folder import ModelFolder
-from ms2rank.scorers.scorer import Candidate, Scorer
+from ms2rank.scorers.protocol import Candidate, Scorer
+from ms2rank.scorers.subformulas import Annotation, annotate
 from ms2rank.spectra.cleaning import clean
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Spectrum
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.tolerance import PRECURSOR_TOLERANCE
-from ms2rank.scorers.scorer import Candidate
+from ms2rank.formulas.isotope_pattern import measured_pattern
+from ms2rank.scorers.protocol import Candidate
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.trees.ms1 import measured_pattern
 
 _WORST_NATS = -6.0  # a worse fit tells no more, because the pattern may be of two compounds
 _DIGITS = 6

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.scorers.fused.evidence import Features
-from ms2rank.scorers.library.scorer import GOOD_MATCH
+from ms2rank.scorers.library import GOOD_MATCH
 
 
 @dataclass(frozen=True)
-class Ranker:
+class LinearRanker:
     """`exp(sharpness · c) Σ feature × (weights · [1, c])` for the context `c`, in natural log odds."""
 
     weights: Mapping[str, list[float]]
@@ -21,8 +21,8 @@ class Ranker:
     """A candidate whose own reference spectrum is this similar stands above all that have no such match."""
 
     @staticmethod
-    def of(state: Mapping[str, Any]) -> "Ranker":
-        return Ranker(**state)
+    def of(state: Mapping[str, Any]) -> "LinearRanker":
+        return LinearRanker(**state)
 
     def __call__(self, features: Features, context: Floats) -> Floats:
         scale, inputs = np.exp(context @ self.sharpness), np.append(1, context)

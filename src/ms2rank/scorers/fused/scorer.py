@@ -7,13 +7,13 @@ import numpy as np
 
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.tolerance import Tolerance
+from ms2rank.libraries.search import ReferenceLibrary
 from ms2rank.scorers.fused.confidence import Confidence
 from ms2rank.scorers.fused.evidence import Evidence
-from ms2rank.scorers.fused.ranker import Ranker
+from ms2rank.scorers.fused.ranker import LinearRanker
 from ms2rank.scorers.fused.screening import SHORTLIST, FusedScreening, Fusion
-from ms2rank.scorers.library.search import ReferenceLibrary
 from ms2rank.scorers.model_folder import ModelFolder
-from ms2rank.scorers.scorer import Candidate, Scorer, Scores
+from ms2rank.scorers.protocol import Candidate, Scorer, Scores
 from ms2rank.spectra.spectrum import Spectrum
 
 __all__ = ["FUSION", "SHORTLIST", "FusedScorer"]
@@ -40,8 +40,8 @@ class FusedScorer:
             evidence=evidence,
             library=library,
             shown_parts=self.shown_parts,
-            screen=Ranker.of(state["screen"]),
-            ranker=Ranker.of(own["ranker"]),
+            screen=LinearRanker.of(state["screen"]),
+            ranker=LinearRanker.of(own["ranker"]),
             confidence=Confidence(own["confidence"]),
         )
 

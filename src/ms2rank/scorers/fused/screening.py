@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.tolerance import Tolerance
-from ms2rank.scorers.annotation import plain_adduct
+from ms2rank.libraries.search import ReferenceLibrary
 from ms2rank.scorers.fused.confidence import Confidence
 from ms2rank.scorers.fused.evidence import FITS, Evidence, Features, context_of, library_features
 from ms2rank.scorers.fused.isotopes import isotope_scores
-from ms2rank.scorers.fused.ranker import Ranker
-from ms2rank.scorers.library.scorer import GOOD_MATCH, LibraryScorer
-from ms2rank.scorers.library.search import ReferenceLibrary
+from ms2rank.scorers.fused.ranker import LinearRanker
+from ms2rank.scorers.library import GOOD_MATCH, LibraryScorer
 from ms2rank.scorers.model_folder import ModelFolder
-from ms2rank.scorers.scorer import Candidate, Scores
+from ms2rank.scorers.protocol import Candidate, Scores
+from ms2rank.scorers.subformulas import plain_adduct
 from ms2rank.spectra.spectrum import Spectrum
 
 SHORTLIST = 48  # a longer one ranked no better
@@ -31,8 +31,8 @@ class Fusion(NamedTuple):
     evidence: Evidence
     library: ReferenceLibrary | None
     shown_parts: Sequence[str]
-    screen: Ranker
-    ranker: Ranker
+    screen: LinearRanker
+    ranker: LinearRanker
     confidence: Confidence
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats, Ints
-from ms2rank.scorers.featuriser import dense_rows
+from ms2rank.base.types import Array, Floats, Ints
+from ms2rank.scorers.protocol import dense_rows
 from ms2rank.spectra.cleaning import clean
 from ms2rank.spectra.spectrum import Spectrum
 

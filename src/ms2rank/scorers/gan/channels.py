@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats, Ints
 from ms2rank.base.compiled import helper, kernel
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import ELECTRON_MASS, HYDROGEN, HYDROGEN_MASS, atom_mass
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats
+from ms2rank.base.types import Array, Floats
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.substructures import Substructures
 from ms2rank.parallel.mapping import batched
-from ms2rank.scorers.featuriser import Featuriser
 from ms2rank.scorers.gan.bins import PeaksAndLosses
 from ms2rank.scorers.gan.paper_features import AtomGraph, BinnedSpectrum
 from ms2rank.scorers.gan.tuned_features import BinsAndPeaks, KeysAndFragments
-from ms2rank.scorers.model_folder import FEATURES, ModelFolder, Network
+from ms2rank.scorers.model_folder import FEATURES, ModelFolder, OnnxNetwork
+from ms2rank.scorers.protocol import Featuriser
 from ms2rank.spectra.spectrum import Spectrum
 
 _HALF = "<f2"
@@ -39,7 +39,9 @@ class Latents:
     def __init__(self, model: ModelFolder) -> None:
         self.model = model
         self.tag = model.tag(FEATURES, "structure_encoder.onnx")
-        self._networks = {side: Network(model, f"{side}_encoder.onnx") for side in ("spectrum", "structure")}
+        self._networks = {
+            side: OnnxNetwork(model, f"{side}_encoder.onnx") for side in ("spectrum", "structure")
+        }
         settings = model.manifest["settings"]
         self._has_mass_channels = settings["profile"] == "tuned" and not is_version_1(settings)
 

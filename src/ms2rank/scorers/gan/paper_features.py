@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Ints
 from ms2rank.base.compiled import kernel
+from ms2rank.base.types import Array, Ints
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
-from ms2rank.scorers.featuriser import dense_rows
+from ms2rank.scorers.protocol import dense_rows
 from ms2rank.spectra.spectrum import Spectrum
 
 # The paper gives these three sizes.

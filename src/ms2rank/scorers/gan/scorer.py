@@ -9,8 +9,8 @@ from ms2rank.chem.tolerance import Tolerance
 from ms2rank.scorers.encoding import StoredOrComputed
 from ms2rank.scorers.gan.latents import Latents
 from ms2rank.scorers.gan.paper_features import MAX_ATOMS
-from ms2rank.scorers.model_folder import ModelFolder, Network
-from ms2rank.scorers.scorer import Candidate, Scores
+from ms2rank.scorers.model_folder import ModelFolder, OnnxNetwork
+from ms2rank.scorers.protocol import Candidate, Scores
 from ms2rank.spectra.spectrum import Spectrum
 
 ROUNDS = 9  # The paper plays this many adversarial rounds after GAN-0.
@@ -36,7 +36,9 @@ class GanScorer:
         self.encoders = (self._latents,)
         self._structures = StoredOrComputed(self._latents)
         rounds = range(ROUNDS + 1) if every_round else [self._round]
-        self._discriminators = {number: Network(model, f"discriminator_{number}.onnx") for number in rounds}
+        self._discriminators = {
+            number: OnnxNetwork(model, f"discriminator_{number}.onnx") for number in rounds
+        }
 
     def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
         structures = self._latents.decode(self._structures(candidates))

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats, Ints
 from ms2rank.base.compiled import kernel
+from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.chem.adducts import default_adducts
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
-from ms2rank.scorers.featuriser import dense_rows
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
 from ms2rank.scorers.fingerprint.table import known_rows
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.gan.bins import PeaksAndLosses, fine_bins
 from ms2rank.scorers.gan.channels import IONS, peak_channels, write_ion_channels
+from ms2rank.scorers.protocol import dense_rows
 from ms2rank.spectra.spectrum import Spectrum
 
 _LEAST_ROWS = 2  # A single row would take another route through the matrix kernels, which rounds differently.

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats, Ints
-from ms2rank.scorers.nodes import Nodes, formula_keys
+from ms2rank.base.types import Array, Floats, Ints
+from ms2rank.scorers.tree_arrays import Nodes, formula_keys
 
 
 class EdgeStatistics:

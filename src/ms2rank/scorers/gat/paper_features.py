@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Array
+from ms2rank.base.types import Array
 from ms2rank.scorers.gat.graph import EdgeStatistics, adjacency, padded
-from ms2rank.scorers.nodes import Nodes
+from ms2rank.scorers.tree_arrays import Nodes
 
 # Each element of `tree_nodes` has a one-hot code up to this count, and higher counts share the last one.
 _HIGHEST_COUNTS = np.array([60, 100, 12, 25, 4, 4, 20, 8, 6, 4, 2])

@@ -7,8 +7,8 @@ so each node of a tree predicts the few that have its own heavy atoms, or those 
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Ints
 from ms2rank.base.compiled import helper, kernel
+from ms2rank.base.types import Array, Ints
 from ms2rank.chem.graph import AROMATIC, SINGLE, MolecularGraph
 from ms2rank.chem.topology import ring_sizes
 from ms2rank.fragments.likeliest import likeliest_fragments

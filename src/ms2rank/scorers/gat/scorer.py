@@ -11,14 +11,13 @@ from ms2rank.chem.structure import Structure
 from ms2rank.chem.substructures import Substructures
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.scorers.encoding import StoredOrComputed
-from ms2rank.scorers.featuriser import Featuriser
 from ms2rank.scorers.gat.paper_features import OneHotGraph
 from ms2rank.scorers.gat.rankers import ByCosine, BySetBits
 from ms2rank.scorers.gat.tuned_features import CountGraph
 from ms2rank.scorers.gat.tuned_fingerprint import TunedFingerprint
-from ms2rank.scorers.model_folder import FEATURES, ModelFolder, Network
-from ms2rank.scorers.nodes import tree_nodes
-from ms2rank.scorers.scorer import Candidate, Scores
+from ms2rank.scorers.model_folder import FEATURES, ModelFolder, OnnxNetwork
+from ms2rank.scorers.protocol import Candidate, Featuriser, Scores
+from ms2rank.scorers.tree_arrays import tree_nodes
 from ms2rank.spectra.spectrum import Spectrum
 
 FINGERPRINT = "fingerprint.json"
@@ -61,7 +60,7 @@ class GatScorer:
 
     @cached_property
     def ranker(self) -> ByCosine | BySetBits:
-        state, network = self.model.read_json(FEATURES), Network(self.model, NETWORK)
+        state, network = self.model.read_json(FEATURES), OnnxNetwork(self.model, NETWORK)
         fingerprint = self.encoders[0].featuriser
         if isinstance(fingerprint, TunedFingerprint):
             return BySetBits(CountGraph(state["graph"]), network, fingerprint, state["comparison"])
@@ -69,7 +68,9 @@ class GatScorer:
         return ByCosine(graph(state["graph"]), network, fingerprint, state["comparison"])
 
     def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
-        from ms2rank.trees.building import TreeBuilder  # Importing it here spares `db build` the cost.
+        from ms2rank.formulas.trees.building import (
+            TreeBuilder,  # Importing it here spares `db build` the cost.
+        )
 
         stored = self._fingerprints(candidates)
         ions: dict[tuple[Formula, Adduct], list[int]] = {}

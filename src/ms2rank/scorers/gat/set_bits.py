@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats, Ints
+from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.scorers.gat.pieces import find_pieces
 from ms2rank.scorers.gat.tuned_features import FORMULAS
 

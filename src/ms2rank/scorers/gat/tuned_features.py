@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Ints
+from ms2rank.base.types import Array, Ints
 from ms2rank.scorers.gat.graph import EdgeStatistics, adjacency, padded
-from ms2rank.scorers.nodes import UNSATURATION, Nodes, formula_keys
+from ms2rank.scorers.tree_arrays import UNSATURATION, Nodes, formula_keys
 
 # A count is coded by the levels that it reaches, so that similar formulas get similar codes.
 # The columns are those of `tree_nodes`, and then twice the rings and double bonds.

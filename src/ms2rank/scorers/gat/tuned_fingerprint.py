@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Ints
+from ms2rank.base.types import Array, Ints
 from ms2rank.chem.graph import MolecularGraph, molecular_graph
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.substructures import most_telling

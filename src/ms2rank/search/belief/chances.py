@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats, Ints
-from ms2rank.classes.classifier import Profile
-from ms2rank.scorers.library.scorer import GOOD_MATCH
+from ms2rank.base.types import Floats, Ints
+from ms2rank.classes.classifier import StructureProfile
+from ms2rank.scorers.library import GOOD_MATCH
 from ms2rank.search.belief.lineup import Lineup
 
 WELL_KNOWN_NATS = 2.0
@@ -31,7 +31,7 @@ _LONGEST_LIST = 500  # longer ones are too rare in the fit
 _LIBRARY_NATS = 4.0
 
 
-class Kind(IntEnum):
+class AnswerKind(IntEnum):
     """Where a query's answer is."""
 
     WELL_KNOWN = 0
@@ -52,12 +52,14 @@ class Setting(NamedTuple):
 
 def kinds_of(lineup: Lineup) -> Ints:
     is_known = (lineup.prior >= WELL_KNOWN_NATS) | (lineup.library_match >= GOOD_MATCH)
-    return np.select([lineup.is_transformed, is_known], [Kind.ABSENT, Kind.WELL_KNOWN], Kind.LITTLE_KNOWN)
+    return np.select(
+        [lineup.is_transformed, is_known], [AnswerKind.ABSENT, AnswerKind.WELL_KNOWN], AnswerKind.LITTLE_KNOWN
+    )
 
 
 def candidate_inputs(
     lineup: Lineup,
-    profiles: Sequence[Profile],
+    profiles: Sequence[StructureProfile],
     class_agreements: Floats,
     formula_odds: Mapping[str, float],
     setting: Setting,
@@ -71,7 +73,7 @@ def candidate_inputs(
     confidence = np.clip(lineup.scorer_confidence, 1e-3, 1 - 1e-3)
     own = [
         *(_log_shares(evidence), _log_shares(evidence + prior), (evidence - rivals).clip(0, _FURTHEST_NATS)),
-        *(prior, kinds_of(lineup) == Kind.WELL_KNOWN, lineup.is_transformed),
+        *(prior, kinds_of(lineup) == AnswerKind.WELL_KNOWN, lineup.is_transformed),
         [max(formula_odds.get(each, -np.inf), -_FURTHEST_NATS) if formula_odds else -2 for each in formulas],
         [np.log(formulas.count(each)) for each in formulas],
         [each.similarity(profiles[leader]) for each in profiles],

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
 from ms2rank.base.resources import DATA
-from ms2rank.classes.classifier import Classifier, Profile
+from ms2rank.base.types import Floats
+from ms2rank.classes.classifier import Classifier, StructureProfile
 from ms2rank.scorers.fused.confidence import HIGHEST, WITHOUT_FRAGMENTS
-from ms2rank.scorers.library.scorer import GOOD_MATCH
+from ms2rank.scorers.library import GOOD_MATCH
 from ms2rank.search.belief.belief import MOST_LABELS, NATURAL_SHARE, Belief
-from ms2rank.search.belief.chances import Chances, Kind, Setting, candidate_inputs, kinds_of
+from ms2rank.search.belief.chances import AnswerKind, Chances, Setting, candidate_inputs, kinds_of
 from ms2rank.search.belief.lineup import Lineup
 from ms2rank.search.belief.unaided import Unaided
 from ms2rank.search.belief.unlisted import (
@@ -58,15 +58,18 @@ class BeliefFormer:
             class_inputs(by_peaks, lineup, profiles), np.array(self.weights["classes"])
         )
         # A row for each structure and one for an unlisted compound, and a column for each kind.
-        joint = np.zeros((len(structures) + 1, len(Kind)))
-        joint[-1, Kind.ABSENT] = 1
+        joint = np.zeros((len(structures) + 1, len(AnswerKind)))
+        joint[-1, AnswerKind.ABSENT] = 1
         if lineup:
             agreements = self.classifier.agreements(by_peaks, profiles)
             inputs = candidate_inputs(lineup, profiles, agreements, unaided.formula_odds, setting)
             network = self.weights["untransformed" if setting.lacks_products else "candidates"]
             chances = Chances(network)(lineup, inputs)
             joint[np.arange(len(structures)), kinds_of(lineup)] = chances[:-2]
-            joint[-1, [Kind.LITTLE_KNOWN, Kind.ABSENT]] = chances[-2], max(chances[-1], _LEAST_LIKELIHOOD)
+            joint[-1, [AnswerKind.LITTLE_KNOWN, AnswerKind.ABSENT]] = (
+                chances[-2],
+                max(chances[-1], _LEAST_LIKELIHOOD),
+            )
         likelihoods, given, classes = _by_origin(
             joint, np.array([*(each.classes for each in profiles), of_unlisted], float)
         )
@@ -97,7 +100,7 @@ class BeliefFormer:
 
 
 def _by_origin(joint: Floats, classes: Floats) -> tuple[Floats, Floats, Floats]:
-    """Split each `Kind` into natural and synthetic, since most studies are nearly all one or the other.
+    """Split each `AnswerKind` into natural and synthetic, since most studies are nearly all one or the other.
 
     From (compounds, 3) and (compounds, labels), to the six likelihoods, and to each compound's and each
     label's probability given each of the six kinds.
@@ -122,7 +125,7 @@ def of_spectrum(unaided: Unaided, formulas: Mapping[str, float], labels: int) ->
     return shares / shares.sum() @ np.array([unaided.classes(name) for name in likeliest])
 
 
-def close_isomers(lineup: Lineup | None, profiles: Sequence[Profile]) -> list[int]:
+def close_isomers(lineup: Lineup | None, profiles: Sequence[StructureProfile]) -> list[int]:
     """The places of the best hit, and of the isomers that resemble it and fit about as well."""
     if lineup is None:
         return []

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Bools, Floats
+from ms2rank.base.types import Bools, Floats
 from ms2rank.chem.structure import Structure
 from ms2rank.compounds.compound import TRANSFORMED
 from ms2rank.scorers.fused.evidence import FITS, context_of

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.chem.formula import Formula
 from ms2rank.classes.classifier import Classifier
-from ms2rank.scorers.annotation import annotation_of
+from ms2rank.scorers.subformulas import annotation_of
 from ms2rank.search.formulas import FormulaSearcher
 from ms2rank.search.ions import Ions
 from ms2rank.search.options import SearchOptions

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
-from ms2rank.classes.classifier import Profile, softmax
+from ms2rank.base.types import Floats
+from ms2rank.classes.classifier import StructureProfile, softmax
 from ms2rank.search.belief.lineup import Lineup
 
 OTHER_FORMULA = ""
@@ -43,7 +43,7 @@ def formula_probabilities(inputs: Mapping[str, Sequence[float]], weights: Floats
     return dict(zip(inputs, softmax(np.array(list(inputs.values()), float) @ weights).tolist(), strict=True))
 
 
-def class_inputs(of_spectrum: Floats, lineup: Lineup | None, profiles: Sequence[Profile]) -> Floats:
+def class_inputs(of_spectrum: Floats, lineup: Lineup | None, profiles: Sequence[StructureProfile]) -> Floats:
     """(labels, inputs). A wrong candidate that fits well is often of the right class, so each votes."""
     spectrum, nothing = np.log(of_spectrum + _LEAST_PROBABILITY), np.zeros(len(of_spectrum))
     is_synthetic = np.arange(len(of_spectrum)) == 0

@@ -1,11 +1,11 @@
-"""The spectrum formats. A new one is a module that defines a `Format`, and an entry in `FORMATS`."""
+"""The spectrum formats. A new one is a module that defines a `SpectrumFormat`, and an entry in `FORMATS`."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import format_suffix, open_bytes
-from ms2rank.spectra.formats.base import Format, decode_chunks
+from ms2rank.spectra.formats.base import SpectrumFormat, decode_chunks
 from ms2rank.spectra.formats.cef import CEF
 from ms2rank.spectra.formats.gnps import GNPS
 from ms2rank.spectra.formats.massbank import MASSBANK
@@ -19,7 +19,7 @@ from ms2rank.spectra.formats.peak_list import PEAK_LIST
 from ms2rank.spectra.formats.sirius import SIRIUS
 from ms2rank.spectra.formats.viewer import VIEWER
 
-FORMATS: tuple[Format, ...] = (
+FORMATS: tuple[SpectrumFormat, ...] = (
     *(MZML, MZXML, CEF, MONA, GNPS, MGF, MASSBANK, SIRIUS, MSP),
     *(MSDIAL_TABLE, VIEWER, PEAK_LIST),
 )
@@ -29,7 +29,7 @@ _DETECTION_CHARACTERS = 64_000  # enough to get past a long header of comments
 _ZIP_MARK = "PK\x03\x04"
 
 
-def detect_format(path: Path) -> Format:
+def detect_format(path: Path) -> SpectrumFormat:
     """The format that a file's content shows, else the one that its extension names."""
     head = _head(path)
     if not head.strip():

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from ms2rank.base.text import CodePageFallback, decoding_of, open_bytes
-from ms2rank.spectra.record import Record
+from ms2rank.spectra.record import SpectrumRecord
 
 MAX_TEXT_CHARACTERS = 24_000_000
 """In one XML element or JSON value: room for the most points that a scan may have."""
@@ -22,13 +22,13 @@ _CHUNK_BYTES = 1 << 16
 
 
 @dataclass(frozen=True)
-class Format:
+class SpectrumFormat:
     name: str
     suffixes: tuple[str, ...]
     """Used only when no format's content is recognised."""
     recognises: Callable[[str], object]
     """True for the start of a file in this format."""
-    read: Callable[[Path], Iterator[Record]]
+    read: Callable[[Path], Iterator[SpectrumRecord]]
     """Streams the records. Raises `InputError` where the file cannot be read further."""
 
 

@@ -10,10 +10,10 @@ from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.spectra.exporter_notes import MASSHUNTER
 from ms2rank.spectra.fields import add_field, number_in, polarity_of
-from ms2rank.spectra.formats.base import Format, pattern
+from ms2rank.spectra.formats.base import SpectrumFormat, pattern
 from ms2rank.spectra.formats.xml_stream import Element, read_elements
 from ms2rank.spectra.peak_text import parse_peaks
-from ms2rank.spectra.record import Record, Scan
+from ms2rank.spectra.record import Scan, SpectrumRecord
 from ms2rank.spectra.spectrum import Isolation
 
 _SAME_ION = Tolerance(ppm=20.0, da=0.005)  # each spectrum has its own measurement of the precursor
@@ -30,26 +30,28 @@ class _Species:
     adduct: str
 
 
-def read_cef(path: Path) -> Iterator[Record]:
+def read_cef(path: Path) -> Iterator[SpectrumRecord]:
     for number, (_, compound) in enumerate(read_elements(path, {"Compound"}), 1):
         yield from _records(compound, str(number))
 
 
-def _records(compound: Element, number: str) -> list[Record]:
+def _records(compound: Element, number: str) -> list[SpectrumRecord]:
     """One record for each precursor of the compound, with all its collision energies."""
     spectra = list(compound.iterfind("{*}Spectrum"))
     surveys = [spectrum for spectrum in spectra if not _is_ms2(spectrum)]
     species = [found for spectrum in surveys for found in _species(spectrum)]
     shared = _compound_fields(compound, number)
-    records: list[Record] = []
+    records: list[SpectrumRecord] = []
     for spectrum in filter(_is_ms2, spectra):
         fields = _spectrum_fields(spectrum, species) | shared
         record = next((other for other in records if _is_same_ion(other.fields, fields)), None)
         if record is None:
             target_mz = number_in(fields.get("precursor_mz", ""))
-            records.append(record := Record(fields, isolation=Isolation(target_mz) if target_mz else None))
+            records.append(
+                record := SpectrumRecord(fields, isolation=Isolation(target_mz) if target_mz else None)
+            )
         record.scans.append(_scan(spectrum, level=2))
-    records = records or [Record(shared)]
+    records = records or [SpectrumRecord(shared)]
     ms1_scans = [_scan(spectrum, level=1) for spectrum in surveys]
     for record in records:
         record.scans += ms1_scans
@@ -117,4 +119,4 @@ def _scan(spectrum: Element, level: int) -> Scan:
     return Scan(partial(parse_peaks, lines), level, profile=False, isotope_pattern=is_pattern)
 
 
-CEF = Format("Agilent CEF", (".cef",), pattern(r"<(?:\w{1,20}:)?CEF[\s>]").search, read_cef)
+CEF = SpectrumFormat("Agilent CEF", (".cef",), pattern(r"<(?:\w{1,20}:)?CEF[\s>]").search, read_cef)

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ms2rank.spectra.fields import add_field, field_name, letters_of
-from ms2rank.spectra.formats.base import Format, pattern
+from ms2rank.spectra.formats.base import SpectrumFormat, pattern
 from ms2rank.spectra.formats.json_stream import is_json, objects_at, read_objects, text_at
 from ms2rank.spectra.peak_text import text_scan
-from ms2rank.spectra.record import MAX_POINTS, Record
+from ms2rank.spectra.record import MAX_POINTS, SpectrumRecord
 
 _PEAK_KEYS = pattern(r'"peaks_json"\s*:|"peaks"\s*:\s*\[\s*\[')
 _PAIR = re.compile(r"\[([^\[\]]+)\]")
@@ -17,13 +17,15 @@ _OWN_KEYS = {"spectrumid": "title", "instrument": "instrument type", "librarymem
 _NEUTRAL_MASS = "parentmass"  # matchms writes this layout too, and means no precursor by this key
 
 
-def read_gnps(path: Path) -> Iterator[Record]:
+def read_gnps(path: Path) -> Iterator[SpectrumRecord]:
     for entry in read_objects(path):
         # A spectrum's own page nests the peaks, and lists the annotations that it has had, newest first.
         for part in (*objects_at(entry, "spectruminfo"), *objects_at(entry, "annotations")[:1]):
             entry = part | entry
         fields = _fields(entry)
-        yield Record(fields, [text_scan(_peak_lines(entry.get("peaks_json", entry.get("peaks"))), fields)])
+        yield SpectrumRecord(
+            fields, [text_scan(_peak_lines(entry.get("peaks_json", entry.get("peaks"))), fields)]
+        )
 
 
 def _fields(entry: dict[str, Any]) -> dict[str, str]:
@@ -49,4 +51,4 @@ def _recognises(head: str) -> bool:
     return is_json(head) and bool(_PEAK_KEYS.search(head))
 
 
-GNPS = Format("GNPS JSON", (), _recognises, read_gnps)
+GNPS = SpectrumFormat("GNPS JSON", (), _recognises, read_gnps)

@@ -6,7 +6,7 @@ from pathlib import Path
 from ms2rank.base.text import read_lines
 from ms2rank.spectra.exporter_notes import MSDIAL
 from ms2rank.spectra.fields import add_field, field_name
-from ms2rank.spectra.formats.base import CUT_OFF, Format, pattern
+from ms2rank.spectra.formats.base import CUT_OFF, SpectrumFormat, pattern
 from ms2rank.spectra.peak_text import (
     add_peak_line,
     is_damaged_peak_line,
@@ -15,13 +15,13 @@ from ms2rank.spectra.peak_text import (
     text_scan,
     unwrapped,
 )
-from ms2rank.spectra.record import Record
+from ms2rank.spectra.record import SpectrumRecord
 
 _BOUNDARY = pattern(r"(BEGIN|END)[\s_]*IONS\b")
 _FILE_WIDE = ("charge", "polarity", "adduct", "instrument_type")
 
 
-def read_mgf(path: Path) -> Iterator[Record]:
+def read_mgf(path: Path) -> Iterator[SpectrumRecord]:
     header: dict[str, str] = {}
     fields = header
     peaks: list[str] = []
@@ -54,7 +54,7 @@ def read_mgf(path: Path) -> Iterator[Record]:
         elif is_damaged_peak_line(line):
             add_peak_line(peaks, line)
     if inside:
-        yield Record(fields, problem=f"{CUT_OFF}: END IONS is missing")
+        yield SpectrumRecord(fields, problem=f"{CUT_OFF}: END IONS is missing")
 
 
 def _continues_a_name(line: str, last_key: str, fields: dict[str, str]) -> bool:
@@ -63,9 +63,9 @@ def _continues_a_name(line: str, last_key: str, fields: dict[str, str]) -> bool:
     return (name := field_name(last_key)) in ("name", "title") and name in fields and is_wrapped_text(line)
 
 
-def _record(fields: dict[str, str], peaks: list[str], header: dict[str, str]) -> Record:
+def _record(fields: dict[str, str], peaks: list[str], header: dict[str, str]) -> SpectrumRecord:
     inherited = {name: header[name] for name in _FILE_WIDE if name in header}
-    return Record(inherited | fields, [text_scan(peaks, fields)])
+    return SpectrumRecord(inherited | fields, [text_scan(peaks, fields)])
 
 
-MGF = Format("MGF", (".mgf",), pattern(r"^[ \t]*BEGIN[ \t_]*IONS\b").search, read_mgf)
+MGF = SpectrumFormat("MGF", (".mgf",), pattern(r"^[ \t]*BEGIN[ \t_]*IONS\b").search, read_mgf)

@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from ms2rank.spectra.fields import add_field
-from ms2rank.spectra.formats.base import Format, pattern
+from ms2rank.spectra.formats.base import SpectrumFormat, pattern
 from ms2rank.spectra.formats.json_stream import is_json, objects_at, read_objects, text_at
 from ms2rank.spectra.peak_text import text_scan
-from ms2rank.spectra.record import MAX_POINTS, Record
+from ms2rank.spectra.record import MAX_POINTS, SpectrumRecord
 
 _KEYS = pattern(r'"metaData"\s*:|"spectrum"\s*:\s*"')
 
 
-def read_mona(path: Path) -> Iterator[Record]:
+def read_mona(path: Path) -> Iterator[SpectrumRecord]:
     for entry in read_objects(path):
         fields: dict[str, str] = {}
         _add_metadata(fields, entry)
@@ -26,7 +26,9 @@ def read_mona(path: Path) -> Iterator[Record]:
         for library in objects_at(entry, "library"):
             add_field(fields, "source", text_at(library, "library"))
         add_field(fields, "name", text_at(entry, "id"))
-        yield Record(fields, [text_scan(text_at(entry, "spectrum").split(maxsplit=MAX_POINTS), fields)])
+        yield SpectrumRecord(
+            fields, [text_scan(text_at(entry, "spectrum").split(maxsplit=MAX_POINTS), fields)]
+        )
 
 
 def _add_metadata(fields: dict[str, str], owner: dict[str, Any]) -> None:
@@ -39,4 +41,4 @@ def _recognises(head: str) -> bool:
     return is_json(head) and bool(_KEYS.search(head))
 
 
-MONA = Format("MoNA JSON", (), _recognises, read_mona)
+MONA = SpectrumFormat("MoNA JSON", (), _recognises, read_mona)

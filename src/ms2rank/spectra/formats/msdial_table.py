@@ -10,10 +10,10 @@ from ms2rank.base.errors import InputError
 from ms2rank.base.text import read_lines
 from ms2rank.spectra.exporter_notes import MSDIAL
 from ms2rank.spectra.fields import add_field, field_name, letters_of, number_in
-from ms2rank.spectra.formats.base import Format
+from ms2rank.spectra.formats.base import SpectrumFormat
 from ms2rank.spectra.formats.cells import DELIMITERS, cells_of, whole_rows
 from ms2rank.spectra.peak_text import parse_peaks
-from ms2rank.spectra.record import MAX_POINTS, Record, Scan
+from ms2rank.spectra.record import MAX_POINTS, Scan, SpectrumRecord
 
 _MAX_ROWS_ABOVE_HEADER = 30  # MS-DIAL writes four or five, and users add titles
 _ID_COLUMNS = ("alignmentid", "peakid")
@@ -33,7 +33,7 @@ class _Layout:
     samples: tuple[int, ...]
 
 
-def read_msdial_table(path: Path) -> Iterator[Record]:
+def read_msdial_table(path: Path) -> Iterator[SpectrumRecord]:
     lines = read_lines(path)
     layout = _find_layout(lines)
     if layout is None or layout.ms2 is None:
@@ -87,7 +87,7 @@ def _is_feature(cells: list[str], layout: _Layout, ms2: int) -> bool:
     return any(number_in(_cell(cells, column)) is not None for column in (*columns, ms2))
 
 
-def _record(cells: list[str], layout: _Layout, ms2: int) -> Record:
+def _record(cells: list[str], layout: _Layout, ms2: int) -> SpectrumRecord:
     fields = {"exporter": MSDIAL}
     for column, key in layout.keys.items():
         add_field(fields, key, _cell(cells, column))
@@ -101,7 +101,7 @@ def _record(cells: list[str], layout: _Layout, ms2: int) -> Record:
         scans.append(
             Scan(partial(parse_peaks, _peak_lines(_cell(cells, layout.ms1))), 1, isotope_pattern=True)
         )
-    return Record(fields, scans, problem=_problem(cells, ms2))
+    return SpectrumRecord(fields, scans, problem=_problem(cells, ms2))
 
 
 def _problem(cells: list[str], ms2: int) -> str:
@@ -127,4 +127,6 @@ def _recognises(head: str) -> bool:
     return _find_layout(head.splitlines()) is not None
 
 
-MSDIAL_TABLE = Format("MS-DIAL table", (".msdial", ".mdalign", ".mdpeak"), _recognises, read_msdial_table)
+MSDIAL_TABLE = SpectrumFormat(
+    "MS-DIAL table", (".msdial", ".mdalign", ".mdpeak"), _recognises, read_msdial_table
+)

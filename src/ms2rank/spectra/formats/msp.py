@@ -8,7 +8,7 @@ from pathlib import Path
 from ms2rank.base.text import read_lines
 from ms2rank.spectra.exporter_notes import MSDIAL
 from ms2rank.spectra.fields import add_commented_fields, add_field, field_name
-from ms2rank.spectra.formats.base import CUT_OFF, Format, pattern
+from ms2rank.spectra.formats.base import CUT_OFF, SpectrumFormat, pattern
 from ms2rank.spectra.peak_text import (
     add_peak_line,
     is_damaged_peak_line,
@@ -18,7 +18,7 @@ from ms2rank.spectra.peak_text import (
     text_scan,
     unwrapped,
 )
-from ms2rank.spectra.record import Record
+from ms2rank.spectra.record import SpectrumRecord
 
 _FIELD = re.compile(r"([^:=]{1,60})[:=](.*)")
 # Older MS-DIAL exports end the comment with a tab and the feature's number.
@@ -81,14 +81,14 @@ class _Entry:
         else:
             add_field(self.fields, key, value)
 
-    def record(self) -> Record:
+    def record(self) -> SpectrumRecord:
         fields = self.comments | self.fields
         if "spectrum_type" in self.fields and self.fields["spectrum_type"].upper().startswith("MS"):
             fields.pop("level", None)  # a field outranks a comment
-        return Record(fields, [text_scan(peaks.lines, fields | peaks.fields) for peaks in self.lists])
+        return SpectrumRecord(fields, [text_scan(peaks.lines, fields | peaks.fields) for peaks in self.lists])
 
 
-def read_msp(path: Path) -> Iterator[Record]:
+def read_msp(path: Path) -> Iterator[SpectrumRecord]:
     entry = _Entry()
     for text in read_lines(path):
         line = text.strip()
@@ -121,7 +121,7 @@ def _lacks_peaks(peaks: _PeakList) -> bool:
         return False  # past the limit on points, which is reported instead
 
 
-MSP = Format(
+MSP = SpectrumFormat(
     "MSP",
     (".msp", ".mat", ".nist"),
     pattern(r"^[ \t]*(?:num[ _]?peaks|precursor[ _]?m/?z)[ \t]*[:=]").search,

@@ -9,13 +9,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.spectra.fields import add_field, level_of, number_in
-from ms2rank.spectra.formats import binary, numpress
-from ms2rank.spectra.formats.base import Format, pattern
+from ms2rank.spectra.formats import binary
+from ms2rank.spectra.formats.base import SpectrumFormat, pattern
 from ms2rank.spectra.formats.raw import SurveyScans, analyser_of, isolation_of
 from ms2rank.spectra.formats.xml_stream import Element, read_elements
-from ms2rank.spectra.record import Points, Record, Scan
+from ms2rank.spectra.record import Points, Scan, SpectrumRecord
 from ms2rank.spectra.scan_titles import fields_in_title
 from ms2rank.spectra.spectrum import Isolation
 
@@ -49,9 +49,9 @@ _PRECURSOR_KEYS = {
 }
 _NUMBER_TYPES = {"MS:1000523": "<f8", "MS:1000521": "<f4", "MS:1000522": "<i8", "MS:1000519": "<i4"}
 _NUMPRESS = {
-    **dict.fromkeys(("MS:1002312", "MS:1002746"), numpress.linear_prediction),
-    **dict.fromkeys(("MS:1002313", "MS:1002747"), numpress.positive_integers),
-    **dict.fromkeys(("MS:1002314", "MS:1002748"), numpress.short_logged_floats),
+    **dict.fromkeys(("MS:1002312", "MS:1002746"), binary.linear_prediction),
+    **dict.fromkeys(("MS:1002313", "MS:1002747"), binary.positive_integers),
+    **dict.fromkeys(("MS:1002314", "MS:1002748"), binary.short_logged_floats),
 }
 _ZLIB = {"MS:1000574", "MS:1002746", "MS:1002747", "MS:1002748"}
 _KNOWN_COMPRESSIONS = {"MS:1000576", *_ZLIB, *_NUMPRESS}
@@ -60,7 +60,7 @@ _SCAN_NUMBER = re.compile(r"\bscan(?:Id)?=(\d+)")
 _ELEMENTS = {"referenceableParamGroup", "instrumentConfiguration", "spectrum", "chromatogram", "offset"}
 
 
-def read_mzml(path: Path) -> Iterator[Record]:
+def read_mzml(path: Path) -> Iterator[SpectrumRecord]:
     groups: dict[str, Terms] = {}
     analysers: dict[str, list[str]] = {}
     surveys = SurveyScans()
@@ -87,7 +87,9 @@ def _terms(parent: Element, where: str, groups: Mapping[str, Terms]) -> Terms:
     return terms
 
 
-def _record(spectrum: Element, groups: dict[str, Terms], analysers: dict[str, list[str]]) -> Record | None:
+def _record(
+    spectrum: Element, groups: dict[str, Terms], analysers: dict[str, list[str]]
+) -> SpectrumRecord | None:
     """`None` for what is no mass spectrum, such as a UV scan."""
     terms = _terms(spectrum, ".//{*}scan", groups) | _terms(spectrum, ".", groups)
     precursor: Terms = {}
@@ -108,7 +110,7 @@ def _record(spectrum: Element, groups: dict[str, Terms], analysers: dict[str, li
         profile=True if _PROFILE in terms else False if _CENTROID in terms else None,
         has_mobility=any(not _MOBILITY_ARRAYS.isdisjoint(array_terms) for array_terms, _ in arrays),
     )
-    return Record(fields, [scan], native_id=native_id, isolation=_isolation(precursor, fields))
+    return SpectrumRecord(fields, [scan], native_id=native_id, isolation=_isolation(precursor, fields))
 
 
 def _fields(terms: Terms, precursor: Terms, native_id: str, analysers: list[str]) -> dict[str, str]:
@@ -167,7 +169,7 @@ def _decode(terms: Terms, text: str) -> Floats:
     raise ValueError("the encoded peaks are not declared as 32-bit or 64-bit numbers")
 
 
-MZML = Format(
+MZML = SpectrumFormat(
     "mzML",
     (".mzml",),
     pattern(r"<(?:\w{1,20}:)?(?:indexed)?mzML[\s>]").search,

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ms2rank.spectra.fields import add_field, level_of, number_in
 from ms2rank.spectra.formats import binary
-from ms2rank.spectra.formats.base import Format, pattern
+from ms2rank.spectra.formats.base import SpectrumFormat, pattern
 from ms2rank.spectra.formats.raw import SurveyScans, analyser_of, isolation_of
 from ms2rank.spectra.formats.xml_stream import Element, read_elements
-from ms2rank.spectra.record import Points, Record, Scan
+from ms2rank.spectra.record import Points, Scan, SpectrumRecord
 from ms2rank.spectra.scan_titles import fields_in_title
 from ms2rank.spectra.spectrum import Isolation
 
@@ -18,7 +18,7 @@ _DURATION = pattern(rf"PT?(?:{_AMOUNT}H)?(?:{_AMOUNT}M)?(?:{_AMOUNT}S)?")
 _SCAN_KEYS = {"num": "scan", "msLevel": "ms level", "polarity": "polarity", "collisionEnergy": "collision"}
 
 
-def read_mzxml(path: Path) -> Iterator[Record]:
+def read_mzxml(path: Path) -> Iterator[SpectrumRecord]:
     analysers: dict[str | None, str] = {}
     surveys = SurveyScans()
     # MS2 scans can be nested in their MS1 scan, so a scan counts as complete when its peaks are.
@@ -30,7 +30,7 @@ def read_mzxml(path: Path) -> Iterator[Record]:
             yield from surveys.attach(_record(parent, element, analysers))
 
 
-def _record(scan: Element, peaks: Element, analysers: dict[str | None, str]) -> Record:
+def _record(scan: Element, peaks: Element, analysers: dict[str | None, str]) -> SpectrumRecord:
     fields: dict[str, str] = {}
     for attribute, key in _SCAN_KEYS.items():
         add_field(fields, key, scan.get(attribute, ""))
@@ -50,7 +50,9 @@ def _record(scan: Element, peaks: Element, analysers: dict[str | None, str]) -> 
     load = cache(partial(_points, peaks.text or "", dict(peaks.attrib)))
     native_id = f"scan={fields['scan']}" if "scan" in fields else ""
     isolation = None if precursor is None else _isolation(precursor, scan.get("filterLine", ""))
-    return Record(fields, [Scan(load, level_of(fields), profile)], native_id=native_id, isolation=isolation)
+    return SpectrumRecord(
+        fields, [Scan(load, level_of(fields), profile)], native_id=native_id, isolation=isolation
+    )
 
 
 def _isolation(precursor: Element, filter_line: str) -> Isolation | None:
@@ -69,4 +71,4 @@ def _points(text: str, attributes: dict[str, str]) -> Points:
     return Points(values[::2], values[1::2])
 
 
-MZXML = Format("mzXML", (".mzxml",), pattern(r"<(?:mzXML|msRun)[\s>]").search, read_mzxml)
+MZXML = SpectrumFormat("mzXML", (".mzxml",), pattern(r"<(?:mzXML|msRun)[\s>]").search, read_mzxml)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import read_lines
-from ms2rank.spectra.formats.base import Format, pattern
+from ms2rank.spectra.formats.base import SpectrumFormat, pattern
 from ms2rank.spectra.peak_text import add_peak_line, is_damaged_peak_line, is_peak_line, peaks_on, text_scan
-from ms2rank.spectra.record import MAX_POINTS, Record
+from ms2rank.spectra.record import MAX_POINTS, SpectrumRecord
 
 _MAX_OTHER_LINES = 20
 MAX_COLUMNS = 4
@@ -17,7 +17,7 @@ _HEADER = pattern(r"\b(?:m/?z|mass)\b")
 _INTENSITY_FIRST = pattern(r"\W*(?:rel\w*\W+)?(?:int|abund|height)\w*\W+(?:m/?z|mass)\W*$")
 
 
-def read_peak_list(path: Path) -> Iterator[Record]:
+def read_peak_list(path: Path) -> Iterator[SpectrumRecord]:
     peaks: list[str] = []
     other_lines = 0
     swapped = in_table = False
@@ -41,7 +41,7 @@ def read_peak_list(path: Path) -> Iterator[Record]:
         if swapped:
             load = scan.load
             scan.load = lambda: (points := load())._replace(mz=points.intensity, intensity=points.mz)
-        yield Record(scans=[scan])
+        yield SpectrumRecord(scans=[scan])
 
 
 def _recognises(head: str) -> bool:
@@ -61,4 +61,4 @@ def _content(text: str) -> str:
     return line if line.strip("\"',; \t") and not _COMMENT.match(line) else ""
 
 
-PEAK_LIST = Format("peak list", (".peaks",), _recognises, read_peak_list)
+PEAK_LIST = SpectrumFormat("peak list", (".peaks",), _recognises, read_peak_list)

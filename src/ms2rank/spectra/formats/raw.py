@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ms2rank.spectra.record import Record, Scan
+from ms2rank.spectra.record import Scan, SpectrumRecord
 from ms2rank.spectra.spectrum import Isolation
 
 _WIDEST_WINDOW_AS_LIMITS_DA = 10.0
@@ -14,7 +14,7 @@ class SurveyScans:
     def __init__(self) -> None:
         self._latest: dict[str | None, Scan] = {}
 
-    def attach(self, record: Record) -> Iterator[Record]:
+    def attach(self, record: SpectrumRecord) -> Iterator[SpectrumRecord]:
         """Keep an MS1 record; pass on any other, with the MS1 scan that preceded it."""
         polarity = record.fields.get("polarity")
         if record.scans[0].level == 1:

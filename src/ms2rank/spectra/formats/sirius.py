@@ -7,16 +7,16 @@ from pathlib import Path
 
 from ms2rank.base.text import read_lines
 from ms2rank.spectra.fields import add_field, field_name
-from ms2rank.spectra.formats.base import Format, pattern
+from ms2rank.spectra.formats.base import SpectrumFormat, pattern
 from ms2rank.spectra.peak_text import add_peak_line, is_damaged_peak_line, is_peak_line, parse_peaks
-from ms2rank.spectra.record import Record, Scan
+from ms2rank.spectra.record import Scan, SpectrumRecord
 
 _DIRECTIVE = re.compile(r">\s*(\w+)[\s:=]*(.*)")
 _LEVELS = {"ms1": 1, "ms1peaks": 1, "ms1merged": 1, "ms2": 2, "ms2peaks": 2, "collision": 2, "energy": 2}
 
 
-def read_sirius(path: Path) -> Iterator[Record]:
-    record = Record()
+def read_sirius(path: Path) -> Iterator[SpectrumRecord]:
+    record = SpectrumRecord()
     peaks: list[str] | None = None
     for text in read_lines(path):
         line = text.strip()
@@ -24,7 +24,7 @@ def read_sirius(path: Path) -> Iterator[Record]:
             key, value = found[1].lower(), found[2]
             if key == "compound" and (record.scans or "name" in record.fields):
                 yield record
-                record, peaks = Record(), None
+                record, peaks = SpectrumRecord(), None
             if key in _LEVELS:
                 peaks = _start_scan(record, _LEVELS[key], isotope_pattern=key == "ms1merged")
             _add(record.fields, key, value)
@@ -36,7 +36,7 @@ def read_sirius(path: Path) -> Iterator[Record]:
         yield record
 
 
-def _start_scan(record: Record, level: int, isotope_pattern: bool = False) -> list[str]:
+def _start_scan(record: SpectrumRecord, level: int, isotope_pattern: bool = False) -> list[str]:
     lines: list[str] = []
     record.scans.append(Scan(partial(parse_peaks, lines), level, isotope_pattern=isotope_pattern))
     return lines
@@ -50,7 +50,7 @@ def _add(fields: dict[str, str], key: str, value: str) -> None:
     add_field(fields, key, value)
 
 
-SIRIUS = Format(
+SIRIUS = SpectrumFormat(
     "SIRIUS .ms",
     (".ms",),
     pattern(r"^[ \t]*>(?:compound|parentmass|ms2)\b").search,

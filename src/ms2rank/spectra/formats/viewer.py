@@ -9,12 +9,12 @@ from pathlib import Path
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import read_lines
 from ms2rank.spectra.fields import add_field, letters_of, level_of, number_in
-from ms2rank.spectra.formats.base import Format, pattern
+from ms2rank.spectra.formats.base import SpectrumFormat, pattern
 from ms2rank.spectra.formats.cells import DELIMITERS, cells_of
 from ms2rank.spectra.formats.peak_list import MAX_COLUMNS
 from ms2rank.spectra.formats.raw import analyser_of, isolation_of
 from ms2rank.spectra.peak_text import add_peak_line, parse_peaks
-from ms2rank.spectra.record import Record, Scan
+from ms2rank.spectra.record import Scan, SpectrumRecord
 from ms2rank.spectra.scan_titles import fields_in_title
 
 _MAX_HEADING_LINES = 30
@@ -77,7 +77,7 @@ class _Copy:
         else:
             self.heading.append(" ".join(line[:_LONGEST_HEADING_CHARACTERS].strip("\"',; \t").split()))
 
-    def record(self) -> Record:
+    def record(self) -> SpectrumRecord:
         heading = " ".join(self.heading)
         fields = fields_in_title(heading)
         for expression, key in ((_SCAN, "scan"), (_MINUTES, "rt in minutes")):
@@ -89,10 +89,10 @@ class _Copy:
         scan = Scan(partial(parse_peaks, self.peaks, int(count[1]) if count else None), level_of(fields))
         # The heading has the instrument's setting, which `--precursor-mz` may improve on.
         target_mz = number_in(fields.pop("precursor_mz", ""))
-        return Record(fields, [scan], isolation=isolation_of(target_mz, None, None))
+        return SpectrumRecord(fields, [scan], isolation=isolation_of(target_mz, None, None))
 
 
-def read_viewer(path: Path) -> Iterator[Record]:
+def read_viewer(path: Path) -> Iterator[SpectrumRecord]:
     """Several copies may follow one another, each under its own heading."""
     copy, following = _Copy(), _Copy()
     for text in read_lines(path):
@@ -153,4 +153,4 @@ def _recognises(head: str) -> bool:
     return False
 
 
-VIEWER = Format("spectrum copied from a viewer", (), _recognises, read_viewer)
+VIEWER = SpectrumFormat("spectrum copied from a viewer", (), _recognises, read_viewer)

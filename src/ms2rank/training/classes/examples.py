@@ -27,13 +27,13 @@ _SYNTHETIC_LISTS = {
 _FLUORINE = Chem.MolFromSmarts("[F;$(F[#6])]")
 
 
-class Example(NamedTuple):
+class ClassExample(NamedTuple):
     structure: Structure
     labels: Sequence[Label]
     """Any of these is right. An empty list stands for a natural product of some class."""
 
 
-def labelled(path: Path) -> list[Example]:
+def labelled(path: Path) -> list[ClassExample]:
     """From a table with `smiles` and a column for each rank. A structure has a row for each label."""
     labels: defaultdict[str, list[Label]] = defaultdict(list)
     opener = gzip.open if path.suffix == ".gz" else open
@@ -46,19 +46,19 @@ def labelled(path: Path) -> list[Example]:
         members[labels[smiles][0]].append(smiles)
     chosen = [smiles for own in members.values() for smiles in own[:_MOST_OF_A_CLASS]]
     outcomes = zip(chosen, _standardised(chosen), strict=True)
-    return [Example(each, labels[smiles]) for smiles, each in outcomes if isinstance(each, Structure)]
+    return [ClassExample(each, labels[smiles]) for smiles, each in outcomes if isinstance(each, Structure)]
 
 
-def by_origin(compounds: Iterable[Compound]) -> Iterator[Example]:
+def by_origin(compounds: Iterable[Compound]) -> Iterator[ClassExample]:
     """Those that a database's lists show to be natural or synthetic, and not both."""
     for compound in compounds:
         sources = set(compound.known.sources)
         is_natural = bool(sources & _NATURAL_LISTS or compound.known.organisms)
         if is_natural != bool(sources & _SYNTHETIC_LISTS):
-            yield Example(compound.structure, [] if is_natural else [SYNTHETIC])
+            yield ClassExample(compound.structure, [] if is_natural else [SYNTHETIC])
 
 
-def fluorinated(structures: Iterable[Structure]) -> list[Example]:
+def fluorinated(structures: Iterable[Structure]) -> list[ClassExample]:
     """Nature hardly binds fluorine to carbon, so these are synthetic, and nearly always so without it too.
 
     They stand for screening compounds, which no list names. The fluorine goes, or only it would be learnt.
@@ -68,7 +68,7 @@ def fluorinated(structures: Iterable[Structure]) -> list[Example]:
         for each in structures
         if "N" in each.formula and "F" in each.formula and (mol := each.mol()).HasSubstructMatch(_FLUORINE)
     ]
-    return [Example(each, [SYNTHETIC]) for each in _standardised(texts) if isinstance(each, Structure)]
+    return [ClassExample(each, [SYNTHETIC]) for each in _standardised(texts) if isinstance(each, Structure)]
 
 
 def _standardised(texts: Sequence[str]) -> list[object]:

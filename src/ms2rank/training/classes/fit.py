@@ -9,11 +9,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.types import Floats, Ints
 from ms2rank.classes.classifier import BagNetwork
 from ms2rank.classes.keys import Bag
 from ms2rank.classes.taxonomy import Taxonomy
-from ms2rank.scorers.fingerprint.table import Table, known_rows
+from ms2rank.scorers.fingerprint.table import EmbeddingTable, known_rows
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
 
 _LEAST_EXAMPLES = 5  # of a key, so that the weights hold no single compound or spectrum
@@ -67,7 +67,7 @@ def fit_network(
 
     trainer.run(name, network, step, Schedule(sizes.steps, _RATE, _DECAY, anneal=True))
     vectors, offset, weight, bias = (each.detach().cpu().numpy() for each in network.parameters())
-    table = Table.of(vocabulary, np.ones(0), _EMBEDDING_SCALE * vectors, offset)
+    table = EmbeddingTable.of(vocabulary, np.ones(0), _EMBEDDING_SCALE * vectors, offset)
     return BagNetwork(table, np.column_stack([bias, weight]))
 
 

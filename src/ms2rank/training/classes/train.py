@@ -15,15 +15,15 @@ from ms2rank.classes.classifier import LABELS, OF_SPECTRA, OF_STRUCTURES, BagNet
 from ms2rank.classes.keys import of_structure, with_formula
 from ms2rank.classes.taxonomy import RANKS, SYNTHETIC, Taxonomy
 from ms2rank.compounds.database import EMBEDDED, Database
-from ms2rank.training.classes.examples import Example, by_origin, fluorinated, labelled
+from ms2rank.training.classes.examples import ClassExample, by_origin, fluorinated, labelled
 from ms2rank.training.classes.fit import Lesson, Sizes, fit_network, is_held_out
 from ms2rank.training.featurising import featurised
 from ms2rank.training.fingerprint.fit import keys_of_spectrum
 from ms2rank.training.fragmenter.examples import draw_weights
 from ms2rank.training.fused.holdout import divide_with_whole_series
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import Trainer
-from ms2rank.training.run import Run, RunOptions
+from ms2rank.training.run import Run, TrainingOptions
 from ms2rank.training.simulated import read_simulated
 from ms2rank.training.views import validation_views
 from ms2rank.training.workspace import Item
@@ -45,7 +45,7 @@ class ClassSettings:
 
 
 def train_classes(
-    options: RunOptions, labels: Path, settings: ClassSettings, listed: Path = EMBEDDED
+    options: TrainingOptions, labels: Path, settings: ClassSettings, listed: Path = EMBEDDED
 ) -> dict[str, Any]:
     """The spectra that `fused` holds out are not learnt, so the confidence can be fitted on them.
 
@@ -80,7 +80,7 @@ def train_classes(
     return validation
 
 
-def _examples(trainer: Trainer, labels: Path, listed: Path, pool: Sequence[Structure]) -> list[Example]:
+def _examples(trainer: Trainer, labels: Path, listed: Path, pool: Sequence[Structure]) -> list[ClassExample]:
     def gather() -> list[Any]:
         examples = labelled(labels)
         classified = {each.structure.inchikey[:14] for each in examples}
@@ -94,7 +94,7 @@ def _examples(trainer: Trainer, labels: Path, listed: Path, pool: Sequence[Struc
         return [(astuple(structure), own) for structure, own in examples + fluorinated(pool)]
 
     return [
-        Example(Structure(*structure), [tuple(label) for label in own])
+        ClassExample(Structure(*structure), [tuple(label) for label in own])
         for structure, own in trainer.workspace.remembered("examples", gather)
     ]
 
@@ -107,7 +107,7 @@ def _label(network: BagNetwork, structure: Structure) -> Item:
 
 
 def _measured(
-    trainer: Trainer, name: str, ions: Sequence[Ion], label: Callable[[Structure], Item]
+    trainer: Trainer, name: str, ions: Sequence[LibraryIon], label: Callable[[Structure], Item]
 ) -> list[Lesson]:
     labels = featurised(trainer, f"{name} labels", label, [ion.structure for ion in ions])
     views = [(at, view) for at, ion in enumerate(ions) for view in validation_views(ion)]
@@ -120,7 +120,9 @@ def _measured(
     ]
 
 
-def _made_up(trainer: Trainer, ions: Sequence[Ion], label: Callable[[Structure], Item]) -> list[Lesson]:
+def _made_up(
+    trainer: Trainer, ions: Sequence[LibraryIon], label: Callable[[Structure], Item]
+) -> list[Lesson]:
     labels = [own for (own,) in featurised(trainer, "pool labels", label, [ion.structure for ion in ions])]
     likeliest = np.array([own[0] for own in labels])
     weights = np.bincount(likeliest)[likeliest] ** -_EVENING_POWER

@@ -11,12 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from ms2rank.base.arrays import Ints
 from ms2rank.base.errors import InputError
+from ms2rank.base.types import Ints
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
-from ms2rank.scorers.annotation import annotate
 from ms2rank.scorers.fingerprint.scorer import (
     MAX_STRUCTURE_KEYS,
     SPECTRUM_TABLE,
@@ -25,8 +24,9 @@ from ms2rank.scorers.fingerprint.scorer import (
 )
 from ms2rank.scorers.fingerprint.spectrum_keys import spectrum_keys
 from ms2rank.scorers.fingerprint.structure_keys import KIND_BITS, structure_keys
-from ms2rank.scorers.fingerprint.table import Table, known_rows
-from ms2rank.scorers.scorer import Candidate
+from ms2rank.scorers.fingerprint.table import EmbeddingTable, known_rows
+from ms2rank.scorers.protocol import Candidate
+from ms2rank.scorers.subformulas import annotate
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.fingerprint.sparse import CentredRows, principal_axes, product, ridge
 from ms2rank.training.workspace import Item
@@ -111,8 +111,10 @@ def fit_fingerprint(
     wanted = product([rows[owner] for owner in owners], axes).sub_(targets.mean @ axes)
     solution = ridge(spectra, wanted, settings.penalty, _ITERATIONS)
     tables = {
-        STRUCTURE_TABLE: Table.of(vocabulary, weights, axes.numpy(), -(targets.mean @ axes).numpy()),
-        SPECTRUM_TABLE: Table.of(words, np.ones(0), solution.numpy(), -(spectra.mean @ solution).numpy()),
+        STRUCTURE_TABLE: EmbeddingTable.of(vocabulary, weights, axes.numpy(), -(targets.mean @ axes).numpy()),
+        SPECTRUM_TABLE: EmbeddingTable.of(
+            words, np.ones(0), solution.numpy(), -(spectra.mean @ solution).numpy()
+        ),
     }
     return {name: table.to_bytes() for name, table in tables.items()}
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.types import Floats, Ints
 
 
 class CentredRows:

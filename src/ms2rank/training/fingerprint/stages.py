@@ -14,7 +14,7 @@ from ms2rank.training.fingerprint.fit import (
     keys_of_spectrum,
     keys_of_structure,
 )
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import Trainer
 from ms2rank.training.simulated import read_simulated
 from ms2rank.training.views import validation_views
@@ -23,7 +23,11 @@ from ms2rank.training.workspace import Item
 
 class FingerprintTraining:
     def __init__(
-        self, trainer: Trainer, ions: Sequence[Ion], settings: FingerprintSettings, simulated: Path | None
+        self,
+        trainer: Trainer,
+        ions: Sequence[LibraryIon],
+        settings: FingerprintSettings,
+        simulated: Path | None,
     ) -> None:
         self._trainer, self._ions, self._settings, self._simulated = trainer, ions, settings, simulated
 
@@ -46,7 +50,7 @@ class FingerprintTraining:
             featurised(self._trainer, f"{name} spectra", keys_of_spectrum, pairs),
         )
 
-    def files(self, stage: str, ions: Sequence[Ion]) -> dict[str, bytes]:
+    def files(self, stage: str, ions: Sequence[LibraryIon]) -> dict[str, bytes]:
         name = f"fingerprint on {stage}" + (f" and {self._simulated.stem}" if self._simulated else "")
 
         def fit() -> list[Item]:

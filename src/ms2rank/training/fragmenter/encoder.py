@@ -63,7 +63,7 @@ class Attention(nn.Module):
         return (weights @ values).transpose(-2, -3).reshape(*batch, -1, width)
 
 
-class Encoder(nn.Module):
+class FragmentEncoder(nn.Module):
     def __init__(self, width: int, layers: int, hidden: int, dropout: float) -> None:
         super().__init__()
         self.embed = nn.Linear(ATOM_FEATURES, width)

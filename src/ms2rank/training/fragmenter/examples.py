@@ -8,21 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.adducts import DEPROTONATED, PROTONATED, parse_adduct
 from ms2rank.chem.formula import HYDROGEN_MASS, PROTON_MASS
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
-from ms2rank.scorers.fragmenter.chosen import totals_of
 from ms2rank.scorers.fragmenter.energy import ENERGIES_EV, between
 from ms2rank.scorers.fragmenter.ions import CARRIER, CHANGE_MASSES, CHANGES, SHIFT, UNSATURATED
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import STRAY_SHARE, Observed, breakup_of, match_peaks
 from ms2rank.scorers.fragmenter.precursor import Precursor
-from ms2rank.scorers.fragmenter.selection import formula_groups
+from ms2rank.scorers.fragmenter.shortlist import formula_groups, totals_of
 from ms2rank.spectra.cleaning import clean
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.series import series_of
 from ms2rank.training.views import augmented_views
 
@@ -53,7 +52,7 @@ class View(NamedTuple):
     """The weights of the `ENERGIES_EV` that its collision energy lies between. All are 0 if it is unknown."""
 
 
-class Example(NamedTuple):
+class FragmenterExample(NamedTuple):
     molecule: Molecule
     groups: Ints
     """Of the fragments, by formula."""
@@ -64,7 +63,7 @@ class Example(NamedTuple):
     """Each group of fragments that can give a peak of the first view, that peak, and the odds."""
 
 
-def make_example(ion: Ion, fragments: int) -> Example | None:
+def make_example(ion: LibraryIon, fragments: int) -> FragmenterExample | None:
     """None for an ion without a fragment peak."""
     energies = {id(spectrum): energy for spectrum, energy in zip(ion.spectra, ion.energies, strict=False)}
     views = [_view(each, ion, energies.get(id(each))) for each in augmented_views(ion, _SINGLE_SPECTRA)]
@@ -75,10 +74,12 @@ def make_example(ion: Ion, fragments: int) -> Example | None:
         Precursor.of(ion.structure, ion.adduct),
     )
     groups, first = formula_groups(molecule)
-    return Example(molecule, groups, precursor, views, _links(molecule, first, precursor, views[0].observed))
+    return FragmenterExample(
+        molecule, groups, precursor, views, _links(molecule, first, precursor, views[0].observed)
+    )
 
 
-def _view(spectrum: Spectrum, ion: Ion, energy: float | None) -> View:
+def _view(spectrum: Spectrum, ion: LibraryIon, energy: float | None) -> View:
     weights = np.zeros(len(ENERGIES_EV), np.float32) if energy is None else between(energy, ENERGIES_EV)
     breakup = breakup_of(clean(spectrum), spectrum.precursor_mz * abs(ion.adduct.charge))
     return View(Observed.of(spectrum, ion.adduct, FRAGMENT_TOLERANCE), breakup, weights)
@@ -96,7 +97,7 @@ def _links(
     return found // len(gains), peaks[found], odds[found].astype(np.float32)
 
 
-def stand_ins(ions: Sequence[Ion]) -> Iterator[Ion]:
+def stand_ins(ions: Sequence[LibraryIon]) -> Iterator[LibraryIon]:
     """Gentle spectra of some plain ions, relabelled as spectra of their dimers and other clusters."""
     for ion in ions:
         number, draw = divmod(zlib.crc32(ion.structure.smiles.encode()), _STAND_IN_EVERY)
@@ -109,10 +110,10 @@ def stand_ins(ions: Sequence[Ion]) -> Iterator[Ion]:
             if breakup_of(clean(spectrum), spectrum.precursor_mz) < _GENTLE_BREAKUP
         ]
         if spectra:
-            yield Ion(ion.structure, adduct, spectra, ion.sources[:1] * len(spectra))
+            yield LibraryIon(ion.structure, adduct, spectra, ion.sources[:1] * len(spectra))
 
 
-def draw_weights(ions: Sequence[Ion]) -> Floats:
+def draw_weights(ions: Sequence[LibraryIon]) -> Floats:
     """An ion with more spectra is drawn more often. A large series, source or polarity is weighed down."""
     series = series_of(ion.structure for ion in ions)
     members = Counter(series.values())

@@ -7,15 +7,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ms2rank.base.arrays import Floats
 from ms2rank.base.errors import InputError
-from ms2rank.training.fragmenter.encoder import Encoder
-from ms2rank.training.fragmenter.examples import Example, draw_weights, make_example, stand_ins
+from ms2rank.base.types import Floats
+from ms2rank.training.fragmenter.encoder import FragmentEncoder
+from ms2rank.training.fragmenter.examples import FragmenterExample, draw_weights, make_example, stand_ins
 from ms2rank.training.fragmenter.loss import loss_of
 from ms2rank.training.fragmenter.monitor import Monitor
 from ms2rank.training.fragmenter.networks import Averaged, FragmentNetworks
 from ms2rank.training.fragmenter.sharing import Sharing
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import DEVICE, Schedule, Trainer
 from ms2rank.training.pool import Pool
 
@@ -46,16 +46,16 @@ class FragmenterSettings:
 class FragmenterTraining:
     def __init__(self, trainer: Trainer, settings: FragmenterSettings) -> None:
         self._trainer, self._settings = trainer, settings
-        self._examples: dict[tuple[str, str, bool], Example | None] = {}
+        self._examples: dict[tuple[str, str, bool], FragmenterExample | None] = {}
         trainer.generator("fragmenter")
         sizes, members = (settings.width, settings.layers, settings.hidden), range(settings.networks)
-        encoders = [Encoder(*sizes, settings.dropout) for _ in members]
+        encoders = [FragmentEncoder(*sizes, settings.dropout) for _ in members]
         networks = FragmentNetworks(encoders, [Sharing(settings.hidden) for _ in members], settings.chosen)
         self._module = Averaged(networks).to(DEVICE)
         self.curve: list[dict[str, float]] = []
 
     def train_until_flat(
-        self, ions: Sequence[Ion], held_out: Sequence[Ion], pool: Pool, steps: int, share: float
+        self, ions: Sequence[LibraryIon], held_out: Sequence[LibraryIon], pool: Pool, steps: int, share: float
     ) -> dict[str, bytes]:
         """At a constant rate, so that a resumed run may raise `steps`. Returns the model's files."""
         settings, trainer = self._settings, self._trainer
@@ -75,7 +75,7 @@ class FragmenterTraining:
         """For the names of files that follow from the networks as they are now."""
         return f"-after-{int(self._module.steps)}"
 
-    def finish(self, ions: Sequence[Ion], steps: int, share: float) -> dict[str, bytes]:
+    def finish(self, ions: Sequence[LibraryIon], steps: int, share: float) -> dict[str, bytes]:
         """Go on with all `ions`, at a rate that falls to 0. The average starts anew."""
         name = f"fragmenter on all compounds for {steps}{self.label.replace('-', ' ')}"
         self._module.steps.zero_()
@@ -86,7 +86,7 @@ class FragmenterTraining:
         return Schedule(steps, self._settings.rate, self._settings.decay, share, bfloat16=True, muon=True)
 
     def _train(
-        self, name: str, ions: Sequence[Ion], schedule: Schedule, rule: Callable[[list[float]], bool]
+        self, name: str, ions: Sequence[LibraryIon], schedule: Schedule, rule: Callable[[list[float]], bool]
     ) -> dict[str, bytes]:
         examples, reach = self._by_size(ions)
 
@@ -111,7 +111,7 @@ class FragmenterTraining:
             [(e.molecule, e.precursor) for e in traced], [e.groups for e in traced]
         )
 
-    def _by_size(self, ions: Sequence[Ion]) -> tuple[list[Example], Floats]:
+    def _by_size(self, ions: Sequence[LibraryIon]) -> tuple[list[FragmenterExample], Floats]:
         """The examples from small to large, and the running sum of their weights."""
         listed = [*((ion, False) for ion in ions), *((ion, True) for ion in stand_ins(ions))]
         weighted = []

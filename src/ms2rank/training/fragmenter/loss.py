@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.scorers.fragmenter.observed import STRAY_SHARE, TRAITS, Observed, match_peaks
-from ms2rank.training.fragmenter.examples import Example, View
+from ms2rank.training.fragmenter.examples import FragmenterExample, View
 from ms2rank.training.fragmenter.networks import FragmentNetworks
 from ms2rank.training.loop import tensors
 
@@ -19,7 +19,7 @@ _RATED_CHANCE = 1e-4  # of a peak that no fragment gives
 
 
 def loss_of(
-    networks: FragmentNetworks, examples: Sequence[Example], views: Sequence[Sequence[View]]
+    networks: FragmentNetworks, examples: Sequence[FragmenterExample], views: Sequence[Sequence[View]]
 ) -> Tensor:
     """`views` are equally many for each example."""
     pairs = [(example.molecule, example.precursor) for example in examples]
@@ -63,7 +63,7 @@ def _spectrum_loss(
     return weights @ (_OVERLAP_WEIGHT * (1 - overlap) - _LIKELIHOOD_WEIGHT * likelihood)
 
 
-def _rating_loss(ratings: Tensor, examples: Sequence[Example]) -> Tensor:
+def _rating_loss(ratings: Tensor, examples: Sequence[FragmenterExample]) -> Tensor:
     """The peaks' likelihood under the ratings alone. It reaches the fragments that were not chosen too."""
     measured, weights = _measured([example.views[0].observed for example in examples])
     (size, room), peaks = ratings.shape, measured.shape[1]

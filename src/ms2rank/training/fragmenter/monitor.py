@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from ms2rank.base.arrays import Floats, Ints
 from ms2rank.base.atomic import atomic_path
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
 from ms2rank.evaluation.metrics import Standing, top_percent
@@ -19,10 +19,10 @@ from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import Observed
 from ms2rank.scorers.fragmenter.precursor import Precursor
 from ms2rank.scorers.fragmenter.scorer import Prediction
-from ms2rank.scorers.fragmenter.selection import formula_groups
+from ms2rank.scorers.fragmenter.shortlist import formula_groups
 from ms2rank.scorers.fragmenter.simulation import Simulated
 from ms2rank.training.fragmenter.networks import FragmentNetworks
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.pool import Pool
 from ms2rank.training.views import validation_views
 from ms2rank.training.workspace import reading
@@ -44,7 +44,7 @@ class _Question(NamedTuple):
 
 
 class Monitor:
-    def __init__(self, ions: Sequence[Ion], pool: Pool, fragments: int, file: Path) -> None:
+    def __init__(self, ions: Sequence[LibraryIon], pool: Pool, fragments: int, file: Path) -> None:
         """The curve is kept in `file`, so that a resumed run has it too."""
         asked = [ion for ion in ions if pool.isomers(ion.structure)]
         asked.sort(key=lambda ion: zlib.crc32(ion.structure.smiles.encode()))
@@ -68,7 +68,7 @@ class Monitor:
         likelihoods = [each["log likelihood"] for each in self.curve]
         return max(likelihoods[-PATIENCE:]) < max(likelihoods[:-PATIENCE], default=-np.inf)
 
-    def _question(self, ion: Ion) -> _Question:
+    def _question(self, ion: LibraryIon) -> _Question:
         structures = [ion.structure, *self._pool.isomers(ion.structure)[:_RIVALS]]
         molecules = [Molecule.of(molecular_graph(each), self._fragments) for each in structures]
         spectra = (Observed.of(view, ion.adduct, FRAGMENT_TOLERANCE) for view in validation_views(ion))

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from ms2rank.base.arrays import Floats, Ints
-from ms2rank.scorers.fragmenter.chosen import Chosen, describe
+from ms2rank.base.types import Floats, Ints
 from ms2rank.scorers.fragmenter.graphs import Pair, make_graphs
-from ms2rank.scorers.fragmenter.selection import choose
+from ms2rank.scorers.fragmenter.shortlist import Chosen, choose, describe
 from ms2rank.scorers.fragmenter.simulation import ENCODER, SHARING
 from ms2rank.training.export import to_onnx
 from ms2rank.training.fragmenter.sharing import shares_of

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from ms2rank.scorers.fragmenter.chosen import CUT_COUNTS, FRAGMENT_FEATURES
 from ms2rank.scorers.fragmenter.energy import STAGES
 from ms2rank.scorers.fragmenter.ions import CARRIER, CHANGES, FORMULA_HASH_BUCKETS, ION_TYPES
+from ms2rank.scorers.fragmenter.shortlist import CUT_COUNTS, FRAGMENT_FEATURES
 from ms2rank.training.fragmenter.encoder import ABSENT, CHARGE_SITES
 
 _BIAS_SCALE = 0.5  # biases that learn faster remember the library's compounds, and rank others worse
@@ -20,13 +20,13 @@ class Sharing(nn.Module):
     """At stage s, ion u gets `exp(bias[u]) Σ exp(rating[f] + stage[f, s] + type[f, t])`, and the sum is 1.
 
     The sum is over each fragment f and type t that give u. `stage` and `type` come from an MLP of the
-    fragment: its atoms, the atoms it lost, its cuts, its formula, its charge and its `Relatives`.
+    fragment: its atoms, the atoms it lost, its cuts, its formula, its charge and its `RelativesLayer`.
     """
 
     def __init__(self, hidden: int) -> None:
         super().__init__()
         self.features = nn.Linear(FRAGMENT_FEATURES + 2 * CHARGE_SITES, hidden, bias=False)
-        self.relatives = Relatives(hidden)
+        self.relatives = RelativesLayer(hidden)
         self.hidden = nn.Sequential(nn.ReLU(), nn.Linear(hidden, hidden), nn.ReLU())
         self.types, self.stages = nn.Linear(hidden, ION_TYPES), nn.Linear(hidden, len(STAGES))
         with torch.no_grad():
@@ -58,7 +58,7 @@ class Sharing(nn.Module):
         )
 
 
-class Relatives(nn.Module):
+class RelativesLayer(nn.Module):
     """Each fragment reads the likely ones that it can come from, and those that it can break into."""
 
     def __init__(self, hidden: int) -> None:

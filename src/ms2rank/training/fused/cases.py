@@ -7,20 +7,20 @@ from functools import partial
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.tolerance import PRECURSOR_TOLERANCE, Tolerance
+from ms2rank.libraries.references import Reference
+from ms2rank.libraries.search import ReferenceLibrary
 from ms2rank.parallel.mapping import ordered_map
 from ms2rank.scorers.fused.evidence import Evidence, Features, context_of, library_features
-from ms2rank.scorers.library.references import Reference
-from ms2rank.scorers.library.scorer import LibraryScorer
-from ms2rank.scorers.library.search import ReferenceLibrary
-from ms2rank.scorers.scorer import Candidate
+from ms2rank.scorers.library import LibraryScorer
+from ms2rank.scorers.protocol import Candidate
 from ms2rank.search.options import SearchOptions
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.fused.queries import queries_of
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import Trainer
 from ms2rank.training.pool import NEIGHBOUR_DA, Pool
 from ms2rank.training.views import validation_views
@@ -44,8 +44,8 @@ _OF_EACH_ION = 2
 
 
 @dataclass(frozen=True)
-class Case:
-    ion: Ion
+class FusionCase:
+    ion: LibraryIon
     roles: Floats
     """Of the candidates, the true one first."""
     features: Features
@@ -57,8 +57,13 @@ class Case:
 
 
 def make_cases(
-    trainer: Trainer, name: str, evidence: Evidence, ions: Sequence[Ion], library: Sequence[Ion], pool: Pool
-) -> list[Case]:
+    trainer: Trainer,
+    name: str,
+    evidence: Evidence,
+    ions: Sequence[LibraryIon],
+    library: Sequence[LibraryIon],
+    pool: Pool,
+) -> list[FusionCase]:
     """The evidence is kept among the checkpoints under `name`."""
     rivals = _Rivals(library, ions, pool)
     references = [
@@ -76,7 +81,7 @@ def make_cases(
         return items
 
     return [
-        Case(
+        FusionCase(
             ions[number],
             roles,
             dict(zip(names.tolist(), table.T.astype(float), strict=True)),
@@ -91,7 +96,7 @@ def make_cases(
 
 
 class _Rivals:
-    def __init__(self, library: Sequence[Ion], held_out: Sequence[Ion], pool: Pool) -> None:
+    def __init__(self, library: Sequence[LibraryIon], held_out: Sequence[LibraryIon], pool: Pool) -> None:
         self._held_out = {ion.structure for ion in held_out}
         self._pool, self._twins = pool, Pool({})
         for structure in dict.fromkeys(ion.structure for ion in library):
@@ -99,7 +104,7 @@ class _Rivals:
         self._by_mass = sorted((own[0] for own in pool.by_formula.values()), key=lambda each: each.mass)
         self._masses = np.array([structure.mass for structure in self._by_mass])
 
-    def of(self, ion: Ion) -> list[tuple[Candidate, int]]:
+    def of(self, ion: LibraryIon) -> list[tuple[Candidate, int]]:
         """Each candidate with its role."""
         true = ion.structure
         random = np.random.default_rng(zlib.crc32(true.smiles.encode()))
@@ -130,7 +135,7 @@ class _Rivals:
         low, high = self._masses.searchsorted([mass - width, mass + width])
         return self._by_mass[low:high]
 
-    def _other_ions(self, ion: Ion, random: np.random.Generator) -> list[Candidate]:
+    def _other_ions(self, ion: LibraryIon, random: np.random.Generator) -> list[Candidate]:
         mz, found = ion.adduct.mz(ion.structure.mass), []
         for adduct in _COMMON_IONS:
             if adduct.polarity == ion.adduct.polarity and adduct != ion.adduct:
@@ -144,7 +149,7 @@ class _Rivals:
 
 
 def _of_ion(
-    evidence: Evidence, library: LibraryScorer, task: tuple[int, Ion, Sequence[tuple[Candidate, int]]]
+    evidence: Evidence, library: LibraryScorer, task: tuple[int, LibraryIon, Sequence[tuple[Candidate, int]]]
 ) -> list[Item]:
     number, ion, rivals = task
     candidates, roles = [candidate for candidate, _ in rivals], np.array([role for _, role in rivals])

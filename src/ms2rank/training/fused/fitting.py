@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from ms2rank.scorers.fused.confidence import confidence_inputs
 from ms2rank.scorers.fused.evidence import BORROWED_PARTS, part_of
-from ms2rank.scorers.fused.ranker import Ranker
+from ms2rank.scorers.fused.ranker import LinearRanker
 from ms2rank.training.fused.cases import ION
 from ms2rank.training.fused.lists import OTHER_IONS, Listing
 
@@ -25,7 +25,7 @@ _TWIN_WEIGHT = 3
 _DECISIVE_MATCH = 0.9
 
 
-def fit_ranker(lists: Sequence[Listing], names: Sequence[str]) -> Ranker:
+def fit_ranker(lists: Sequence[Listing], names: Sequence[str]) -> LinearRanker:
     """By the likelihood of the true structure under a softmax over its list.
 
     A library's ions are mostly plain ones. The fit is told each candidate's adduct, and that weight is then
@@ -59,10 +59,12 @@ def fit_ranker(lists: Sequence[Listing], names: Sequence[str]) -> Ranker:
 
     minimise(loss, [weights, sharpness], 80)
     scaled = (weights / spread[:, None]).tolist()
-    return Ranker(dict(zip(names[:kept], scaled[:kept], strict=True)), sharpness.tolist(), _DECISIVE_MATCH)
+    return LinearRanker(
+        dict(zip(names[:kept], scaled[:kept], strict=True)), sharpness.tolist(), _DECISIVE_MATCH
+    )
 
 
-def fit_confidence(lists: Sequence[Listing], ranker: Ranker) -> dict[str, Any]:
+def fit_confidence(lists: Sequence[Listing], ranker: LinearRanker) -> dict[str, Any]:
     """The state of a `Confidence`. Each list counts once with its true structure, and once without."""
     names, rows = [name for name in ranker.weights if part_of(name) not in BORROWED_PARTS], []
     for whole in (each for each in lists if each.kind != OTHER_IONS):

@@ -9,20 +9,24 @@ import numpy as np
 from ms2rank.base.errors import InputError
 from ms2rank.scorers.fused.evidence import SCREENING_PARTS
 from ms2rank.scorers.fused.scorer import SHORTLIST
-from ms2rank.training.fused.cases import Case
+from ms2rank.training.fused.cases import FusionCase
 from ms2rank.training.fused.fitting import fit_confidence, fit_ranker
 from ms2rank.training.fused.holdout import held_out_sources
 from ms2rank.training.fused.lists import Listing, draw_lists, without_own_reference
 from ms2rank.training.fused.validation import confidence_figures, features_of, ranking_figures
-from ms2rank.training.library import Ion, split
+from ms2rank.training.library import LibraryIon, split
 
 _OWN_PARTS = (*SCREENING_PARTS, "fragmenter")
 _REFERENCE_SHARE = 0.7  # of the queries that could have their own compound in the library
 
 
-class Fusion:
+class FittedFusion:
     def __init__(
-        self, cases: Sequence[Case], ions: Sequence[Ion], borrowed: Sequence[str], random: np.random.Generator
+        self,
+        cases: Sequence[FusionCase],
+        ions: Sequence[LibraryIon],
+        borrowed: Sequence[str],
+        random: np.random.Generator,
     ) -> None:
         self._parts, self._sources, self._spectra = (
             (*_OWN_PARTS, *borrowed),
@@ -74,7 +78,7 @@ class Fusion:
         }
 
 
-def _without(case: Case, parts: Sequence[str]) -> Case:
+def _without(case: FusionCase, parts: Sequence[str]) -> FusionCase:
     return replace(
         case, features=case.features | {f"{part}.score": np.zeros(len(case.roles)) for part in parts}
     )

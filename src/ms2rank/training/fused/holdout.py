@@ -4,14 +4,14 @@ import zlib
 from collections import Counter
 from collections.abc import Sequence
 
-from ms2rank.training.library import FOLDS, Ion, split
+from ms2rank.training.library import FOLDS, LibraryIon, split
 from ms2rank.training.series import MIN_SERIES, series_of
 
 _LARGEST_SOURCE, _ALL_SOURCES = 0.05, 0.1  # shares of the library's compounds
 _MOST_IN_SERIES = 0.5  # a library with a larger share of its ions in series has too little else to hold out
 
 
-def held_out_sources(ions: Sequence[Ion]) -> frozenset[str]:
+def held_out_sources(ions: Sequence[LibraryIon]) -> frozenset[str]:
     """Some of the smaller sources, which stand for laboratories that the parts know nothing of."""
     compounds: dict[str, set[str]] = {}
     for ion in ions:
@@ -26,14 +26,14 @@ def held_out_sources(ions: Sequence[Ion]) -> frozenset[str]:
     return frozenset(chosen)
 
 
-def divide(ions: Sequence[Ion]) -> tuple[list[Ion], list[Ion]]:
+def divide(ions: Sequence[LibraryIon]) -> tuple[list[LibraryIon], list[LibraryIon]]:
     """Training ions, and those held out: the usual tenth, and every compound of the held-out sources."""
     sources = held_out_sources(ions)
     unseen = {_compound(ion) for ion in (*split(ions)[1], *(i for i in ions if sources & set(i.sources)))}
     return [i for i in ions if _compound(i) not in unseen], [i for i in ions if _compound(i) in unseen]
 
 
-def divide_with_whole_series(ions: Sequence[Ion]) -> tuple[list[Ion], list[Ion]]:
+def divide_with_whole_series(ions: Sequence[LibraryIon]) -> tuple[list[LibraryIon], list[LibraryIon]]:
     """As `divide`, but no homologous series is on both sides, where its members would be ranked too well.
 
     A tenth of the series are held out. Only a few members stand for each, and the rest are in neither list.
@@ -55,5 +55,5 @@ def divide_with_whole_series(ions: Sequence[Ion]) -> tuple[list[Ion], list[Ion]]
     return training, held_out
 
 
-def _compound(ion: Ion) -> str:
+def _compound(ion: LibraryIon) -> str:
     return ion.structure.inchikey[:14]

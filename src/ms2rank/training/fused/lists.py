@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Ints
+from ms2rank.base.types import Ints
 from ms2rank.scorers.fused.evidence import Features, library_features
-from ms2rank.training.fused.cases import DRAWN, LOOKALIKE, LOOKALIKES, NEIGHBOUR, OTHER_ION, TWIN, Case
+from ms2rank.training.fused.cases import DRAWN, LOOKALIKE, LOOKALIKES, NEIGHBOUR, OTHER_ION, TWIN, FusionCase
 
 KINDS = ("ten isomers", "all isomers", "mass window", "twins", "other ions")
 OTHER_IONS = KINDS[-1]
@@ -17,7 +17,7 @@ FEW = "few"
 
 
 class Listing(NamedTuple):
-    case: Case
+    case: FusionCase
     kind: str
     rows: Ints
     """Of the case's candidates. The true one is row 0, and comes first where it is listed."""
@@ -41,11 +41,11 @@ class Listing(NamedTuple):
         return self._replace(rows=self.rows[1:], size=self.size - 1)
 
 
-def draw_lists(cases: Sequence[Case], random: np.random.Generator) -> list[Listing]:
+def draw_lists(cases: Sequence[FusionCase], random: np.random.Generator) -> list[Listing]:
     return [listing for case in cases for listing in _of_case(case, random)]
 
 
-def _of_case(case: Case, random: np.random.Generator) -> Iterator[Listing]:
+def _of_case(case: FusionCase, random: np.random.Generator) -> Iterator[Listing]:
     def having(*roles: int) -> Ints:
         return np.flatnonzero(np.isin(case.roles, roles))
 
@@ -62,7 +62,7 @@ def _of_case(case: Case, random: np.random.Generator) -> Iterator[Listing]:
     yield Listing(case, FEW, few, len(few))
 
 
-def without_own_reference(case: Case) -> Case:
+def without_own_reference(case: FusionCase) -> FusionCase:
     """As if the user's library lacked the true compound."""
     identity = np.append(0.0, case.features["library.identity"][1:])
     return replace(

@@ -9,7 +9,7 @@ import numpy as np
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.spectra.merging import merge_peaks
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Peaks, Spectrum
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.views import validation_views
 
 # A library's precursors are often computed. Measured ones have one of these spreads, this often.
@@ -21,7 +21,7 @@ _MOST_NOISE_PEAKS = 20
 _LOWEST_MZ = 50.0
 
 
-def queries_of(ion: Ion) -> Iterator[tuple[Spectrum, list[Spectrum]]]:
+def queries_of(ion: LibraryIon) -> Iterator[tuple[Spectrum, list[Spectrum]]]:
     """Spectra as they would be measured, each with the ion's spectra that are no part of it."""
     random = np.random.default_rng(zlib.crc32(ion.structure.smiles.encode()))
     for view in validation_views(ion):

@@ -22,11 +22,11 @@ from ms2rank.training.fragmenter.encoder import HEADS
 from ms2rank.training.fragmenter.fit import FragmenterSettings, FragmenterTraining
 from ms2rank.training.fragmenter.version1 import fit as version1
 from ms2rank.training.fused.cases import make_cases
-from ms2rank.training.fused.fusion import Fusion
+from ms2rank.training.fused.fusion import FittedFusion
 from ms2rank.training.fused.holdout import divide, divide_with_whole_series
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.pool import Sampling, isomer_groups
-from ms2rank.training.run import Run, RunOptions, make_profile
+from ms2rank.training.run import Run, TrainingOptions, make_profile
 from ms2rank.training.simulated import write_simulated
 from ms2rank.training.workspace import earlier_settings
 
@@ -37,7 +37,7 @@ TEACHER_STEPS = 5000
 
 
 @dataclass(frozen=True)
-class TunedProfile(FingerprintSettings, FragmenterSettings):
+class FusedProfile(FingerprintSettings, FragmenterSettings):
     name: ClassVar[str] = "tuned"
 
     steps: int = 20_000
@@ -57,7 +57,7 @@ class TunedProfile(FingerprintSettings, FragmenterSettings):
 
 
 @dataclass(frozen=True)
-class Version1Profile(FingerprintSettings, version1.FragmenterSettings):
+class Version1FusedProfile(FingerprintSettings, version1.Version1FragmenterSettings):
     name: ClassVar[str] = "tuned"
 
     steps: int = 4500
@@ -69,20 +69,20 @@ class Version1Profile(FingerprintSettings, version1.FragmenterSettings):
 
 class _Design(NamedTuple):
     profile: type[Any]
-    fragmenter: type[FragmenterTraining | version1.FragmenterTraining]
-    divide: Callable[[Sequence[Ion]], tuple[list[Ion], list[Ion]]]
+    fragmenter: type[FragmenterTraining | version1.Version1FragmenterTraining]
+    divide: Callable[[Sequence[LibraryIon]], tuple[list[LibraryIon], list[LibraryIon]]]
     may_change: tuple[str, ...] = ()
 
 
 _CURRENT = _Design(
-    TunedProfile, FragmenterTraining, divide_with_whole_series, may_change=("steps", "final_steps")
+    FusedProfile, FragmenterTraining, divide_with_whole_series, may_change=("steps", "final_steps")
 )
-_VERSION_1 = _Design(Version1Profile, version1.FragmenterTraining, divide)
+_VERSION_1 = _Design(Version1FusedProfile, version1.Version1FragmenterTraining, divide)
 """A training that the release with model version 1 began is finished as it began."""
 
 
 def train_fused(
-    options: RunOptions,
+    options: TrainingOptions,
     profile_name: str,
     changes: Mapping[str, Any],
     siblings: Callable[[Path | None], Mapping[str, Path]] = lambda simulated: {},
@@ -134,7 +134,7 @@ def train_fused(
     for name in borrowed:  # The held-out model looks for its parts beside itself.
         shutil.rmtree(workspace / name, ignore_errors=True)
         shutil.copytree(paths[name], workspace / name)
-    fusion = Fusion(cases, ions, list(borrowed), trainer.generator("fusion"))
+    fusion = FittedFusion(cases, ions, list(borrowed), trainer.generator("fusion"))
     fitted = {FUSION: json.dumps(fusion.state()).encode()}
     run.write(folder, files | fitted, {"parts": borrowed})
     validation = {**fusion.figures(list(others)), "curve": fragmenter.curve}

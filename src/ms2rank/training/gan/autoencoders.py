@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from ms2rank.base.arrays import Array
-from ms2rank.scorers.featuriser import Featuriser
+from ms2rank.base.types import Array
+from ms2rank.scorers.protocol import Featuriser
 from ms2rank.training.gan.networks import Autoencoder
 from ms2rank.training.loop import Schedule, Trainer, no_longer_improves, tensors
 

@@ -9,9 +9,9 @@ import numpy as np
 from torch import Tensor, nn
 
 from ms2rank.base.atomic import atomic_path
-from ms2rank.training.averaging import RunningAverage
 from ms2rank.training.gan.held_out import Figures
 from ms2rank.training.loop import Schedule, Trainer
+from ms2rank.training.optimiser import RunningAverage
 from ms2rank.training.workspace import Workspace, reading
 
 PRETRAINING, FIRST_ROUND = "pre-training", "discriminator 0"

@@ -9,11 +9,11 @@ import torch
 from torch import Tensor
 
 from ms2rank.evaluation.metrics import Standing, top_percent
-from ms2rank.scorers.featuriser import Featuriser
-from ms2rank.training.gan.lists import Lists
+from ms2rank.scorers.protocol import Featuriser
+from ms2rank.training.gan.lists import GanLists
 from ms2rank.training.gan.networks import Discriminator, Gan
 from ms2rank.training.gan.refinement import encode
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.lists import VALIDATION_ISOMERS, Rivals
 from ms2rank.training.loop import tensors
 from ms2rank.training.pool import Pool
@@ -25,8 +25,8 @@ Figures = dict[str, float]
 _BATCH = 64  # This many lists are scored at once.
 
 
-class HeldOut:
-    def __init__(self, ions: Sequence[Ion], pool: Pool) -> None:
+class GanHoldout:
+    def __init__(self, ions: Sequence[LibraryIon], pool: Pool) -> None:
         self._ions, self._pool = sorted(ions, key=lambda ion: ion.structure.mass), pool
         self._items: dict[Featuriser[Any], list[Item]] = {}
 
@@ -80,7 +80,7 @@ class HeldOut:
         standings = []
         for start in range(0, len(spectra), _BATCH):
             lists = self._questions[2][start : start + _BATCH]
-            distinct, rows = np.unique(listed := Lists.padded(lists), return_inverse=True)
+            distinct, rows = np.unique(listed := GanLists.padded(lists), return_inverse=True)
             (rows,) = tensors((rows.reshape(listed.shape),))
             scores = discriminator.eval().pairs(spectra[start : start + _BATCH], structures[distinct], rows)
             scores = discriminator.as_searched(scores).cpu().numpy()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Bools, Floats, Ints
+from ms2rank.base.types import Bools, Floats, Ints
 
 _STRETCHES = 12  # A batch comes from this part of all masses, which saves padding and makes its decoys hard.
 
@@ -24,7 +24,7 @@ class Drawn(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Lists:
+class GanLists:
     listed: Ints
     """For each ion, its own structure, then its isomers, then its own again as padding."""
     views: Ints

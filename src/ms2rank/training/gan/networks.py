@@ -10,7 +10,7 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from ms2rank.scorers.featuriser import Featuriser
+from ms2rank.scorers.protocol import Featuriser
 
 MASKED_LOGIT = -1e4  # Padding gets this, so that it has no share in a softmax.
 

@@ -9,21 +9,21 @@ from torch import Tensor
 
 from ms2rank.chem.adducts import PROTONATED, Adduct
 from ms2rank.parallel.mapping import batched
-from ms2rank.scorers.featuriser import Featuriser
 from ms2rank.scorers.gan.paper_features import AtomGraph, BinnedSpectrum
+from ms2rank.scorers.protocol import Featuriser
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.featurising import featurised
 from ms2rank.training.gan.autoencoders import train_autoencoder
 from ms2rank.training.gan.first_round import FIRST_ROUND, PRETRAINING, FirstRound, Loss
-from ms2rank.training.gan.held_out import HeldOut
+from ms2rank.training.gan.held_out import GanHoldout
 from ms2rank.training.gan.networks import Autoencoder, Discriminator, Gan
 from ms2rank.training.gan.paper_autoencoders import SpectrumAutoencoder, StructureAutoencoder
 from ms2rank.training.gan.paper_discriminator import TransformerDiscriminator
-from ms2rank.training.gan.profile import Profile, Start
+from ms2rank.training.gan.profile import GanProfile, Start
 from ms2rank.training.gan.refinement import encode
 from ms2rank.training.gan.rounds import Encoded
-from ms2rank.training.gan.sources import Measured, Simulated, Source
-from ms2rank.training.library import Ion
+from ms2rank.training.gan.sources import MatchSource, MeasuredMatches, SimulatedMatches
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
 from ms2rank.training.workspace import Item
 
@@ -35,7 +35,7 @@ _CHUNK = 20_000  # This many spectra or structures are held as items while they 
 
 
 @dataclass(frozen=True)
-class PaperProfile(Profile):
+class PaperGan(GanProfile):
     """The published sizes are `spectrum_latent=1500` and `discriminator_layers=16`."""
 
     name: ClassVar[str] = "paper"
@@ -57,7 +57,7 @@ class PaperProfile(Profile):
     decay: float = 0.1
     autoencoder_steps: int = 20_000
 
-    def views(self, ion: Ion) -> list[Spectrum]:
+    def views(self, ion: LibraryIon) -> list[Spectrum]:
         return [ion.joined(), *super().views(ion)]
 
     def autoencoders(self, *featurisers: Any) -> tuple[SpectrumAutoencoder, StructureAutoencoder]:
@@ -71,7 +71,11 @@ class PaperProfile(Profile):
         return network
 
     def start(
-        self, trainer: Trainer, measured: Measured, simulated: Simulated | None, held_out: HeldOut
+        self,
+        trainer: Trainer,
+        measured: MeasuredMatches,
+        simulated: SimulatedMatches | None,
+        held_out: GanHoldout,
     ) -> Start:
         gan = self.stage_one(trainer, measured)
         library = self.encoded(trainer, gan, measured)
@@ -105,7 +109,7 @@ class PaperProfile(Profile):
 
         return on_a_batch
 
-    def stage_one(self, trainer: Trainer, measured: Measured) -> Gan:
+    def stage_one(self, trainer: Trainer, measured: MeasuredMatches) -> Gan:
         """The trained autoencoders, with no discriminator yet."""
         bins, graphs = BinnedSpectrum(self.intensity_power), AtomGraph()
         trainer.generator("initial weights")
@@ -123,7 +127,7 @@ class PaperProfile(Profile):
         )
         return Gan(bins, graphs, spectrum_net, structure_net, [])
 
-    def encoded(self, trainer: Trainer, gan: Gan, source: Source) -> Encoded:
+    def encoded(self, trainer: Trainer, gan: Gan, source: MatchSource) -> Encoded:
         def latents(
             side: str,
             autoencoder: Autoencoder,

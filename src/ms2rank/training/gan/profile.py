@@ -6,11 +6,11 @@ from typing import Any, ClassVar, NamedTuple
 
 from ms2rank.chem.adducts import Adduct
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.gan.held_out import Figures, HeldOut
+from ms2rank.training.gan.held_out import Figures, GanHoldout
 from ms2rank.training.gan.networks import Autoencoder, Gan
 from ms2rank.training.gan.rounds import Encoded, RoundSettings
-from ms2rank.training.gan.sources import Measured, Simulated
-from ms2rank.training.library import Ion
+from ms2rank.training.gan.sources import MeasuredMatches, SimulatedMatches
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import Trainer
 from ms2rank.training.views import augmented_views
 
@@ -24,7 +24,7 @@ class Start(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Profile(RoundSettings):
+class GanProfile(RoundSettings):
     name: ClassVar[str]
     adducts: ClassVar[tuple[Adduct, ...]]
     chooses_round: ClassVar[bool]
@@ -37,13 +37,17 @@ class Profile(RoundSettings):
     check_steps: int = 400
     """The held-out compounds are ranked this often."""
 
-    def views(self, ion: Ion) -> list[Spectrum]:
+    def views(self, ion: LibraryIon) -> list[Spectrum]:
         return augmented_views(ion)
 
     def autoencoders(self, *featurisers: Any) -> tuple[Autoencoder, Autoencoder]:
         raise NotImplementedError
 
     def start(
-        self, trainer: Trainer, measured: Measured, simulated: Simulated | None, held_out: HeldOut
+        self,
+        trainer: Trainer,
+        measured: MeasuredMatches,
+        simulated: SimulatedMatches | None,
+        held_out: GanHoldout,
     ) -> Start:
         raise NotImplementedError

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ms2rank.base.arrays import Array, Floats
-from ms2rank.scorers.featuriser import Featuriser
+from ms2rank.base.types import Array, Floats
+from ms2rank.scorers.protocol import Featuriser
 from ms2rank.training.gan.networks import Autoencoder
 from ms2rank.training.loop import tensors
 

@@ -12,7 +12,7 @@ from torch.nn import functional
 
 from ms2rank.scorers.gan.scorer import ROUNDS
 from ms2rank.training.gan.first_round import renew
-from ms2rank.training.gan.lists import Lists
+from ms2rank.training.gan.lists import GanLists
 from ms2rank.training.gan.networks import Discriminator, generator
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, reaches, tensors
 
@@ -28,7 +28,7 @@ _SHARE = 0.05 / ROUNDS  # Each half of a round gets this share of a time limit.
 _LIKENESS = 10.0  # This weighs the generator's squared distance from the true latent, beside its success.
 
 
-class Matches(NamedTuple):
+class LatentPairs(NamedTuple):
     """The arguments of `Discriminator.pairs`, and which of the `rows` are filled."""
 
     spectra: Tensor
@@ -40,13 +40,13 @@ class Matches(NamedTuple):
 class Encoded(NamedTuple):
     """A source after the encoders were frozen. The latents are kept in 16 bits."""
 
-    lists: Lists
+    lists: GanLists
     spectra: Tensor
     structures: Tensor
 
-    def draw(self, random: np.random.Generator, size: int, isomers: int, mismatches: int) -> Matches:
+    def draw(self, random: np.random.Generator, size: int, isomers: int, mismatches: int) -> LatentPairs:
         spectra, structures, rows, present = tensors(self.lists.draw(random, size, isomers, mismatches))
-        return Matches(self.spectra[spectra].float(), self.structures[structures].float(), rows, present)
+        return LatentPairs(self.spectra[spectra].float(), self.structures[structures].float(), rows, present)
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def play_rounds(
     forger = generator(sources[0].spectra.shape[1], sources[0].structures.shape[1], _GENERATOR_WIDTH)
     forger, discriminator = forger.to(DEVICE), copy.deepcopy(first).requires_grad_(True)
 
-    def draw(random: np.random.Generator) -> Matches:
+    def draw(random: np.random.Generator) -> LatentPairs:
         return sources[int(random.integers(len(sources)))].draw(random, _BATCH, _ISOMERS, _MISMATCHES)
 
     def deceive(random: np.random.Generator) -> tuple[Tensor, float]:
@@ -108,7 +108,7 @@ def play_rounds(
     return kept
 
 
-def with_decoys(matches: Matches, generated: Tensor | None, settings: RoundSettings) -> Matches:
+def with_decoys(matches: LatentPairs, generated: Tensor | None, settings: RoundSettings) -> LatentPairs:
     """The lists that the discriminator learns from, with the `generated` latents (B, M) in the last place."""
     if generated is None:
         return matches
@@ -121,4 +121,4 @@ def with_decoys(matches: Matches, generated: Tensor | None, settings: RoundSetti
         decoys = len(structures) + torch.arange(len(generated), device=DEVICE)
         structures = torch.cat([structures, generated])
     present = torch.cat([present, decoys[:, None] != rows[:, :1]], dim=1)
-    return Matches(spectra, structures, torch.cat([rows, decoys[:, None]], dim=1), present)
+    return LatentPairs(spectra, structures, torch.cat([rows, decoys[:, None]], dim=1), present)

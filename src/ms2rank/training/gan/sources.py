@@ -12,8 +12,8 @@ from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.fragmenter.examples import draw_weights
-from ms2rank.training.gan.lists import Lists
-from ms2rank.training.library import Ion
+from ms2rank.training.gan.lists import GanLists
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.lists import Rivals
 from ms2rank.training.pool import Pool
 from ms2rank.training.simulated import read_simulated
@@ -25,7 +25,7 @@ ISOMERS = 12  # A library compound has at most this many wrong isomers.
 _SIMULATED_VIEWS = 2  # Each simulated ion gets this many noisy spectra.
 
 
-class Source:
+class MatchSource:
     """Each part is made when it is first needed, so a resumed run skips what its workspace already has."""
 
     name: str
@@ -44,21 +44,21 @@ class Source:
         raise NotImplementedError
 
     @cached_property
-    def lists(self) -> Lists:
+    def lists(self) -> GanLists:
         [tables] = self._workspace.remembered_items(f"{self.name}-lists", lambda: [self._tables()])
         listed, views, masses, weights = tables
-        return Lists(listed, views, masses, weights, self.in_groups)
+        return GanLists(listed, views, masses, weights, self.in_groups)
 
 
-class Measured(Source):
+class MeasuredMatches(MatchSource):
     name = "measured"
 
     def __init__(
         self,
         workspace: Workspace,
-        ions: Sequence[Ion],
+        ions: Sequence[LibraryIon],
         pool: Pool,
-        views: Callable[[Ion], list[Spectrum]] = augmented_views,
+        views: Callable[[LibraryIon], list[Spectrum]] = augmented_views,
     ) -> None:
         super().__init__(workspace)
         self.ions, self._pool, self._views_of = ions, pool, views
@@ -80,10 +80,10 @@ class Measured(Source):
     def _tables(self) -> Item:
         masses = np.array([ion.structure.mass for ion in self.ions])
         views = np.array([len(own) for own in self.views])
-        return Lists.padded(self._rivals.lists), views, masses, draw_weights(self.ions)
+        return GanLists.padded(self._rivals.lists), views, masses, draw_weights(self.ions)
 
 
-class Simulated(Source):
+class SimulatedMatches(MatchSource):
     name = "simulated"
     in_groups = True
 
@@ -91,12 +91,12 @@ class Simulated(Source):
         super().__init__(workspace)
         self._path, self._adducts = path, adducts
 
-    def read(self) -> Iterator[Ion]:
+    def read(self) -> Iterator[LibraryIon]:
         ions = read_simulated(self._path, _SIMULATED_VIEWS)
         return (ion for ion in ions if not self._adducts or ion.adduct in self._adducts)
 
     @cached_property
-    def _ions(self) -> list[Ion]:
+    def _ions(self) -> list[LibraryIon]:
         if not (ions := list(self.read())):
             raise InputError(f"{self._path}: none of these simulated spectra is of an adduct that is trained")
         return ions
@@ -114,4 +114,4 @@ class Simulated(Source):
             lists += [np.array(group[turn:] + group[:turn]) for turn in range(len(group))]
         masses = np.array([structure.mass for structure in structures])
         weights = 1 / np.array([len(own) for own in lists])  # One draw brings a whole group.
-        return Lists.padded(lists), np.full(len(lists), _SIMULATED_VIEWS), masses, weights
+        return GanLists.padded(lists), np.full(len(lists), _SIMULATED_VIEWS), masses, weights

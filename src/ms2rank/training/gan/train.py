@@ -12,33 +12,33 @@ from ms2rank.base.errors import InputError
 from ms2rank.scorers.gan.latents import is_version_1
 from ms2rank.scorers.model_folder import FEATURES, ModelFolder
 from ms2rank.training.export import to_onnx
-from ms2rank.training.gan.held_out import HeldOut
+from ms2rank.training.gan.held_out import GanHoldout
 from ms2rank.training.gan.networks import Gan
-from ms2rank.training.gan.paper import PaperProfile
-from ms2rank.training.gan.profile import Profile
+from ms2rank.training.gan.paper import PaperGan
+from ms2rank.training.gan.profile import GanProfile
 from ms2rank.training.gan.rounds import ROUND_SETTINGS, play_rounds
-from ms2rank.training.gan.sources import ISOMERS, Measured, Simulated
-from ms2rank.training.gan.tuned import TunedProfile
+from ms2rank.training.gan.sources import ISOMERS, MeasuredMatches, SimulatedMatches
+from ms2rank.training.gan.tuned import TunedGan
 from ms2rank.training.gan.version1 import paper, tuned
-from ms2rank.training.library import Ion, split
+from ms2rank.training.library import LibraryIon, split
 from ms2rank.training.loop import tensors
 from ms2rank.training.pool import Sampling
-from ms2rank.training.run import Run, RunOptions, make_profile
+from ms2rank.training.run import Run, TrainingOptions, make_profile
 from ms2rank.training.series import series_of
 from ms2rank.training.workspace import earlier_settings
 
-PROFILES: dict[str, Any] = {"tuned": TunedProfile, "paper": PaperProfile}
-VERSION_1_PROFILES: dict[str, Any] = {"tuned": tuned.TunedProfile, "paper": paper.PaperProfile}
+PROFILES: dict[str, Any] = {"tuned": TunedGan, "paper": PaperGan}
+VERSION_1_PROFILES: dict[str, Any] = {"tuned": tuned.Version1TunedGan, "paper": paper.Version1PaperGan}
 
 _MAY_CHANGE = ("pretraining_steps", "first_round_steps", *ROUND_SETTINGS)
 
 
-class Inputs(NamedTuple):
-    """What `Profile.start` takes after the trainer."""
+class GanInputs(NamedTuple):
+    """What `GanProfile.start` takes after the trainer."""
 
-    measured: Measured
-    simulated: Simulated | None
-    held_out: HeldOut
+    measured: MeasuredMatches
+    simulated: SimulatedMatches | None
+    held_out: GanHoldout
 
 
 def profile_of(model: ModelFolder) -> Any:
@@ -49,13 +49,13 @@ def profile_of(model: ModelFolder) -> Any:
     return profiles[settings.pop("profile")](**settings)
 
 
-def train_gan(options: RunOptions, profile_name: str, changes: Mapping[str, Any]) -> dict[str, Any]:
+def train_gan(options: TrainingOptions, profile_name: str, changes: Mapping[str, Any]) -> dict[str, Any]:
     earlier = earlier_settings(options.output) if options.resume else {}
     profiles = VERSION_1_PROFILES if earlier and is_version_1(earlier) else PROFILES
     profile = make_profile(profiles, profile_name, changes)
     if options.structures is None:
         raise InputError("training the GAN needs structures to draw decoys from (--structures)")
-    if isinstance(profile, Profile):
+    if isinstance(profile, GanProfile):
         run, inputs = open_run(options, profile)
         start, held_out = profile.start(run.trainer, *inputs), inputs.held_out
         played = play_rounds(run.trainer, start.gan.discriminators[0], start.sources, profile)
@@ -63,7 +63,11 @@ def train_gan(options: RunOptions, profile_name: str, changes: Mapping[str, Any]
     else:  # A training that the first release began is finished as it began.
         run = Run(options, "gan", {"profile": profile.name, **asdict(profile)}, profile.adducts)
         training, others = split(run.library.ions)
-        gan, held_out, details = profile.train(run.trainer, training, run.pool), HeldOut(others, run.pool), {}
+        gan, held_out, details = (
+            profile.train(run.trainer, training, run.pool),
+            GanHoldout(others, run.pool),
+            {},
+        )
 
     options.progress("validating on held-out compounds")
     latents = held_out.latents(gan, profile.refinement_steps)
@@ -75,7 +79,7 @@ def train_gan(options: RunOptions, profile_name: str, changes: Mapping[str, Any]
     return {"round": chosen, **validation}
 
 
-def open_run(options: RunOptions, profile: Profile) -> tuple[Run, Inputs]:
+def open_run(options: TrainingOptions, profile: GanProfile) -> tuple[Run, GanInputs]:
     if not (profile.generated_decoys or profile.real_decoys):
         raise InputError("the rounds need decoys: set generated_decoys or real_decoys to true")
     settings = {"profile": profile.name, **asdict(profile)}
@@ -83,21 +87,21 @@ def open_run(options: RunOptions, profile: Profile) -> tuple[Run, Inputs]:
     training, held_out = split(run.library.ions)
     workspace = run.trainer.workspace
     asked = workspace.remembered("asked", lambda: _outside_series(held_out, run.library.ions))
-    return run, Inputs(
-        Measured(workspace, training, run.pool, profile.views),
-        Simulated(workspace, options.simulated, profile.adducts) if options.simulated else None,
-        HeldOut([held_out[number] for number in asked], run.pool),
+    return run, GanInputs(
+        MeasuredMatches(workspace, training, run.pool, profile.views),
+        SimulatedMatches(workspace, options.simulated, profile.adducts) if options.simulated else None,
+        GanHoldout([held_out[number] for number in asked], run.pool),
     )
 
 
-def _outside_series(held_out: Sequence[Ion], ions: Sequence[Ion]) -> list[int]:
+def _outside_series(held_out: Sequence[LibraryIon], ions: Sequence[LibraryIon]) -> list[int]:
     """A member of a homologous series would be ranked too well. It stays only if most compounds are such."""
     series = series_of(ion.structure for ion in ions)
     outside = [number for number, ion in enumerate(held_out) if ion.structure not in series]
     return outside if 2 * len(outside) > len(held_out) else list(range(len(held_out)))
 
 
-def export(gan: Gan, example: Ion) -> dict[str, bytes]:
+def export(gan: Gan, example: LibraryIon) -> dict[str, bytes]:
     state = {"spectrum": gan.spectrum_features.state(), "structure": gan.structure_features.state()}
     files = {FEATURES: json.dumps(state, separators=(",", ":")).encode()}
     latents = []

@@ -13,18 +13,18 @@ from ms2rank.scorers.gan.tuned_features import BinsAndPeaks, KeysAndFragments
 from ms2rank.training.featurising import featurised
 from ms2rank.training.gan.autoencoders import train_autoencoder
 from ms2rank.training.gan.first_round import FIRST_ROUND, PRETRAINING, FirstRound, Stage
-from ms2rank.training.gan.held_out import HeldOut
+from ms2rank.training.gan.held_out import GanHoldout
 from ms2rank.training.gan.networks import Gan
-from ms2rank.training.gan.profile import Profile, Start
+from ms2rank.training.gan.profile import GanProfile, Start
 from ms2rank.training.gan.refinement import encode
 from ms2rank.training.gan.rounds import Encoded
-from ms2rank.training.gan.sources import ISOMERS, Measured, Simulated, Source
+from ms2rank.training.gan.sources import ISOMERS, MatchSource, MeasuredMatches, SimulatedMatches
 from ms2rank.training.gan.tuned_losses import Items, Losses
 from ms2rank.training.gan.tuned_networks import (
     ChannelDiscriminator,
     SpectrumEncoder,
     StructureEncoder,
-    Summary,
+    SummaryLayer,
     TunedAutoencoder,
 )
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
@@ -37,7 +37,7 @@ _VOCABULARY_SAMPLE = 10_000  # This many simulated ions have a say in which bins
 
 
 @dataclass(frozen=True)
-class TunedProfile(Profile):
+class TunedGan(GanProfile):
     name: ClassVar[str] = "tuned"
     adducts: ClassVar[tuple[Adduct, ...]] = ()
     chooses_round: ClassVar[bool] = True
@@ -64,14 +64,18 @@ class TunedProfile(Profile):
     autoencoder_steps: int = 50
 
     def autoencoders(self, *featurisers: Any) -> tuple[TunedAutoencoder, TunedAutoencoder]:
-        bins, keys = (Summary(each.size, self.width, self.latent, self.dropout) for each in featurisers)
+        bins, keys = (SummaryLayer(each.size, self.width, self.latent, self.dropout) for each in featurisers)
         return (
             TunedAutoencoder(SpectrumEncoder(bins), featurisers[0].size, self.latent),
             TunedAutoencoder(StructureEncoder(keys), featurisers[1].size, self.latent),
         )
 
     def start(
-        self, trainer: Trainer, measured: Measured, simulated: Simulated | None, held_out: HeldOut
+        self,
+        trainer: Trainer,
+        measured: MeasuredMatches,
+        simulated: SimulatedMatches | None,
+        held_out: GanHoldout,
     ) -> Start:
         bins, keys = self._featurisers(trainer, measured, simulated)
 
@@ -138,7 +142,7 @@ class TunedProfile(Profile):
         ]
 
     def _featurisers(
-        self, trainer: Trainer, measured: Measured, simulated: Simulated | None
+        self, trainer: Trainer, measured: MeasuredMatches, simulated: SimulatedMatches | None
     ) -> tuple[BinsAndPeaks, KeysAndFragments]:
         def fit() -> list[Any]:
             more = list(islice(simulated.read(), _VOCABULARY_SAMPLE)) if simulated else []
@@ -152,7 +156,10 @@ class TunedProfile(Profile):
 
 
 def _items(
-    trainer: Trainer, source: Source, of_spectrum: Callable[[Any], Item], of_structure: Callable[[Any], Item]
+    trainer: Trainer,
+    source: MatchSource,
+    of_spectrum: Callable[[Any], Item],
+    of_structure: Callable[[Any], Item],
 ) -> Items:
     spectra = featurised(trainer, f"{source.name} spectra", of_spectrum, source.spectra)
     structures = featurised(trainer, f"{source.name} structures", of_structure, source.structures)

@@ -14,7 +14,7 @@ from torch.nn import functional
 
 from ms2rank.scorers.gan.channels import CHANNELS
 from ms2rank.scorers.gan.tuned_features import BinsAndPeaks, KeysAndFragments
-from ms2rank.training.gan.lists import Drawn, Lists
+from ms2rank.training.gan.lists import Drawn, GanLists
 from ms2rank.training.gan.networks import MASKED_LOGIT, ranking_loss
 from ms2rank.training.gan.tuned_networks import channel_values, summary_agreement
 from ms2rank.training.loop import tensors
@@ -25,7 +25,7 @@ _DECODED_SAMPLES = 128  # The decoders learn from only this many samples of a ba
 
 
 class Items(NamedTuple):
-    lists: Lists
+    lists: GanLists
     spectra: list[Item]
     structures: list[Item]
 

@@ -30,7 +30,7 @@ class Wide(nn.Module):
         return inputs @ self.weight + self.bias
 
 
-class Summary(nn.Module):
+class SummaryLayer(nn.Module):
     """A residual network from bins or keys (B, inputs) to a summary (B, size)."""
 
     def __init__(self, inputs: int, width: int, size: int, dropout: float) -> None:
@@ -47,7 +47,7 @@ class Summary(nn.Module):
 class SpectrumEncoder(nn.Module):
     """From the inputs of `BinsAndPeaks.batch`. Each peak adds a learned weight to its channels."""
 
-    def __init__(self, summary: Summary) -> None:
+    def __init__(self, summary: SummaryLayer) -> None:
         super().__init__()
         self.summary = summary
         self.weight = nn.Sequential(nn.Linear(PEAK_FEATURES, _HIDDEN), nn.ReLU(), nn.Linear(_HIDDEN, 1))
@@ -68,7 +68,7 @@ class StructureEncoder(nn.Module):
     softmax over all fragments' ions shares out the intensity of each polarity.
     """
 
-    def __init__(self, summary: Summary) -> None:
+    def __init__(self, summary: SummaryLayer) -> None:
         super().__init__()
         width = _GRAPH_WIDTH
         self.summary = summary

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Bools, Ints
+from ms2rank.base.types import Bools, Ints
 from ms2rank.parallel.mapping import batched, ordered_map
 from ms2rank.scorers.gat.tuned_features import CountGraph, without_peaks
 from ms2rank.scorers.gat.tuned_fingerprint import TunedFingerprint
 from ms2rank.training.featurising import featurised
 from ms2rank.training.fragmenter.examples import draw_weights
 from ms2rank.training.gat.samples import Samples, Split, tree_of
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.lists import Rivals
 from ms2rank.training.loop import Trainer
 from ms2rank.training.pool import Pool
@@ -29,7 +29,7 @@ _SAMPLE = 10_000  # So many simulated trees join in choosing the words, and so m
 _CHUNK = 500  # A worker featurises this many simulated ions at once.
 
 
-class Lists(NamedTuple):
+class GatLists(NamedTuple):
     """B trees, each with at most K candidates, the true one first."""
 
     graphs: list[Item]
@@ -38,12 +38,12 @@ class Lists(NamedTuple):
     filled: Bools
     """(B, K)."""
 
-    def joined(self, other: "Lists") -> "Lists":
+    def joined(self, other: "GatLists") -> "GatLists":
         filled = np.concatenate([self.filled, other.filled])
-        return Lists(self.graphs + other.graphs, self.fingerprints + other.fingerprints, filled)
+        return GatLists(self.graphs + other.graphs, self.fingerprints + other.fingerprints, filled)
 
 
-class Measured:
+class MeasuredTrees:
     """The library's training ions. The featurisers are fitted here, with a sample of the simulated ions."""
 
     def __init__(
@@ -88,7 +88,7 @@ class Measured:
         )
         self._reach = np.cumsum(remembered(f"{name}-weights", lambda: draw_weights(ions).tolist()))
 
-    def draw(self, random: np.random.Generator, count: int, isomers: int, bare: float) -> Lists:
+    def draw(self, random: np.random.Generator, count: int, isomers: int, bare: float) -> GatLists:
         """The share `bare` of the trees lose their peaks, which teaches what the formula alone predicts."""
         chosen = self._reach.searchsorted(random.random(count) * self._reach[-1])
         listed, filled = self._rivals.draw(random, chosen, isomers)
@@ -100,11 +100,11 @@ class Measured:
             self.featuriser.featurise(without_peaks(self._trees[tree])) if is_bare else self.graphs[tree]
             for tree, is_bare in zip(trees, random.random(count) < bare, strict=True)
         ]
-        return Lists(graphs, [self.fingerprints[number] for number in listed[filled]], filled)
+        return GatLists(graphs, [self.fingerprints[number] for number in listed[filled]], filled)
 
 
 @dataclass(frozen=True)
-class Simulated:
+class SimulatedTrees:
     """Groups of isomers in which each is the answer to one tree, so that no structure is the likelier."""
 
     graphs: list[Item]
@@ -113,7 +113,7 @@ class Simulated:
     """Where each group begins, and the total."""
 
     @staticmethod
-    def read(trainer: Trainer, name: str, path: Path, measured: Measured) -> "Simulated | None":
+    def read(trainer: Trainer, name: str, path: Path, measured: MeasuredTrees) -> "SimulatedTrees | None":
         if next(_usable(path, measured.unseen), None) is None:
             return None
 
@@ -127,22 +127,24 @@ class Simulated:
         items = trainer.workspace.remembered_items(f"{name.replace(' ', '-')}-simulated", compute)
         groups = np.concatenate([item[-1] for item in items])
         starts = np.append(np.flatnonzero(np.diff(groups, prepend=-1)), len(groups))
-        return Simulated([item[:-3] for item in items], [item[-3:-1] for item in items], starts)
+        return SimulatedTrees([item[:-3] for item in items], [item[-3:-1] for item in items], starts)
 
-    def draw(self, random: np.random.Generator, count: int, isomers: int) -> Lists:
+    def draw(self, random: np.random.Generator, count: int, isomers: int) -> GatLists:
         chosen, places = random.integers(len(self.graphs), size=(count, 1)), np.arange(1 + isomers)
         group = self.starts.searchsorted(chosen, "right") - 1
         start, size = self.starts[group], self.starts[group + 1] - self.starts[group]
         listed, filled = start + (chosen - start + places) % size, places < size
         graphs = [self.graphs[number] for number in chosen[:, 0]]
-        return Lists(graphs, [self.fingerprints[number] for number in listed[filled]], filled)
+        return GatLists(graphs, [self.fingerprints[number] for number in listed[filled]], filled)
 
 
-def _usable(path: Path, unseen: frozenset[str]) -> Iterator[Ion]:
+def _usable(path: Path, unseen: frozenset[str]) -> Iterator[LibraryIon]:
     return (ion for ion in read_simulated(path) if ion.structure.inchikey[:14] not in unseen)
 
 
-def _featurise(featuriser: CountGraph, fingerprint: TunedFingerprint, ions: Sequence[Ion]) -> list[Item]:
+def _featurise(
+    featuriser: CountGraph, fingerprint: TunedFingerprint, ions: Sequence[LibraryIon]
+) -> list[Item]:
     """For each ion its graph, the two parts of its fingerprint, and a label of its formula."""
     return [
         (

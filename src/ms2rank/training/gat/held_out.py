@@ -1,35 +1,63 @@
-"""How the tuned network ranks held-out compounds among their isomers, and with a swapped spectrum."""
+"""How the tuned network ranks held-out compounds among their isomers, and its learning curve."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.atomic import atomic_path
+from ms2rank.base.types import Floats
 from ms2rank.evaluation.metrics import Standing, top_percent
+from ms2rank.formulas.trees.building import build_tree
 from ms2rank.scorers.gat.tuned_features import without_peaks
-from ms2rank.scorers.nodes import tree_nodes
+from ms2rank.scorers.tree_arrays import tree_nodes
 from ms2rank.training.featurising import featurised
-from ms2rank.training.gat.curve import Point
-from ms2rank.training.gat.examples import Lists, Measured
+from ms2rank.training.gat.examples import GatLists, MeasuredTrees
 from ms2rank.training.gat.samples import Samples, Split
 from ms2rank.training.gat.tuned_network import TunedNetwork
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.lists import VALIDATION_ISOMERS, Rivals
 from ms2rank.training.loop import Trainer
 from ms2rank.training.pool import Pool
 from ms2rank.training.series import series_of
-from ms2rank.training.workspace import Item
-from ms2rank.trees.building import build_tree
+from ms2rank.training.workspace import Item, reading
+
+_PATIENCE = 3
+
+Point = dict[str, float]
+
+
+class Curve:
+    """It is kept among the checkpoints, so that a resumed run has it too."""
+
+    def __init__(self, trainer: Trainer, name: str, measure: Callable[[], Point], every: int) -> None:
+        self._progress, self._measure, self._every = trainer.progress, measure, every
+        self._file = trainer.workspace.path / f"{name.replace(' ', '-')}-curve.json"
+        with reading(self._file):
+            self.points: list[Point] = json.loads(self._file.read_bytes()) if self._file.exists() else []
+
+    def is_flat(self, step: int, figure: str, least_gain: float) -> bool:
+        """Add a point if one is due. The curve is flat if its last three have not beaten an earlier one."""
+        if step % self._every:
+            return False
+        point = {"step": step, **self._measure()}
+        self.points = [*(earlier for earlier in self.points if earlier["step"] < step), point]
+        with atomic_path(self._file) as scratch:
+            scratch.write_text(json.dumps(self.points), encoding="utf-8")
+        self._progress("held out: " + "; ".join(f"{name} {value}" for name, value in point.items()))
+        values = [each[figure] for each in self.points]
+        return len(values) > _PATIENCE and max(values[-_PATIENCE:]) < max(values[:-_PATIENCE]) + least_gain
+
 
 _BATCH = 512  # This many trees are scored at once.
 
 
-class HeldOut:
+class GatHoldout:
     """Each ion is asked with its first and its last tree, so that ions with many spectra count no more."""
 
     def __init__(
-        self, trainer: Trainer, name: str, samples: Samples, split: Split, pool: Pool, measured: Measured
+        self, trainer: Trainer, name: str, samples: Samples, split: Split, pool: Pool, measured: MeasuredTrees
     ) -> None:
         self._featuriser = featuriser = measured.featuriser
         numbers, first, size = np.unique(
@@ -84,13 +112,13 @@ class HeldOut:
             lists = self._lists[start : start + _BATCH]
             sizes = np.array(list(map(len, lists)))
             filled = np.arange(sizes.max()) < sizes[:, None]
-            asked = Lists(graphs[start : start + _BATCH], [item for own in lists for item in own], filled)
+            asked = GatLists(graphs[start : start + _BATCH], [item for own in lists for item in own], filled)
             sums = torch.stack(network.score(self._featuriser, asked, weights)[1:]).cpu().numpy()
             scores += np.split(sums, sizes.cumsum()[:-1], axis=1)
         return scores
 
 
-def swapped_tree(ion: Ion, ions: Sequence[Ion], random: np.random.Generator) -> Item:
+def swapped_tree(ion: LibraryIon, ions: Sequence[LibraryIon], random: np.random.Generator) -> Item:
     """The tree of this ion's formula for another compound's spectrum, as the benchmarks' control has it."""
     others = (ions[number] for number in random.permutation(len(ions)))
     formula, polarity = ion.structure.formula, ion.adduct.polarity

@@ -8,21 +8,21 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ms2rank.base.arrays import Ints
 from ms2rank.base.errors import InputError
+from ms2rank.base.types import Ints
 from ms2rank.chem.published_fingerprints import PublishedFingerprints
 from ms2rank.parallel.mapping import batched
 from ms2rank.scorers.gat.graph import EdgeStatistics
 from ms2rank.scorers.gat.paper_features import OneHotGraph
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.averaging import RunningAverage
 from ms2rank.training.featurising import featurised
-from ms2rank.training.gat.curve import Curve, Point
+from ms2rank.training.gat.held_out import Curve, Point
 from ms2rank.training.gat.layers import LAYERS, bit_loss
 from ms2rank.training.gat.paper_network import PaperNetwork
 from ms2rank.training.gat.samples import Fitted, Samples, Split, bit_frequencies, logits_of, pooled_of
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
+from ms2rank.training.optimiser import RunningAverage
 from ms2rank.training.pool import Pool
 from ms2rank.training.workspace import Item
 
@@ -33,7 +33,7 @@ _BATCH = 256  # This many trees are predicted at once.
 
 
 @dataclass(frozen=True)
-class PaperProfile:
+class PaperGat:
     """The defaults are the published values."""
 
     name: ClassVar[str] = "paper"
@@ -68,7 +68,7 @@ class PaperProfile:
         if self.bit_parts > PublishedFingerprints.size:
             raise InputError(f"bit_parts must be at most {PublishedFingerprints.size:,}")
 
-    def spectra(self, ion: Ion) -> Sequence[Spectrum]:
+    def spectra(self, ion: LibraryIon) -> Sequence[Spectrum]:
         return ion.spectra
 
     def train(self, trainer: Trainer, name: str, samples: Samples, split: Split, pool: Pool) -> Fitted:

@@ -8,18 +8,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.structure import Structure
+from ms2rank.formulas.trees.building import build_tree
 from ms2rank.parallel.mapping import batched
-from ms2rank.scorers.featuriser import Featuriser
-from ms2rank.scorers.nodes import Nodes, tree_nodes
+from ms2rank.scorers.protocol import Featuriser
+from ms2rank.scorers.tree_arrays import Nodes, tree_nodes
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.featurising import featurised
 from ms2rank.training.gat.layers import TreeNetwork
-from ms2rank.training.library import FOLDS, Ion, split
+from ms2rank.training.library import FOLDS, LibraryIon, split
 from ms2rank.training.loop import Trainer, tensors
 from ms2rank.training.workspace import Item
-from ms2rank.trees.building import build_tree
 
 # A batch is sorted by size and cut at these shares, so that small trees need less padding. Fixed shares give
 # few shapes, and on a CPU each new shape of a 16-bit product costs more than the product does.
@@ -40,13 +40,15 @@ class Split:
 
 @dataclass(frozen=True)
 class Samples:
-    ions: Sequence[Ion]
+    ions: Sequence[LibraryIon]
     trees: list[Nodes]
     ion_of: Ints
     """For each tree, its position in `ions`."""
 
     @staticmethod
-    def build(trainer: Trainer, ions: Sequence[Ion], spectra: Sequence[Sequence[Spectrum]]) -> "Samples":
+    def build(
+        trainer: Trainer, ions: Sequence[LibraryIon], spectra: Sequence[Sequence[Spectrum]]
+    ) -> "Samples":
         pairs = [
             (spectrum, ion.structure) for ion, own in zip(ions, spectra, strict=True) for spectrum in own
         ]

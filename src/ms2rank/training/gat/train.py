@@ -13,32 +13,32 @@ from ms2rank.scorers.gat.scorer import FINGERPRINT, NETWORK
 from ms2rank.scorers.model_folder import FEATURES
 from ms2rank.training.export import to_onnx
 from ms2rank.training.gat.layers import HEADS
-from ms2rank.training.gat.paper import PaperProfile
+from ms2rank.training.gat.paper import PaperGat
 from ms2rank.training.gat.samples import Fitted, Samples
-from ms2rank.training.gat.tuned import TunedProfile
+from ms2rank.training.gat.tuned import TunedGat
 from ms2rank.training.gat.validation import validate
-from ms2rank.training.gat.version1.tuned import Version1Profile
+from ms2rank.training.gat.version1.tuned import Version1TunedGat
 from ms2rank.training.library import FOLDS
 from ms2rank.training.loop import tensors
 from ms2rank.training.pool import Sampling
-from ms2rank.training.run import Run, RunOptions, make_profile
+from ms2rank.training.run import Run, TrainingOptions, make_profile
 from ms2rank.training.workspace import earlier_settings
 
-Profile = TunedProfile | PaperProfile | Version1Profile
+Profile = TunedGat | PaperGat | Version1TunedGat
 
-PROFILES: dict[str, type[Profile]] = {"tuned": TunedProfile, "paper": PaperProfile}
+PROFILES: dict[str, type[Profile]] = {"tuned": TunedGat, "paper": PaperGat}
 _SAMPLING = Sampling(isomers=16)
 
 
 def train_gat(
-    options: RunOptions, profile_name: str, changes: Mapping[str, Any], cross_validate: bool
+    options: TrainingOptions, profile_name: str, changes: Mapping[str, Any], cross_validate: bool
 ) -> dict[str, Any]:
     """With `cross_validate`, the figures are means over ten folds, and the first fold's network is kept."""
     earlier = earlier_settings(options.output) if options.resume else {}
     profile = _profile(profile_name, changes, earlier)
-    if options.simulated and not isinstance(profile, TunedProfile):
+    if options.simulated and not isinstance(profile, TunedGat):
         raise InputError("only a new training of the tuned profile learns from simulated spectra")
-    if isinstance(profile, PaperProfile):
+    if isinstance(profile, PaperGat):
         PublishedFingerprints()  # This refuses a missing extra before any work is done.
     elif options.structures is None:
         raise InputError("the tuned profile needs structures to draw isomers from (--structures)")
@@ -59,7 +59,7 @@ def train_gat(
         given = (run.trainer, f"fold {fold}", samples, split, run.pool)
         fitted = (
             profile.train(*given, options.simulated)
-            if isinstance(profile, TunedProfile)
+            if isinstance(profile, TunedGat)
             else profile.train(*given)
         )
         options.progress(f"fold {fold}: validating")
@@ -73,7 +73,7 @@ def train_gat(
 def _profile(name: str, changes: Mapping[str, Any], earlier: Mapping[str, Any]) -> Profile:
     """A training that the first release began, with the settings `earlier`, is finished as it began."""
     if name == "tuned" and earlier.get("profile") == name and "check_steps" not in earlier:
-        return make_profile({name: Version1Profile}, name, changes)
+        return make_profile({name: Version1TunedGat}, name, changes)
     if name == "paper" and earlier.get("profile") == name and "layers" not in earlier:
         # There, the first linear layer was as wide as the attention layers.
         changes = {"hidden": HEADS * earlier["head_size"], **changes}

@@ -12,15 +12,14 @@ from torch import Tensor
 from ms2rank.base.errors import InputError
 from ms2rank.scorers.gat.tuned_fingerprint import MOST_BITS
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.averaging import RunningAverage
-from ms2rank.training.gat.curve import Curve
-from ms2rank.training.gat.examples import Measured, Simulated
-from ms2rank.training.gat.held_out import HeldOut
+from ms2rank.training.gat.examples import MeasuredTrees, SimulatedTrees
+from ms2rank.training.gat.held_out import Curve, GatHoldout
 from ms2rank.training.gat.layers import bit_loss
 from ms2rank.training.gat.samples import Fitted, Samples, Split, bit_frequencies
 from ms2rank.training.gat.tuned_network import TunedNetwork
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
+from ms2rank.training.optimiser import RunningAverage
 from ms2rank.training.pool import Pool
 from ms2rank.training.views import augmented_views
 
@@ -35,7 +34,7 @@ _TREE_WEIGHT = 2.0  # The tree's own fit counts this much. It was chosen on `cas
 
 
 @dataclass(frozen=True)
-class TunedProfile:
+class TunedGat:
     name: ClassVar[str] = "tuned"
     may_change: ClassVar[tuple[str, ...]] = ("steps", "prior")
 
@@ -67,7 +66,7 @@ class TunedProfile:
         if not 16 <= self.bits <= MOST_BITS or self.simulated_share >= 1:
             raise InputError(f"bits must be from 16 to {MOST_BITS:,}, and simulated_share below 1")
 
-    def spectra(self, ion: Ion) -> Sequence[Spectrum]:
+    def spectra(self, ion: LibraryIon) -> Sequence[Spectrum]:
         return augmented_views(ion)
 
     def train(
@@ -79,14 +78,19 @@ class TunedProfile:
         pool: Pool,
         simulated: Path | None = None,
     ) -> Fitted:
-        measured = Measured(trainer, name, samples, split, pool, (self.bits, self.words), simulated)
-        made_up = Simulated.read(trainer, name, simulated, measured) if simulated else None
+        measured = MeasuredTrees(trainer, name, samples, split, pool, (self.bits, self.words), simulated)
+        made_up = SimulatedTrees.read(trainer, name, simulated, measured) if simulated else None
         return self.fit(
-            trainer, name, measured, made_up, HeldOut(trainer, name, samples, split, pool, measured)
+            trainer, name, measured, made_up, GatHoldout(trainer, name, samples, split, pool, measured)
         )
 
     def fit(
-        self, trainer: Trainer, name: str, measured: Measured, made_up: Simulated | None, held_out: HeldOut
+        self,
+        trainer: Trainer,
+        name: str,
+        measured: MeasuredTrees,
+        made_up: SimulatedTrees | None,
+        held_out: GatHoldout,
     ) -> Fitted:
         featuriser, fingerprint = measured.featuriser, measured.fingerprint
         sample = measured.fingerprints[:: max(len(measured.fingerprints) // _SAMPLE, 1)]

@@ -7,11 +7,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.scorers.gat.pieces import SLOTS
 from ms2rank.scorers.gat.set_bits import SetBits
 from ms2rank.scorers.gat.tuned_features import NODE_FEATURES, CountGraph
-from ms2rank.training.gat.examples import Lists
+from ms2rank.training.gat.examples import GatLists
 from ms2rank.training.gat.layers import (
     HEADS,
     LAYERS,
@@ -102,7 +102,7 @@ class TunedNetwork(TreeNetwork):
         slots = functional.linear(queries[..., 1:], self.slots, self.slot_bias)
         return self.predicted(self.head(pooled)), slots, functional.softplus(queries[..., 0])
 
-    def score(self, featuriser: CountGraph, lists: Lists, weights: Floats) -> Scored:
+    def score(self, featuriser: CountGraph, lists: GatLists, weights: Floats) -> Scored:
         """What the scorer computes from `forward`, but for many trees and only at the slots that are set."""
         groups = size_groups(lists.graphs)
         pooled, queries = [], []

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from ms2rank.base.arrays import Floats, Ints
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.structure import Structure
 from ms2rank.parallel.mapping import batched
-from ms2rank.scorers.gat.comparison import Comparison
+from ms2rank.scorers.gat.rankers import Comparison
 from ms2rank.training.gat.samples import Fitted, Samples, Split, logits_of
 from ms2rank.training.lists import VALIDATION_ISOMERS, Rivals, ranking_figures
 from ms2rank.training.pool import Pool

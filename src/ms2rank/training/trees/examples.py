@@ -12,10 +12,10 @@ from ms2rank.chem.adducts import PROTONATED, Adduct, parse_adduct
 from ms2rank.chem.formula import HYDROGEN, Formula
 from ms2rank.chem.structure import standardise
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, Tolerance
+from ms2rank.formulas.alphabet import unsaturation_of
 from ms2rank.spectra.merging import merge_peaks
 from ms2rank.spectra.reading import read_queries
 from ms2rank.spectra.spectrum import Peaks, Query, Spectrum
-from ms2rank.trees.alphabet import unsaturation_of
 
 FOLDS = 10
 HELD_OUT_FOLD = 0
@@ -35,7 +35,7 @@ _NOISE_LOG_INTENSITY = (-2.2, 0.6)
 
 
 @dataclass(frozen=True, eq=False)
-class Example:
+class TreeExample:
     """One compound as one ion, measured by one source, often at several energies."""
 
     formula: Formula
@@ -60,7 +60,7 @@ class Example:
         return Spectrum(peaks, mz, self.adduct.polarity, self.adduct, abs(self.adduct.charge))
 
 
-def read_examples(*library: Path) -> list[Example]:
+def read_examples(*library: Path) -> list[TreeExample]:
     """The library's high-resolution spectra whose formula and adduct agree with their precursor."""
     scans = defaultdict(list)
     for query in read_queries(library):
@@ -71,7 +71,8 @@ def read_examples(*library: Path) -> list[Example]:
                 query.spectrum.peaks
             )
     return [
-        Example(formula, adduct, compound, peaks) for (formula, adduct, compound, *_), peaks in scans.items()
+        TreeExample(formula, adduct, compound, peaks)
+        for (formula, adduct, compound, *_), peaks in scans.items()
     ]
 
 
@@ -92,7 +93,7 @@ def _ion(query: Query, spectrum: Spectrum) -> tuple[Formula, Adduct] | None:
     return (formula, adduct) if agrees and formula.count("C") and min(formula.values()) > 0 else None
 
 
-def one_for_each_ion(examples: Sequence[Example], rng: np.random.Generator) -> list[Example]:
+def one_for_each_ion(examples: Sequence[TreeExample], rng: np.random.Generator) -> list[TreeExample]:
     """One random source for each compound and adduct, in random order: popular compounds count once."""
     shuffled = (examples[index] for index in rng.permutation(len(examples)))
     return list({(each.formula, each.compound, each.adduct): each for each in shuffled}.values())

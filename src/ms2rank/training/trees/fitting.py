@@ -8,22 +8,21 @@ import numpy as np
 
 from ms2rank.base.atomic import atomic_path, refuse_overwriting
 from ms2rank.base.errors import InputError
+from ms2rank.formulas.features import RANKING_FEATURES
+from ms2rank.formulas.perceptron import Perceptron
+from ms2rank.formulas.prior import PRIOR_FEATURES
+from ms2rank.formulas.statistics import TreeStatistics
+from ms2rank.formulas.trees.building import TreeBuilder
+from ms2rank.formulas.trees.tree import Tree
 from ms2rank.training.trees.examples import (
     HELD_OUT_FOLD,
-    Example,
+    TreeExample,
     as_measured,
     one_for_each_ion,
     read_examples,
 )
-from ms2rank.training.trees.prior import fit_prior
-from ms2rank.training.trees.ranker import fit_ranker, formula_choice
+from ms2rank.training.trees.ranking import fit_prior, fit_ranker, formula_choice
 from ms2rank.training.trees.tables import refit_tables
-from ms2rank.trees.building import TreeBuilder
-from ms2rank.trees.evidence import RANKING_FEATURES
-from ms2rank.trees.network import Network
-from ms2rank.trees.prior import PRIOR_FEATURES
-from ms2rank.trees.statistics import TreeStatistics
-from ms2rank.trees.tree import Tree
 
 FEWEST_FORMULAS = 20
 
@@ -64,10 +63,10 @@ def fit_tree_statistics(
 
 
 def fit_tables(
-    examples: Sequence[Example], progress: Callable[[str], None]
+    examples: Sequence[TreeExample], progress: Callable[[str], None]
 ) -> tuple[TreeStatistics, list[Tree]]:
     """Build trees and count their losses in turn, from no knowledge. Also returns the last trees."""
-    networks = Network.indifferent(PRIOR_FEATURES), Network.indifferent(RANKING_FEATURES)
+    networks = Perceptron.indifferent(PRIOR_FEATURES), Perceptron.indifferent(RANKING_FEATURES)
     statistics = TreeStatistics(_FIRST_LOSS_LOG_MASS, {}, {}, {}, *networks)
     spectra = [example.merged() for example in examples]
     for count in (*[_ROUND_SPECTRA] * _TABLE_ROUNDS, len(examples)):
@@ -82,7 +81,7 @@ def fit_tables(
 
 def _with_ranking(
     statistics: TreeStatistics,
-    examples: Sequence[Example],
+    examples: Sequence[TreeExample],
     trees: Sequence[Tree],
     rng: np.random.Generator,
     progress: Callable[[str], None],

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats
-from ms2rank.trees.network import Network
+from ms2rank.base.types import Floats
+from ms2rank.formulas.perceptron import Perceptron
 
 _BATCH = 64  # Each step learns from this many lists.
 _LEARNING_RATE = 0.01  # The rate starts here, and falls linearly to zero.
@@ -29,7 +29,7 @@ class Choice:
 
 def fit_network(
     choices: Sequence[Choice], units: int, epochs: int, decay: float, rng: np.random.Generator
-) -> Network:
+) -> Perceptron:
     """Minimise the cross-entropy of a softmax over each list, plus `decay` × the squared weights, by Adam."""
     inputs, longest = choices[0].features.shape[1], max(len(choice.offsets) for choice in choices)
     rows = np.concatenate([choice.features for choice in choices])
@@ -60,7 +60,7 @@ def fit_network(
     linear, hidden, bias, output = (part.astype(np.float64) for part in weights)
     linear, hidden = linear / scale, hidden / scale[:, None]
     alive = np.abs(output) > _DEAD_UNIT_WEIGHT
-    return Network(linear, hidden[:, alive], (bias - centre @ hidden)[alive], output[alive])
+    return Perceptron(linear, hidden[:, alive], (bias - centre @ hidden)[alive], output[alive])
 
 
 def _gradients(weights: Sequence[Floats], features: Floats, offsets: Floats) -> list[Floats]:

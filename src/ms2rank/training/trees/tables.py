@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ms2rank.base.arrays import Ints
+from ms2rank.base.types import Ints
 from ms2rank.chem.formula import Formula
-from ms2rank.trees.scoring import size_score
-from ms2rank.trees.statistics import TreeStatistics
-from ms2rank.trees.tree import Tree
+from ms2rank.formulas.statistics import TreeStatistics
+from ms2rank.formulas.trees.scoring import size_score
+from ms2rank.formulas.trees.tree import Tree
 
 # An entry must occur for this many molecular formulas, so that the tables hold nothing of any one compound.
 _FEWEST_FOR_LOSS = 8

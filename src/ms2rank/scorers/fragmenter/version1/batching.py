@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Array, Floats, Ints
 from ms2rank.base.compiled import njit
+from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.scorers.fragmenter.molecule import ATOM_FEATURES, BOND_FEATURES, ELEMENT_GROUPS, Molecule
 from ms2rank.scorers.fragmenter.version1.ions import (
     HYDROGENS,
@@ -17,14 +17,14 @@ from ms2rank.scorers.fragmenter.version1.ions import (
     UNSATURATED,
     WORD,
     WORD_OF_GROUP,
-    Precursor,
+    Version1Precursor,
     fill_ions,
 )
 
 FRAGMENT_FEATURES = 2 * ELEMENT_GROUPS + 16
 
 
-class Inputs(NamedTuple):
+class Version1Inputs(NamedTuple):
     """For B pairs of up to N atoms, H half-bonds and F fragments."""
 
     context: Floats
@@ -45,12 +45,12 @@ class Inputs(NamedTuple):
 
 
 class Batch(NamedTuple):
-    inputs: Inputs
+    inputs: Version1Inputs
     mz: Floats
     """(B, F × `IONS`): 0 for an ion that cannot exist."""
 
 
-def make_batch(pairs: Sequence[tuple[Molecule, Precursor]], rounded: bool = False) -> Batch:
+def make_batch(pairs: Sequence[tuple[Molecule, Version1Precursor]], rounded: bool = False) -> Batch:
     """`rounded` pads to few distinct shapes, for each of which PyTorch compiles its kernels anew."""
     size, atoms = len(pairs), max(len(molecule.groups) for molecule, _ in pairs)
     halves = max(2 * max(len(molecule.bonds) for molecule, _ in pairs), 1)
@@ -63,7 +63,7 @@ def make_batch(pairs: Sequence[tuple[Molecule, Precursor]], rounded: bool = Fals
     def zeros(*shape: int, kind: type = np.float32) -> Array:
         return np.zeros((size, *shape), kind)
 
-    inputs = Inputs(
+    inputs = Version1Inputs(
         np.stack([precursor.context for _, precursor in pairs]),
         zeros(atoms, ATOM_FEATURES),
         zeros(3, atoms, atoms),
@@ -81,7 +81,7 @@ def make_batch(pairs: Sequence[tuple[Molecule, Precursor]], rounded: bool = Fals
 
 
 @njit(cache=True, nogil=True)
-def _fill_graph(molecule: Molecule, inputs: Inputs, number: int) -> None:
+def _fill_graph(molecule: Molecule, inputs: Version1Inputs, number: int) -> None:
     inputs.atoms[number, : len(molecule.groups)] = molecule.atom_features
     for half in range(2 * len(molecule.bonds)):
         bond = half >> 1
@@ -92,7 +92,7 @@ def _fill_graph(molecule: Molecule, inputs: Inputs, number: int) -> None:
 
 
 @njit(cache=True, nogil=True)
-def _fill_fragments(molecule: Molecule, precursor: Precursor, batch: Batch, number: int) -> None:
+def _fill_fragments(molecule: Molecule, precursor: Version1Precursor, batch: Batch, number: int) -> None:
     atoms, padded, ends = len(molecule.groups), batch.inputs.atoms.shape[1], molecule.bonds.ravel()
     pooling, features = batch.inputs.pooling[number], batch.inputs.fragments[number]
     words, mz = batch.inputs.words[number], batch.mz[number]

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.arrays import Floats, Ints
 from ms2rank.base.compiled import njit
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import HYDROGEN_MASS, PROTON_MASS, atom_mass
+from ms2rank.formulas.ionisation import ionisation_of
 from ms2rank.scorers.fragmenter.molecule import ELEMENT_GROUPS, UNSATURATION
-from ms2rank.trees.ions import ionisation_of
 
 # What a fragment gains of C, N, O and S, and with which counts of hydrogen. No cut gives these: an oxygen
 # comes from a nitro or sulfonyl group or from the collision cell, or a small molecule leaves from within.
@@ -38,7 +38,7 @@ CONTEXT_FEATURES = 4
 _LIGHTEST_ION, _HEAVIEST_WORD = 25.0, 240.0
 
 
-class Precursor(NamedTuple):
+class Version1Precursor(NamedTuple):
     context: Floats
     """The kind of ion, for the network."""
     polarity: int
@@ -48,7 +48,7 @@ class Precursor(NamedTuple):
     """What a fragment gains by keeping the precursor's metal in place of a hydrogen, or 0."""
 
     @staticmethod
-    def of(mass: float, adduct: Adduct) -> "Precursor":
+    def of(mass: float, adduct: Adduct) -> "Version1Precursor":
         ionisation, positive = ionisation_of(adduct), adduct.polarity > 0
         metal = ionisation.carrier.mass if positive else 0.0
         context = [
@@ -58,7 +58,7 @@ class Precursor(NamedTuple):
             not metal and bool(ionisation.rest or ionisation.carrier),
         ]
         heaviest = adduct.mz(mass) * abs(adduct.charge) - HYDROGEN_MASS / 2
-        return Precursor(np.array(context, np.float32), adduct.polarity, heaviest, metal)
+        return Version1Precursor(np.array(context, np.float32), adduct.polarity, heaviest, metal)
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -67,7 +67,7 @@ def fill_ions(
     mass: float,
     lost_mass: float,
     has_metal: int,
-    precursor: Precursor,
+    precursor: Version1Precursor,
     words: Ints,
     ions: Floats,
 ) -> None:

@@ -10,19 +10,19 @@ from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import TRAITS
 from ms2rank.scorers.fragmenter.simulation import Simulated
 from ms2rank.scorers.fragmenter.version1.batching import make_batch
-from ms2rank.scorers.fragmenter.version1.ions import Precursor
-from ms2rank.scorers.model_folder import ModelFolder, Network
+from ms2rank.scorers.fragmenter.version1.ions import Version1Precursor
+from ms2rank.scorers.model_folder import ModelFolder, OnnxNetwork
 
 NETWORK = "fragmenter.onnx"
 
 
 class OnePassSimulator:
     def __init__(self, model: ModelFolder) -> None:
-        self._network, self._fragments = Network(model, NETWORK), model.manifest["settings"]["fragments"]
+        self._network, self._fragments = OnnxNetwork(model, NETWORK), model.manifest["settings"]["fragments"]
 
     def __call__(self, structure: Structure, adduct: Adduct) -> Simulated:
         molecule = Molecule.of(molecular_graph(structure), self._fragments)
-        inputs, mz = make_batch([(molecule, Precursor.of(structure.mass, adduct))])
+        inputs, mz = make_batch([(molecule, Version1Precursor.of(structure.mass, adduct))])
         traits, (outside,), shares = np.split(self._network(*inputs)[0], [len(TRAITS), len(TRAITS) + 1])
         possible = mz[0] > 0
         distinct, position = np.unique(mz[0, possible].round(6), return_inverse=True)

@@ -8,18 +8,18 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ms2rank.base.arrays import Floats
 from ms2rank.base.errors import InputError
+from ms2rank.base.types import Floats
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import TRAITS, Observed, match_peaks
 from ms2rank.scorers.fragmenter.version1.batching import Batch, make_batch
-from ms2rank.scorers.fragmenter.version1.ions import Precursor
+from ms2rank.scorers.fragmenter.version1.ions import Version1Precursor
 from ms2rank.scorers.fragmenter.version1.simulation import NETWORK
 from ms2rank.training.export import to_onnx
 from ms2rank.training.fragmenter.version1.network import Ensemble, FragmentNetwork
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
 from ms2rank.training.pool import Pool
 from ms2rank.training.views import augmented_views
@@ -31,15 +31,15 @@ _LIKELIHOOD_WEIGHT, _OVERLAP_WEIGHT = 0.4, 4.0
 _SIZE_GROUPS = 12
 
 
-class Example(NamedTuple):
+class Version1Example(NamedTuple):
     molecule: Molecule
-    precursor: Precursor
+    precursor: Version1Precursor
     views: list[Observed]
     """A merged spectrum first, where there is one."""
 
 
 @dataclass(frozen=True)
-class FragmenterSettings:
+class Version1FragmenterSettings:
     networks: int = 3
     fragments: int = 384
     width: int = 96
@@ -51,28 +51,28 @@ class FragmenterSettings:
     decay: float = 0.1
 
 
-class FragmenterTraining:
+class Version1FragmenterTraining:
     label = ""
     curve = ()
 
-    def __init__(self, trainer: Trainer, settings: FragmenterSettings) -> None:
+    def __init__(self, trainer: Trainer, settings: Version1FragmenterSettings) -> None:
         self._trainer, self._settings = trainer, settings
         self._stages = 1
-        self._examples: dict[int, Example] = {}
+        self._examples: dict[int, Version1Example] = {}
         trainer.generator("fragmenter")
         sizes = settings.width, settings.layers, settings.hidden, settings.dropout
         self._members = [FragmentNetwork(*sizes).to(DEVICE) for _ in range(settings.networks)]
 
     def train_until_flat(
-        self, ions: Sequence[Ion], held_out: Sequence[Ion], pool: Pool, steps: int, share: float
+        self, ions: Sequence[LibraryIon], held_out: Sequence[LibraryIon], pool: Pool, steps: int, share: float
     ) -> dict[str, bytes]:
         """Version 1 draws no curve, and takes all its `steps`."""
         return self._stage("most compounds", ions, steps, share)
 
-    def finish(self, ions: Sequence[Ion], steps: int, share: float) -> dict[str, bytes]:
+    def finish(self, ions: Sequence[LibraryIon], steps: int, share: float) -> dict[str, bytes]:
         return self._stage("all compounds", ions, steps, share)
 
-    def _stage(self, stage: str, ions: Sequence[Ion], steps: int, share: float) -> dict[str, bytes]:
+    def _stage(self, stage: str, ions: Sequence[LibraryIon], steps: int, share: float) -> dict[str, bytes]:
         """Train every network further on `ions`, each time at a lower rate, and return the model's files."""
         examples = sorted(
             (e for e in map(self._example, ions) if e.views), key=lambda e: len(e.molecule.groups)
@@ -89,7 +89,9 @@ class FragmenterTraining:
         example = make_batch([(molecule, precursor) for molecule, precursor, _ in examples[-2:]])
         return {NETWORK: to_onnx(Ensemble(self._members), tensors(example.inputs))}
 
-    def _train(self, name: str, network: nn.Module, examples: Sequence[Example], schedule: Schedule) -> None:
+    def _train(
+        self, name: str, network: nn.Module, examples: Sequence[Version1Example], schedule: Schedule
+    ) -> None:
         reach = _draw_weights(examples).cumsum()
 
         def step(random: np.random.Generator) -> tuple[Tensor, float]:
@@ -106,16 +108,18 @@ class FragmenterTraining:
 
         self._trainer.run(name, network, step, schedule)
 
-    def _example(self, ion: Ion) -> Example:
+    def _example(self, ion: LibraryIon) -> Version1Example:
         if id(ion) not in self._examples:
             views = (Observed.of(view, ion.adduct, FRAGMENT_TOLERANCE) for view in augmented_views(ion))
             molecule = Molecule.of(molecular_graph(ion.structure), self._settings.fragments)
-            precursor = Precursor.of(ion.structure.mass, ion.adduct)
-            self._examples[id(ion)] = Example(molecule, precursor, [view for view in views if len(view.mz)])
+            precursor = Version1Precursor.of(ion.structure.mass, ion.adduct)
+            self._examples[id(ion)] = Version1Example(
+                molecule, precursor, [view for view in views if len(view.mz)]
+            )
         return self._examples[id(ion)]
 
 
-def _draw_weights(examples: Sequence[Example]) -> Floats:
+def _draw_weights(examples: Sequence[Version1Example]) -> Floats:
     """An ion with more spectra is drawn more often, and the rarer polarity more than its share."""
     weights = np.sqrt([len(each.views) for each in examples])
     negative = np.array([each.precursor.polarity < 0 for each in examples], np.intp)

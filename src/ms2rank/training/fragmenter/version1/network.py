@@ -16,7 +16,7 @@ _CHARGE_SITES = 4
 _REARRANGED = 3.0  # the log odds against an ion that no cut gives, before training
 
 
-class MessageLayer(nn.Module):
+class Version1MessageLayer(nn.Module):
     """Each atom reads its neighbours by kind of bond, and the whole molecule, where the charge may sit."""
 
     def __init__(self, width: int, dropout: float) -> None:
@@ -41,7 +41,7 @@ class FragmentNetwork(nn.Module):
         super().__init__()
         self.embed = nn.Linear(ATOM_FEATURES, width)
         self.context = nn.Sequential(nn.Linear(CONTEXT_FEATURES, width), nn.ReLU(), nn.Linear(width, width))
-        self.layers = nn.ModuleList(MessageLayer(width, dropout) for _ in range(layers))
+        self.layers = nn.ModuleList(Version1MessageLayer(width, dropout) for _ in range(layers))
         self.norm = nn.Sequential(nn.LayerNorm(width), nn.Dropout(dropout))
         self.kept, self.lost = nn.Linear(width, hidden), nn.Linear(width, hidden)
         self.ends, self.bond = nn.Linear(width, 2 * width), nn.Linear(BOND_FEATURES, width)

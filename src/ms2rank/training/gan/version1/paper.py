@@ -23,7 +23,7 @@ from ms2rank.training.gan.refinement import encode
 from ms2rank.training.gan.rounds import RATE_WINDOW, TARGET_RATE
 from ms2rank.training.gan.version1.networks import TOKEN_SIZE, SliceDiscriminator
 from ms2rank.training.gan.version1.rounds import Matches, Rounds
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, reaches
 from ms2rank.training.pool import Pool
 
@@ -45,7 +45,7 @@ _DISCRIMINATORS_SHARE = 0.1
 
 
 @dataclass(frozen=True)
-class PaperProfile:
+class Version1PaperGan:
     name: ClassVar[str] = "paper"
     adducts: ClassVar[tuple[Adduct, ...]] = (PROTONATED,)
     chooses_round: ClassVar[bool] = False
@@ -66,7 +66,7 @@ class PaperProfile:
     def autoencoders(self, *featurisers: Any) -> tuple[SpectrumAutoencoder, StructureAutoencoder]:
         return SpectrumAutoencoder(self.spectrum_latent), StructureAutoencoder(self.structure_layers)
 
-    def train(self, trainer: Trainer, ions: Sequence[Ion], pool: Pool) -> Gan:
+    def train(self, trainer: Trainer, ions: Sequence[LibraryIon], pool: Pool) -> Gan:
         bins, graphs = BinnedSpectrum(), AtomGraph()
         decoys = isomer_decoys(ions, pool)
         trainer.progress(f"{len(decoys):,} of {len(ions):,} compounds have an isomer decoy")
@@ -119,7 +119,7 @@ class PaperProfile:
         return Gan(bins, graphs, spectrum_net, structure_net, rounds.play(forger, discriminator))
 
 
-def isomer_decoys(ions: Sequence[Ion], pool: Pool) -> dict[int, Structure]:
+def isomer_decoys(ions: Sequence[LibraryIon], pool: Pool) -> dict[int, Structure]:
     """For each ion that has one, by position, an isomer with a MACCS similarity of at most 0.75."""
     maccs = cache(lambda structure: rdMolDescriptors.GetMACCSKeysFingerprint(structure.mol()))
     decoys = {}

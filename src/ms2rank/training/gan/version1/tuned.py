@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ms2rank.base.arrays import Ints
+from ms2rank.base.types import Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.substructures import Substructures
 from ms2rank.scorers.gan.bins import PeaksAndLosses
@@ -20,7 +20,7 @@ from ms2rank.training.gan.networks import Gan, generator
 from ms2rank.training.gan.refinement import encode
 from ms2rank.training.gan.version1.networks import ProductDiscriminator, VectorAutoencoder
 from ms2rank.training.gan.version1.rounds import Matches, Rounds
-from ms2rank.training.library import Ion
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.lists import Rivals
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
 from ms2rank.training.pool import Pool
@@ -37,7 +37,7 @@ _ROUNDS_SHARE = 0.07
 
 
 @dataclass(frozen=True)
-class TunedProfile:
+class Version1TunedGan:
     name: ClassVar[str] = "tuned"
     adducts: ClassVar[tuple[Adduct, ...]] = ()
     chooses_round: ClassVar[bool] = True
@@ -70,7 +70,7 @@ class TunedProfile:
             VectorAutoencoder(structures.size, self.width, self.latent, 0.0),
         )
 
-    def train(self, trainer: Trainer, ions: Sequence[Ion], pool: Pool) -> Gan:
+    def train(self, trainer: Trainer, ions: Sequence[LibraryIon], pool: Pool) -> Gan:
         data = _Data(self, trainer, ions, pool)
         trainer.generator("initial weights")
         spectrum_net, structure_net = (net.to(DEVICE) for net in self.autoencoders(data.bins, data.bits))
@@ -143,7 +143,9 @@ class TunedProfile:
 
 
 class _Data:
-    def __init__(self, profile: TunedProfile, trainer: Trainer, ions: Sequence[Ion], pool: Pool) -> None:
+    def __init__(
+        self, profile: Version1TunedGan, trainer: Trainer, ions: Sequence[LibraryIon], pool: Pool
+    ) -> None:
         self._profile = profile
         views = [augmented_views(ion) for ion in ions]
         self._rivals = Rivals(ions, pool)

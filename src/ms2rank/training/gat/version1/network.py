@@ -7,7 +7,7 @@ from ms2rank.scorers.gat import tuned_features
 from ms2rank.training.gat.layers import HEADS, LAYERS, BitLayer, GraphAttention, TreeNetwork, max_pool
 
 
-class TunedNetwork(TreeNetwork):
+class Version1GatNetwork(TreeNetwork):
     """The same three GAT layers, narrower and with skip connections, on richer nodes and three poolings.
 
     A node starts as `x = W features + Σ embedding(word)`, from features (B, N, `NODE_FEATURES`) and words

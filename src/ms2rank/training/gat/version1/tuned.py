@@ -9,15 +9,15 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ms2rank.base.arrays import Floats
+from ms2rank.base.types import Floats
 from ms2rank.chem.substructures import Substructures
-from ms2rank.scorers.gat.comparison import AXIS_UNIT
+from ms2rank.scorers.gat.rankers import AXIS_UNIT
 from ms2rank.scorers.gat.tuned_features import CountGraph
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.featurising import featurised
 from ms2rank.training.gat.samples import Fitted, Samples, Split, bit_frequencies, logits_of
-from ms2rank.training.gat.version1.network import TunedNetwork
-from ms2rank.training.library import Ion
+from ms2rank.training.gat.version1.network import Version1GatNetwork
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.lists import Rivals
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
 from ms2rank.training.pool import Pool
@@ -36,7 +36,7 @@ _TREE_WEIGHT = 0.5  # The tree's fit counts this much beside the cosine. It was 
 
 
 @dataclass(frozen=True)
-class Version1Profile:
+class Version1TunedGat:
     name: ClassVar[str] = "tuned"
     may_change: ClassVar[tuple[str, ...]] = ()
 
@@ -56,7 +56,7 @@ class Version1Profile:
     rate: float = 1.2e-3
     decay: float = 0.1
 
-    def spectra(self, ion: Ion) -> Sequence[Spectrum]:
+    def spectra(self, ion: LibraryIon) -> Sequence[Spectrum]:
         return augmented_views(ion)
 
     def train(self, trainer: Trainer, name: str, samples: Samples, split: Split, pool: Pool) -> Fitted:
@@ -81,7 +81,9 @@ class Version1Profile:
         weights = ((frequencies * (1 - frequencies) + _VARIANCE_FLOOR) ** _VARIANCE_POWER).round(3)
         mean, weight = tensors((frequencies, weights))
         trainer.generator(name)
-        network = TunedNetwork(self.head_size, self.hidden, featuriser.words, self.dropout, mean).to(DEVICE)
+        network = Version1GatNetwork(self.head_size, self.hidden, featuriser.words, self.dropout, mean).to(
+            DEVICE
+        )
 
         def step(random: np.random.Generator) -> tuple[Tensor, float]:
             chosen = random.integers(len(ions), size=self.batch)

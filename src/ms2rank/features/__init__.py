@@ -1,0 +1,1 @@
+"""Feature tables, which list a study's features and their intensities in each sample."""

@@ -1,0 +1,1 @@
+"""Fragmentation trees: the best tree of a spectrum for one formula."""

@@ -1,0 +1,167 @@
+"""A user's reference spectra, searched by entropy similarity (Li et al., Nature Methods 2021 and 2023)."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ms2rank.base.errors import InputError
+from ms2rank.base.types import Floats
+from ms2rank.chem.structure import Structure
+from ms2rank.chem.tolerance import Tolerance
+from ms2rank.compounds.compound import Compound
+from ms2rank.compounds.source import merged
+from ms2rank.libraries.analogues import PEAK_DA, indexed_peaks, similarities
+from ms2rank.libraries.file import StoredLibrary, is_built
+from ms2rank.libraries.packing import Columns, Packer, entries_at, structure_at
+from ms2rank.libraries.references import Reference, left_out, nothing_usable, read_unpacked
+from ms2rank.libraries.spectrum import LibrarySpectrum, cleaned_peaks, entries_of, fragments_of
+from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Peaks, Spectrum
+
+_SAME_ION_DA = 0.6  # Two spectra of one compound are of the same ion if their precursors are this near.
+_SAME_FORMULA_DA = 1e-6
+_ANALOGUES = 20  # Only this many of the most similar compounds lend their evidence to a candidate.
+_SKELETON_CHARACTERS = 14  # The first block of an InChIKey has this length, and names the 2D skeleton.
+_WORTH_BUILDING = 20_000  # spectra, which take some seconds to read
+
+_log = logging.getLogger("ms2rank")
+
+Analogues = list[tuple[Structure, float]]
+
+
+class Match(NamedTuple):
+    name: str
+    similarity: float
+    spectrum: Spectrum
+    """With only the peaks that cleaning keeps."""
+
+
+class _Memo(NamedTuple):
+    """What was worked out for one query, whose candidates come in several lots."""
+
+    spectrum: Spectrum
+    peaks: Floats
+    analogues: dict[int, Analogues]
+    isomers: dict[float, dict[str, int]]
+    """The compounds of a mass, by SMILES and by InChIKey."""
+
+
+class ReferenceLibrary:
+    """Reference spectra in memory. It is also a `Source`, which offers its compounds as candidates."""
+
+    _memo: _Memo | None = None
+
+    def __init__(self, references: Iterable[Reference | LibrarySpectrum]) -> None:
+        entries = (
+            each if isinstance(each, LibrarySpectrum) else LibrarySpectrum.of(each) for each in references
+        )
+        self._columns: Columns = dict(Packer().extend(entries).arrays())
+
+    @staticmethod
+    def read(path: Path) -> "ReferenceLibrary":
+        if is_built(path):
+            return BuiltLibrary(path)
+        unused: Counter[str] = Counter()
+        library = ReferenceLibrary(entries_of(read_unpacked(path), unused))
+        if not (count := len(library._columns["spectrum.name"])):
+            raise InputError(nothing_usable(str(path), unused))
+        if unused:
+            _log.warning("%s: %s usable reference spectra; %s", path, f"{count:,}", left_out(unused))
+        if count >= _WORTH_BUILDING:
+            _log.warning(
+                "%s is read anew for each search; after `ms2rank library build` it opens at once", path
+            )
+        return library
+
+    def between(self, low_mass: float, high_mass: float, tags: Any = ()) -> list[Compound]:
+        firsts = (next(entries_at(self._columns, each)) for each in self._compounds(low_mass, high_mass))
+        return merged([[Compound(each.structure, _id_of(each.structure), each.name) for each in firsts]])
+
+    def best_match(self, spectrum: Spectrum, structure: Structure, tolerance: Tolerance) -> Match | None:
+        """The most similar reference spectrum of this very compound, as the same ion."""
+        memo = self._memo_of(spectrum)
+        references = [
+            each
+            for each in self._entries_of(structure, memo)
+            if spectrum.polarity * each.charge >= 0
+            and abs(each.precursor_mz - spectrum.precursor_mz) <= _SAME_ION_DA
+        ]
+        if not references:
+            return None
+        from ms_entropy import calculate_entropy_similarity
+
+        ours = fragments_of(memo.peaks, spectrum.precursor_mz)
+        least_width = max(float(tolerance.at(spectrum.precursor_mz)), PEAK_DA)
+
+        def similarity_to(each: LibrarySpectrum) -> float:
+            width = max(least_width, LOW_RESOLUTION_DA) if each.low_resolution else least_width
+            theirs = fragments_of(each.peaks, each.precursor_mz)
+            return min(float(calculate_entropy_similarity(ours, theirs, width)), 1.0)
+
+        scored = ((similarity_to(each), each) for each in references)
+        similarity, best = max(scored, key=lambda pair: (pair[0], pair[1].name))
+        return Match(best.name, similarity, _spectrum_of(best))
+
+    def analogues(self, spectrum: Spectrum, polarity: int) -> Analogues:
+        """The compounds whose spectra are most alike, where a peak may shift with the precursor."""
+        memo = self._memo_of(spectrum)
+        if polarity not in memo.analogues:
+            memo.analogues[polarity] = self._analogues(memo, polarity)
+        return memo.analogues[polarity]
+
+    def _analogues(self, memo: _Memo, polarity: int) -> Analogues:
+        precursor_mz, starts = memo.spectrum.precursor_mz, self._columns["compound.start"][:-1]
+        peaks = indexed_peaks(memo.peaks, precursor_mz)
+        if memo.spectrum.low_resolution or not len(peaks) or not len(starts):
+            return []
+        best = np.maximum.reduceat(similarities(self._columns, polarity, peaks, precursor_mz), starts)
+        similar = np.flatnonzero(best > 0)
+        chosen = similar[np.argsort(-best[similar], kind="stable")[:_ANALOGUES]]
+        return [(structure_at(self._columns, each), min(float(best[each]), 1.0)) for each in chosen]
+
+    def _entries_of(self, structure: Structure, memo: _Memo) -> Iterable[LibrarySpectrum]:
+        if (isomers := memo.isomers.get(mass := structure.mass)) is None:
+            near = self._compounds(mass - _SAME_FORMULA_DA, mass + _SAME_FORMULA_DA)
+            known = ((number, structure_at(self._columns, number)) for number in near)
+            isomers = {key: number for number, each in known for key in (each.smiles, each.inchikey)}
+            memo.isomers[mass] = isomers
+        # The RDKit release that built the library may have spelled the same structure differently.
+        number = isomers.get(structure.smiles, isomers.get(structure.inchikey))
+        return () if number is None else entries_at(self._columns, number)
+
+    def _compounds(self, low_mass: float, high_mass: float) -> range:
+        masses = self._columns["compound.mass"][:]
+        return range(masses.searchsorted(low_mass), masses.searchsorted(high_mass, "right"))
+
+    def _memo_of(self, spectrum: Spectrum) -> _Memo:
+        if (memo := self._memo) is None or memo.spectrum is not spectrum:
+            memo = self._memo = _Memo(spectrum, cleaned_peaks(spectrum), {}, {})
+        return memo
+
+
+class BuiltLibrary(ReferenceLibrary):
+    """It stays on disk and pickles as its path, so that the workers share one copy in the system's cache."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._columns = path.absolute(), StoredLibrary(path).columns
+
+    def __reduce__(self) -> tuple[type["BuiltLibrary"], tuple[Path]]:
+        return BuiltLibrary, (self._path,)
+
+
+def _id_of(structure: Structure) -> str:
+    return f"library:{structure.inchikey[:_SKELETON_CHARACTERS]}"
+
+
+def _spectrum_of(entry: LibrarySpectrum) -> Spectrum:
+    size = abs(entry.charge)
+    return Spectrum(
+        Peaks(*entry.peaks.T),
+        entry.precursor_mz,
+        entry.charge // size,
+        charge=size,
+        low_resolution=entry.low_resolution,
+    )

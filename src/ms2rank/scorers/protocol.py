@@ -1,0 +1,113 @@
+"""The protocols that scorers follow, and that their featurisers share with training."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from ms2rank.base.types import Array, Bools, Floats, Ints
+from ms2rank.chem.adducts import Adduct
+from ms2rank.chem.structure import Structure
+from ms2rank.chem.tolerance import Tolerance
+from ms2rank.compounds.compound import Encoder
+from ms2rank.spectra.spectrum import Spectrum
+
+
+class Candidate(NamedTuple):
+    """All that a scorer learns of a compound. It has no id or name, so neither can enter a score."""
+
+    structure: Structure
+    adduct: Adduct
+    """The ion, counted from `structure.neutral_formula`."""
+    stored: Mapping[str, bytes] = {}
+    """The values that the database precomputed for this structure, by the tag of their encoder."""
+
+
+class Explained(NamedTuple):
+    peaks: int
+    intensity: float
+    """The share of the fragment peaks' total intensity."""
+
+    @staticmethod
+    def of(intensity: Floats, matched: Bools) -> "Explained":
+        return Explained(int(matched.sum()), float(intensity[matched].sum() / (intensity.sum() or 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    values: Floats
+    """The score of each candidate. Higher is better."""
+    explained: Sequence[Explained] | None = None
+    notes: Sequence[str] = ()
+    candidate_notes: Mapping[int, str] = field(default_factory=dict)
+    parts: Mapping[str, Floats] = field(default_factory=dict)
+    """Further rankings from the same work, which an evaluation reports beside the main one."""
+    confidence: float | None = None
+    """The probability that the best candidate is the right structure."""
+    in_full: Bools | None = None
+    """Which candidates were shortlisted, for a scorer that screens."""
+    confirmed: Bools | None = None
+    """Which candidates match a reference spectrum of their own well."""
+    fits: Mapping[str, Floats] = field(default_factory=dict)
+    """Measures of how well each candidate fits, whatever its rivals do. NaN beyond the shortlist."""
+
+
+class Screening(Protocol):
+    """One spectrum's scoring in two stages, in natural log odds. The search chooses the shortlist."""
+
+    @property
+    def places(self) -> int:
+        """How many candidates are worth the second stage."""
+
+    def add(self, candidates: Sequence[Candidate]) -> Floats:
+        """Their quick scores. They join those that were added before."""
+
+    def preview(self, candidates: Sequence[Candidate]) -> Floats:
+        """The quick scores of candidates that do not join."""
+
+    def finish(self, shortlist: Ints) -> Scores:
+        """The scores of all that were added: in full for the `shortlist`, and below those for the others."""
+
+    def confidence(self, totals: Floats) -> float:
+        """That the best by `totals`, which are the finished scores with any prior, is the right structure."""
+
+
+class Scorer(Protocol):
+    """A method of scoring candidates. It is sent to worker processes, so it must be possible to pickle it.
+
+    It may also have `gives_confidence`, a `library`, and `shown_parts`: those that get a column each.
+    If its scores are log odds, it has a method `screening` that starts a `Screening`.
+    """
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def encoders(self) -> Sequence[Encoder]:
+        """The encoders whose values it can take from a database instead of computing them."""
+
+    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
+        """Score each candidate against the spectrum. No score may depend on the order of the candidates."""
+
+
+Item = TypeVar("Item", contravariant=True)
+
+
+class Featuriser(Protocol[Item]):
+    def state(self) -> Any:
+        """What was fitted on training data, as JSON."""
+
+    def featurise(self, item: Item) -> tuple[Array, ...]:
+        """One item, in a compact form that training can keep in memory."""
+
+    def batch(self, items: Sequence[tuple[Array, ...]]) -> tuple[Array, ...]:
+        """Several compact items, as the network's inputs."""
+
+
+def dense_rows(items: Sequence[tuple[Array, ...]], size: int) -> Floats:
+    """Pairs of positions and values, as (items, size)."""
+    dense = np.zeros((len(items), size), np.float32)
+    for row, (positions, values) in zip(dense, items, strict=True):
+        row[positions] = values
+    return dense
