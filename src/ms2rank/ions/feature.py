@@ -16,6 +16,8 @@ class Feature(Query):
     as_read: Spectrum | None = None
     adduct_odds: Mapping[Adduct, float] = field(default_factory=dict)
     """What the study's other features add to the natural log odds of each adduct."""
+    isotope_odds: Mapping[float, float] = field(default_factory=dict)
+    """By how far the precursor may lie above its monoisotopic m/z: the log odds against no shift."""
     membership: Membership | None = None
 
     @staticmethod
