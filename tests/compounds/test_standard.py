@@ -1,7 +1,5 @@
-import importlib
 import pickle
 from itertools import islice
-from pathlib import Path
 
 import cloudpickle
 import pytest
@@ -21,6 +19,8 @@ from ms2rank.compounds.online import standard
 from ms2rank.compounds.opening import searchable
 from ms2rank.compounds.pending import put_off
 
+from . import published_layouts as layouts
+
 CAFFEINE, THEOBROMINE = "Cn1cnc2c1c(=O)n(C)c(=O)n2C", "Cn1cnc2c1c(=O)[nH]c(=O)n2C"
 MEMBERS = {
     "pubchemlite": {2519: CAFFEINE, 5429: THEOBROMINE, 1: "CC(=O)CC(C)=O", 2: "C[C@H](N)C(=O)O"},
@@ -31,15 +31,8 @@ MEMBERS = {
 }
 
 
-@pytest.fixture(scope="module")
-def layouts():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
-        return importlib.import_module("published_layouts")
-
-
 @pytest.fixture
-def publish(layouts, offline, build, tmp_path, monkeypatch):
+def publish(offline, build, tmp_path, monkeypatch):
     """Serves sources, beside a small embedded database. It returns each source's file."""
     embedded, _ = build([f"e,caffeine,{CAFFEINE}"], credits=["Embedded, CC0"])
     monkeypatch.setattr(standard, "EMBEDDED", embedded)

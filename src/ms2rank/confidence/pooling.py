@@ -14,7 +14,7 @@ from ms2rank.chem.adducts import DEPROTONATED, PROTONATED
 from ms2rank.ions.membership import Membership, Role
 from ms2rank.search.rows import POOLED_ROWS, Row, shared_ranks
 
-# `benchmarks/pooling.py` measures these three.
+# The benchmark `pooling` measures these three.
 OVERLAP = 1.0  # a second spectrum is worth only a better mean, and 0 would be a plain sum
 OTHER_ION_WEIGHT = 0.6  # the models know [M+H]+ and [M-H]- best
 MAX_LEAD_NATS = 8.0

@@ -16,7 +16,7 @@ from ms2rank.search.belief.belief import LISTED, MOST_LABELS, UNLISTED, Belief
 from ms2rank.search.rows import Entry, Origin
 
 NEIGHBOUR_WEIGHT = 1.0
-"""Of a sure and identical neighbour, beside the query's own peaks. `benchmarks/confidence.py` measures it."""
+"""Of a sure and identical neighbour, beside the query's own peaks. The benchmark `confidence` measures it."""
 
 _COSINE_POWER = 3
 _DECIDED_POWER = 4  # a member that is twice as sure has 16 times the say, so a bare spectrum dilutes nothing

@@ -1,0 +1,1 @@
+"""What is inferred from a study as a whole."""
