@@ -7,29 +7,27 @@ from typing import Any
 
 from benchmarks.harness.cache import cached, is_cached
 from ms2rank.chem.adducts import Adduct, parse_adduct
-from ms2rank.chem.tolerance import Tolerance
 from ms2rank.evaluation.benchmark import MAIN, Claim, Outcome, list_files
 from ms2rank.evaluation.measuring import measure
 from ms2rank.evaluation.metrics import Standing, top_percent
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.protocol import Candidate, Scorer, Scores
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.structures import Searcher
-from ms2rank.spectra.spectrum import Spectrum
 
 SIX_SETS = ("casmi2016", "casmi2017", "casmi2022", "embl-mcf", "gnps", "massbank")
 
 
-class Several:
+class Several(Scorer):
     """Scorers side by side, as the parts of one, so that each list is standardised once."""
 
     name = "several"
-    encoders = ()
 
     def __init__(self, scorers: Sequence[Scorer]) -> None:
         self.scorers = scorers
 
-    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
-        results = [scorer.score(spectrum, candidates, tolerance) for scorer in self.scorers]
+    def score(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Scores:
+        results = [scorer.score(analysis, candidates) for scorer in self.scorers]
         parts = {
             f"{number}/{part}": values
             for number, scores in enumerate(results)

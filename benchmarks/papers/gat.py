@@ -156,7 +156,7 @@ def standings_by_mass(data: Path, scorer: GatScorer) -> list[list[list[Standing]
         errors = np.abs([each.error_ppm(mz) for each in found])
         candidates, position = distinct(found)
         values = [
-            scorer.score(spectrum, candidates, SearchOptions().fragment_window(spectrum)).values[position]
+            scorer.score(SearchOptions().analysis(spectrum), candidates).values[position]
             for spectrum in (case.spectrum, case.swapped)
         ]
         queries.append(

@@ -54,7 +54,7 @@ def examples_of(cases: Sequence[Case], classifier: Classifier) -> list[Example]:
     examples = []
     for case in cases:
         profile, ions = cache(classifier.of_structure), weigh_ions(case.spectrum, (), {})
-        unaided = unaided_with(case.formula_odds, case.spectrum, ions, SearchOptions(), classifier)
+        unaided = unaided_with(case.formula_odds, SearchOptions().analysis(case.spectrum), ions, classifier)
         answer = profile(case.ion.structure)
         weight = NATURAL_WEIGHT ** (answer.classes[0] < 0.5)
         weight *= RARE_WEIGHT ** (case.native_kind is not AnswerKind.WELL_KNOWN)

@@ -5,20 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ms2rank.chem.tolerance import Tolerance
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fused.scorer import FusedScorer
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.scorers.protocol import Candidate, Scorer, Scores
 from ms2rank.scorers.registry import make_scorer
-from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.library import LibraryIon, split
 
 
-class _Silent:
+class _Silent(Scorer):
     name = "silent"
-    encoders = ()
 
-    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
+    def score(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Scores:
         return Scores(np.zeros(len(candidates)))
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ms2rank.chem.adducts import Adduct, default_adducts
 from ms2rank.compounds.compound import Compound
-from ms2rank.ions.feature import Feature
 from ms2rank.ions.ion_evidence import common_ions, ion_evidence
+from ms2rank.search.ions import weigh_ions
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.library import LibraryIon
@@ -66,7 +66,8 @@ def _as_measured(ion: LibraryIon, spectrum: Spectrum, random: np.random.Generato
 def hits_of(searcher: Searcher, asked: Asked) -> Iterator[Hit]:
     """With the adduct hidden."""
     spectrum = replace(asked.spectrum, adduct=None)
-    if (ranking := searcher.rank(Feature("", "", spectrum), (), [])) is None:
+    analysis, ions = searcher.options.analysis(spectrum), weigh_ions(spectrum, (), {})
+    if (ranking := searcher.rank(analysis, ions, (), [])) is None:
         return
     evidence = ion_evidence(spectrum, {each.adduct for each in ranking.found})
     in_full = ranking.scores.in_full

@@ -12,7 +12,6 @@ from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.knowledge import NOTHING_KNOWN
 from ms2rank.compounds.source import Source, merged
-from ms2rank.ions.feature import Feature
 from ms2rank.ions.ion_evidence import common_ions
 from ms2rank.scorers.protocol import Scorer
 from ms2rank.search.belief.chances import WELL_KNOWN_NATS, AnswerKind, Setting
@@ -57,7 +56,7 @@ class Case(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Changed:
+class _Changed(Source):
     """A database in which the answer is replaced or left out."""
 
     parts: Sequence[Source]
@@ -105,16 +104,16 @@ class Examiner:
             else AnswerKind.ABSENT
         )
 
-        ions = weigh_ions(spectrum, (), {})
+        analysis, ions = SearchOptions().analysis(spectrum), weigh_ions(spectrum, (), {})
         outcomes = []
         for source, kind, searcher, records in self._searches(ion, listed, native, random):
-            ranking = searcher.rank(Feature("", "", spectrum), records, [])
+            ranking = searcher.rank(analysis, ions, records, [])
             is_offered = bool(ranking) and any(c.structure.inchikey[:14] == key for c in ranking.candidates)
             setting = searcher.setting(ions)
             outcomes.append(
                 Outcome(source, kind, setting, ranking and Lineup.of(ranking, spectrum), is_offered)
             )
-        odds = formula_odds(spectrum, ions, SearchOptions())
+        odds = formula_odds(analysis, ions, SearchOptions())
         return Case(replace(ion, spectra=[]), spectrum, native, odds, outcomes)
 
     def _searches(

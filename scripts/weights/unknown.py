@@ -9,7 +9,7 @@ from ms2rank.compounds.source import Source
 
 
 @dataclass(frozen=True, eq=False)
-class Unknown:
+class Unknown(Source):
     """The pool lists the library's compounds, and a fit must not learn that being listed there is a sign."""
 
     source: Source

@@ -32,7 +32,7 @@ def python():
     from ms2rank.compounds.database import Database
     from ms2rank.compounds.report import BuildReport
     from ms2rank.evaluation.summary import Evaluation
-    from ms2rank.scorers.fragments import PeakExplanation
+    from ms2rank.fragments.explanation import PeakExplanation
     from ms2rank.spectra.spectrum import Peaks, Query, Spectrum
 
     for name in ms2rank.__all__:

@@ -8,6 +8,7 @@ from ms2rank.chem.adducts import PROTONATED
 from ms2rank.chem.formula import Formula
 from ms2rank.formulas.ranking import rank_formulas
 from ms2rank.formulas.statistics import read_statistics, shipped_statistics
+from ms2rank.formulas.trees.building import TreeBuilder
 from ms2rank.training.trees import fit_tree_statistics
 from ms2rank.training.trees.listwise import Choice, fit_network
 
@@ -37,7 +38,14 @@ def test_a_fit_is_reproducible_and_usable(tmp_path, spectrum_of):
     statistics = read_statistics(tmp_path / "first.json")
     assert set(statistics.losses) == {"C3H6", "CH3NO"}
     spectrum = spectrum_of("C17H22N2O3", "[M+H]+", ["C14H16N2O3", "C13H13NO2"])
-    assert str(rank_formulas(spectrum, [PROTONATED], statistics=statistics).hits[0].formula) == "C17H22N2O3"
+    assert (
+        str(
+            rank_formulas(spectrum, [PROTONATED], builder=TreeBuilder(spectrum, statistics=statistics))
+            .hits[0]
+            .formula
+        )
+        == "C17H22N2O3"
+    )
 
 
 def test_a_tiny_library_is_refused(tmp_path):

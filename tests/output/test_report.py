@@ -6,7 +6,6 @@ import ms2rank
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.output.report.depiction import depict
 from ms2rank.output.report.entries import details
-from ms2rank.output.report.prediction import simulator_behind
 from ms2rank.output.report.writing import write_report
 from ms2rank.scorers.fragments import FragmentScorer
 from ms2rank.scorers.registry import make_scorer
@@ -39,7 +38,7 @@ def test_a_long_list_is_cut_and_counted(caffeine):
 
 
 def test_the_best_candidates_get_their_predicted_spectra(caffeine):
-    query, simulator = Query("a", "1", caffeine), simulator_behind(make_scorer("fragmenter"))
+    query, simulator = Query("a", "1", caffeine), make_scorer("fragmenter").simulator
     smiles = ("Cn1cnc2c1c(=O)n(C)c(=O)n2C", "CCCCCCCCCCCCCC", "C")
     rows = [SEARCHER(query, [StructureRecord(text)])[0] for text in smiles]
     right, wrong, third = details(query, rows, SEARCHER.options, None, simulator)["candidates"]
@@ -48,7 +47,7 @@ def test_the_best_candidates_get_their_predicted_spectra(caffeine):
     assert len(peaks) <= 20 and max(height for _, height, _ in peaks) == 100
     assert max(right["predicted"]["mz"]) < caffeine.precursor_mz - 0.5
     assert not any(wrong["predicted"]["found"]) and "predicted" not in third
-    assert simulator_behind(SEARCHER.scorer) is None
+    assert SEARCHER.scorer.simulator is None
 
 
 def test_evidence_that_fails_costs_only_itself(caffeine):

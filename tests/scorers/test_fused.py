@@ -7,9 +7,9 @@ import pytest
 import ms2rank
 from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.isotopes import isotope_patterns
+from ms2rank.scorers.analysis import plain_adduct
 from ms2rank.scorers.fused.confidence import WITHOUT_FRAGMENTS
 from ms2rank.scorers.fused.scorer import SHORTLIST
-from ms2rank.scorers.subformulas import plain_adduct
 from ms2rank.spectra.spectrum import Peaks
 
 CAFFEINE = "Cn1c(=O)c2c(ncn2C)n(C)c1=O"

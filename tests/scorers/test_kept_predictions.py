@@ -6,7 +6,7 @@ import pytest
 from ms2rank.base.errors import InputError
 from ms2rank.chem.adducts import PROTONATED, parse_adduct
 from ms2rank.chem.structure import standardise
-from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fragmenter.cache import LIMIT_VARIABLE, KeptPredictions
 from ms2rank.scorers.fragmenter.simulation import TwoPassSimulator
 from ms2rank.scorers.model_folder import SHIPPED_MODELS, ModelFolder
@@ -39,7 +39,7 @@ def predicted(monkeypatch):
 
 
 def search():
-    return make_scorer("fused").score(SPECTRUM, CANDIDATES, FRAGMENT_TOLERANCE).values.tolist()
+    return make_scorer("fused").score(Analysis(SPECTRUM), CANDIDATES).values.tolist()
 
 
 def test_a_later_search_predicts_nothing_and_scores_exactly_the_same(predicted):

@@ -11,9 +11,9 @@ from ms2rank.base.types import PathLike
 from ms2rank.chem.structure import StructureError
 from ms2rank.compounds.formats.record import StructureRecord, to_compound
 from ms2rank.compounds.opening import Databases
+from ms2rank.fragments.explanation import PeakExplanation
 from ms2rank.output.table import Table, table_of
 from ms2rank.run.pipeline import run
-from ms2rank.scorers.fragments import FragmentScorer, PeakExplanation
 from ms2rank.scorers.protocol import Candidate
 from ms2rank.search.ions import weigh_ions
 from ms2rank.search.lookup import with_fitting_adduct
@@ -209,4 +209,4 @@ def explain(
     adducts, mz = list(weigh_ions(measured, options.adducts, {}).odds), measured.precursor_mz
     [found] = with_fitting_adduct([compound], mz, float(options.precursor_window(measured).at(mz)), adducts)
     candidate = Candidate(compound.structure, found.adduct)
-    return FragmentScorer().explain(measured, candidate, options.fragment_window(measured))
+    return options.analysis(measured).explain(candidate)

@@ -11,11 +11,10 @@ from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
 from ms2rank.classes.keys import Bag, of_counts, surroundings, with_formula
 from ms2rank.classes.taxonomy import Taxonomy
-from ms2rank.scorers.fingerprint.spectrum_keys import spectrum_keys
+from ms2rank.scorers.analysis import Annotation
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
 from ms2rank.scorers.fingerprint.table import EmbeddingTable, known_rows
 from ms2rank.scorers.model_folder import SHIPPED_MODELS, ModelFolder
-from ms2rank.scorers.subformulas import Annotation
 
 LABELS, OF_STRUCTURES, OF_SPECTRA = "labels.json", "structures.safetensors", "spectra.safetensors"
 
@@ -76,7 +75,7 @@ class Classifier:
 
     def of_spectrum(self, annotation: Annotation) -> Floats:
         """The probability of each label, if the annotation's formula is right."""
-        return softmax(self._spectra(with_formula(spectrum_keys(annotation), annotation.tree.formula)))
+        return softmax(self._spectra(with_formula(annotation.keys, annotation.tree.formula)))
 
     def agreements(self, classes: Floats, profiles: Sequence[StructureProfile]) -> Floats:
         """For each profile, the probability that it has the same superclass as a draw from `classes`."""

@@ -20,6 +20,7 @@ from ms2rank.compounds.compound import Compound, Encoder
 from ms2rank.compounds.finishing import Finisher
 from ms2rank.compounds.manifest import SUFFIX, DatabaseManifest, damaged, looks_like_database, stored_column
 from ms2rank.compounds.row import SCHEMA, VERSION_1_SCHEMA, Row
+from ms2rank.compounds.source import Source
 
 EMBEDDED = DATA / f"default{SUFFIX}"
 
@@ -48,7 +49,7 @@ class _Group(NamedTuple):
     bytes: int
 
 
-class Database:
+class Database(Source):
     """Compounds by mass. Threads may share one; it pickles as its path."""
 
     def __init__(self, path: Path, file: pq.ParquetFile, manifest: DatabaseManifest) -> None:
@@ -84,6 +85,10 @@ class Database:
         if fields[: len(expected)] != expected or sizes != (manifest.count, len(manifest.group_masses)):
             raise damaged(path, "its table is not the one that its manifest describes")
         return Database(path, file, manifest)
+
+    @property
+    def headers(self) -> Sequence[str]:
+        return self.manifest.columns
 
     def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
         """The compounds within two masses, both included, with the stored values of those `tags` it has."""

@@ -12,6 +12,11 @@ from ms2rank.compounds.knowledge import pooled
 class Source(Protocol):
     """Compounds by mass. It is sent to worker processes, so it must pickle."""
 
+    @property
+    def headers(self) -> Sequence[str]:
+        """The columns of numbers that its tables had."""
+        return ()
+
     def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
         """The compounds within two masses, both included, with the stored values of those `tags` it has."""
 
@@ -24,12 +29,16 @@ class Service(Protocol):
 
 
 @dataclass(frozen=True)
-class Combined:
+class Combined(Source):
     """Several sources as one. A structure that is in two of them is one compound, with the ids of both."""
 
     parts: Sequence[Source]
     service: Service | None = None
     """It adds compounds only through `asking_for`."""
+
+    @property
+    def headers(self) -> Sequence[str]:
+        return [header for part in self.parts for header in part.headers]
 
     def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
         return merged(part.between(low_mass, high_mass, tags) for part in self.parts)
@@ -48,7 +57,7 @@ class Combined:
 
 
 @dataclass(frozen=True)
-class _Held:
+class _Held(Source):
     compounds: Sequence[Compound]
 
     def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
@@ -59,13 +68,6 @@ def with_part(source: Source, part: Source) -> Combined:
     """`source` and one more, whose ids and names come second."""
     combined = source if isinstance(source, Combined) else Combined([source])
     return replace(combined, parts=[*combined.parts, part])
-
-
-def headers_in(source: Source) -> list[str]:
-    """The columns of numbers that the source's tables had."""
-    if isinstance(source, Combined):
-        return [header for part in source.parts for header in headers_in(part)]
-    return list(manifest.columns) if (manifest := getattr(source, "manifest", None)) else []
 
 
 def merged(lists: Iterable[Iterable[Compound]]) -> list[Compound]:

@@ -12,11 +12,11 @@ from ms2rank.confidence.coverage import default_shares
 from ms2rank.confidence.structures import best_confidence
 from ms2rank.evaluation.benchmark import MAIN, QUERIES, Case, Claim, Outcome, cases_of
 from ms2rank.evaluation.metrics import Standing
-from ms2rank.ions.feature import Feature
 from ms2rank.run.method import Job, Work
 from ms2rank.run.options import RunOptions, WorkOptions
 from ms2rank.run.pipeline import run
 from ms2rank.run.record import Input
+from ms2rank.search.ions import weigh_ions
 from ms2rank.search.rows import Row, empty_row
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Query, Spectrum
@@ -39,7 +39,13 @@ def outcome_of(searcher: Searcher, case: Case) -> Outcome:
     def ask(
         spectrum: Spectrum | None, listed: Sequence[StructureRecord], claims: bool
     ) -> tuple[dict[str, Standing], Claim | None]:
-        if (ranking := searcher.rank(feature := Feature("", "", spectrum), listed, [])) is None:
+        if spectrum is None:
+            return {}, None
+        analysis, ions = (
+            searcher.options.analysis(spectrum),
+            weigh_ions(spectrum, searcher.options.adducts, {}),
+        )
+        if (ranking := searcher.rank(analysis, ions, listed, [])) is None:
             return {}, None
         true = next((i for i, each in enumerate(ranking.found) if each.compound.id == case.answer), None)
         parts = {part: values[ranking.position] for part, values in ranking.scores.parts.items()}
@@ -50,7 +56,7 @@ def outcome_of(searcher: Searcher, case: Case) -> Outcome:
             return standings, None
         if searcher.gives_log_odds:  # Half of the lists lose their answer, which is the default coverage.
             confidence = best_confidence(
-                searcher.belief(feature, ranking), default_shares(has_well_known=False)
+                searcher.belief(analysis, ions, ranking), default_shares(has_well_known=False)
             )
         return standings, Claim(confidence, standings[MAIN].within(1))
 

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.isotopes import isotope_patterns
 from ms2rank.chem.tolerance import Tolerance
-from ms2rank.spectra.spectrum import Peaks
+from ms2rank.spectra.spectrum import Peaks, Spectrum
 
 _MAX_PEAKS = 5  # The pattern has the monoisotopic peak and up to four heavier ones.
 _SPACING = (0.9970, 1.0063)  # One more neutron adds between these masses, in Da: those for 15N and for 2H.
@@ -58,7 +57,20 @@ def _heavy_tailed(deviations: Floats) -> Floats:
     return -2.5 * np.log1p(deviations**2 / 4)
 
 
-@lru_cache(maxsize=8)  # Each formula of a query asks for the same one.
+class PrecursorIsotopes:
+    """One spectrum's pattern. Which MS1 peaks belong to it depends on the charge that is assumed."""
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        self.spectrum = spectrum
+        self._patterns: dict[tuple[int, Tolerance], MeasuredPattern | None] = {}
+
+    def pattern(self, charge: int, tolerance: Tolerance) -> MeasuredPattern | None:
+        ms1, mz = self.spectrum.ms1, self.spectrum.precursor_mz
+        if ms1 is not None and (charge, tolerance) not in self._patterns:
+            self._patterns[charge, tolerance] = measured_pattern(ms1, mz, charge, tolerance)
+        return self._patterns.get((charge, tolerance))
+
+
 def measured_pattern(
     ms1: Peaks, precursor_mz: float, charge: int, tolerance: Tolerance
 ) -> MeasuredPattern | None:

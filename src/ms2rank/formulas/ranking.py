@@ -7,12 +7,12 @@ import numpy as np
 
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
-from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, PRECURSOR_TOLERANCE, Tolerance
+from ms2rank.chem.tolerance import PRECURSOR_TOLERANCE, Tolerance
 from ms2rank.formulas.elements import DEFAULT_ELEMENTS, Elements, parse_elements
 from ms2rank.formulas.features import ranking_features
+from ms2rank.formulas.isotope_pattern import PrecursorIsotopes
 from ms2rank.formulas.shortlist import MAX_TREES, shortlist
-from ms2rank.formulas.statistics import TreeStatistics
-from ms2rank.formulas.trees.building import TreeBuilder, shared_builder
+from ms2rank.formulas.trees.building import TreeBuilder
 from ms2rank.formulas.trees.tree import Tree
 from ms2rank.spectra.spectrum import Spectrum
 
@@ -45,28 +45,25 @@ def rank_formulas(
     adducts: Sequence[Adduct],
     *,
     precursor_tolerance: Tolerance = PRECURSOR_TOLERANCE,
-    fragment_tolerance: Tolerance = FRAGMENT_TOLERANCE,
     elements: Elements = DEFAULT_ELEMENTS,
     top: int = 10,
-    statistics: TreeStatistics | None = None,
+    builder: TreeBuilder | None = None,
+    isotopes: PrecursorIsotopes | None = None,
     adduct_odds: Mapping[Adduct, float] | None = None,
     hopeful_only: bool = False,
 ) -> FormulaRanking:
     """The `top` best formulas as any of `adducts`; with `top=0`, all that got a tree.
 
     `hopeful_only` saves the time of formulas that cannot come first, and so shortens the list.
+    A caller that has the spectrum's `builder` and `isotopes` shares their work by giving them.
     """
     light = [adduct for adduct in adducts if spectrum.precursor_mz * abs(adduct.charge) <= MAX_ION_MASS]
     too_heavy = f"work limit: ions above {MAX_ION_MASS:,.0f} Da are not searched for formulas"
     if adducts and not light:
         return FormulaRanking((), (too_heavy,))
     tolerance = Tolerance(precursor_tolerance.ppm, max(precursor_tolerance.da, spectrum.precursor_rounding))
-    builder = (
-        TreeBuilder(spectrum, fragment_tolerance, statistics)
-        if statistics
-        else shared_builder(spectrum, fragment_tolerance)
-    )
-    candidates, notes = shortlist(spectrum, builder, light, tolerance, elements, hopeful_only)
+    builder, isotopes = builder or TreeBuilder(spectrum), isotopes or PrecursorIsotopes(spectrum)
+    candidates, notes = shortlist(isotopes, builder, light, tolerance, elements, hopeful_only)
     if len(light) < len(adducts):
         notes.append(too_heavy)
     if not candidates:

@@ -14,11 +14,10 @@ from ms2rank.formulas.alphabet import alphabet_of
 from ms2rank.formulas.candidates import formulas_of_mass
 from ms2rank.formulas.elements import Elements
 from ms2rank.formulas.ionisation import ionisation_of
-from ms2rank.formulas.isotope_pattern import measured_pattern
+from ms2rank.formulas.isotope_pattern import PrecursorIsotopes
 from ms2rank.formulas.prior import prior_features
 from ms2rank.formulas.screen import explained_peaks
 from ms2rank.formulas.trees.building import TreeBuilder
-from ms2rank.spectra.spectrum import Spectrum
 
 # Each stage costs more for a formula than the one before, so each takes fewer formulas.
 MAX_PATTERNS = 1500  # This many get their isotope pattern compared.
@@ -50,7 +49,7 @@ class FormulaCandidate:
 
 
 def shortlist(
-    spectrum: Spectrum,
+    isotopes: PrecursorIsotopes,
     builder: TreeBuilder,
     adducts: Sequence[Adduct],
     tolerance: Tolerance,
@@ -61,7 +60,7 @@ def shortlist(
     reach = _HOPEFUL if hopeful_only else _ALL
     candidates, notes = [], []
     for adduct in dict.fromkeys(adducts):
-        found, adduct_notes = _of_adduct(spectrum, builder, adduct, tolerance, elements, reach)
+        found, adduct_notes = _of_adduct(isotopes, builder, adduct, tolerance, elements, reach)
         candidates += found
         notes += adduct_notes
     candidates.sort(key=lambda candidate: -candidate.cheap_score)
@@ -70,13 +69,14 @@ def shortlist(
 
 
 def _of_adduct(
-    spectrum: Spectrum,
+    isotopes: PrecursorIsotopes,
     builder: TreeBuilder,
     adduct: Adduct,
     tolerance: Tolerance,
     elements: Elements,
     reach: _Reach,
 ) -> tuple[list[FormulaCandidate], list[str]]:
+    spectrum = isotopes.spectrum
     mass = adduct.neutral_mass(spectrum.precursor_mz)
     window = float(tolerance.at(spectrum.precursor_mz)) * abs(adduct.charge) / adduct.molecules
     is_own_ion = not adduct.change and adduct.molecules == 1  # [M]+ is a radical or a permanent cation.
@@ -96,7 +96,7 @@ def _of_adduct(
     isotope_score = np.zeros(len(counts))
     kept = _best(score, MAX_PATTERNS)
     if spectrum.ms1 is not None:
-        pattern = measured_pattern(spectrum.ms1, spectrum.precursor_mz, abs(adduct.charge), tolerance)
+        pattern = isotopes.pattern(abs(adduct.charge), tolerance)
         if pattern is None:
             notes.append("the MS1 peaks show no isotope pattern of the precursor")
         else:

@@ -14,7 +14,7 @@ from ms2rank.chem.formula import HYDROGEN, Formula
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.ions.mass_errors import FLAT_BELOW_MZ, bell
 from ms2rank.ions.plausible_masses import plausible_matches
-from ms2rank.scorers.subformulas import plain_adduct
+from ms2rank.scorers.analysis import plain_adduct
 from ms2rank.spectra.cleaning import clean
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Spectrum
 
@@ -71,7 +71,7 @@ def fitted_weights() -> Mapping[str, Mapping[str, Mapping[str, float]]]:
 
 def ion_evidence(spectrum: Spectrum, adducts: Iterable[Adduct]) -> dict[Adduct, float]:
     """The natural log of how much likelier the spectrum is as each adduct than as [M+H]+ or [M-H]-."""
-    clues, weights = _clues_of(spectrum), fitted_weights()["spectrum"]
+    clues, weights = Clues(spectrum), fitted_weights()["spectrum"]
     return {
         adduct: sum(weights[kind][name] * value for name, value in clues.of(adduct).items())
         if (kind := kind_of(adduct)) in weights
@@ -138,6 +138,3 @@ class Clues:
             )
 
         return lead(matches.has_metal), lead(matches.has_nitrogen)
-
-
-_clues_of = lru_cache(maxsize=2)(Clues)  # The candidates and the formulas of a query both ask for its ions.

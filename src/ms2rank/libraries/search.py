@@ -13,7 +13,7 @@ from ms2rank.base.types import Floats
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.compounds.compound import Compound
-from ms2rank.compounds.source import merged
+from ms2rank.compounds.source import Source, merged
 from ms2rank.libraries.analogues import PEAK_DA, indexed_peaks, similarities
 from ms2rank.libraries.file import StoredLibrary, is_built
 from ms2rank.libraries.packing import Columns, Packer, entries_at, structure_at
@@ -49,7 +49,7 @@ class _Memo(NamedTuple):
     """The compounds of a mass, by SMILES and by InChIKey."""
 
 
-class ReferenceLibrary:
+class ReferenceLibrary(Source):
     """Reference spectra in memory. It is also a `Source`, which offers its compounds as candidates."""
 
     _memo: _Memo | None = None

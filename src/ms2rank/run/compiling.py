@@ -16,6 +16,7 @@ from ms2rank.formulas.ranking import rank_formulas
 from ms2rank.network.pairs import Effort, mutual_pairs
 from ms2rank.network.top_peaks import sketches_of
 from ms2rank.parallel.mapping import ordered_map, usable_cpus
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
 from ms2rank.scorers.fingerprint.table import EmbeddingTable, known_rows
 from ms2rank.scorers.fragmenter.graphs import make_graphs
@@ -71,7 +72,7 @@ def _formulas() -> None:
 
 
 def _explained_peaks() -> None:
-    FragmentScorer().score(_SPECTRUM, [Candidate(standardise(_SMILES), PROTONATED)], FRAGMENT_TOLERANCE)
+    FragmentScorer().score(Analysis(_SPECTRUM), [Candidate(standardise(_SMILES), PROTONATED)])
 
 
 def _fingerprint() -> None:

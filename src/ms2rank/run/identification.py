@@ -14,7 +14,7 @@ from ms2rank.compounds.formats.reading import read_candidate_lists
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.knowledge import header_key
 from ms2rank.compounds.opening import Databases, searchable
-from ms2rank.compounds.source import headers_in, with_part
+from ms2rank.compounds.source import with_part
 from ms2rank.compounds.suspects import open_suspects
 from ms2rank.run.method import Job, Work
 from ms2rank.run.record import Input, described_databases, described_files, described_library, described_model
@@ -88,7 +88,7 @@ class Identification:
                 database = stack.enter_context(
                     searchable(self.candidates.db, work.scorer.encoders, self.jobs)
                 )
-                self._check_column(headers_in(database))
+                self._check_column(database.headers)
                 work = replace(work, database=with_part(database, suspects) if suspects else database)
                 yield work, ((query, ()) for query in study)
             elif isinstance(lists, str | os.PathLike):

@@ -8,27 +8,28 @@ import numpy as np
 from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
-from ms2rank.chem.tolerance import Tolerance
 from ms2rank.libraries.search import ReferenceLibrary
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
 from ms2rank.scorers.fingerprint.table import known_rows
-from ms2rank.scorers.protocol import Candidate, Scores
+from ms2rank.scorers.protocol import Candidate, Scorer, Scores
 from ms2rank.spectra.spectrum import Spectrum
 
 GOOD_MATCH = 0.75
 """The entropy similarity at which Li et al. found under 10% false hits."""
 
 
-class LibraryScorer:
+class LibraryScorer(Scorer):
     """The similarity to the candidate's own reference. An analogue counts for less than a good match."""
 
     name = "library"
-    encoders = ()
+    library: ReferenceLibrary
 
     def __init__(self, library: ReferenceLibrary) -> None:
         self.library = library
 
-    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
+    def score(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Scores:
+        spectrum, tolerance = analysis.spectrum, analysis.tolerance
         matches = [self.library.best_match(spectrum, c.structure, tolerance) for c in candidates]
         identity = np.array([match.similarity if match else 0.0 for match in matches])
         analogue = self.analogue_scores(spectrum, candidates)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ms2rank.chem.graph import molecular_graph
-from ms2rank.chem.tolerance import Tolerance
 from ms2rank.fragments.matching import match_fragments
 from ms2rank.fragments.targets import Targets, make_targets
-from ms2rank.scorers.protocol import Candidate, Explained, Scores
+from ms2rank.scorers.analysis import Analysis
+from ms2rank.scorers.protocol import Candidate, Explained, Scorer, Scores
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Spectrum
 
 # These are the values of the original program, which a test compares this scorer with.
@@ -19,11 +19,11 @@ TOLERANCE_DA = 0.01
 AFTER_MATCH, AFTER_NO_MATCH = 0.5, 0.1
 
 
-class MidasScorer:
+class MidasScorer(Scorer):
     name = "midas"
-    encoders = ()
 
-    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
+    def score(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Scores:
+        spectrum = analysis.spectrum
         targets = {sign: _targets(spectrum, sign) for sign in {c.adduct.polarity for c in candidates}}
         values, explained, limited = [], [], {}
         for index, candidate in enumerate(candidates):

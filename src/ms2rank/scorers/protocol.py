@@ -1,17 +1,22 @@
-"""The protocols that scorers follow, and that their featurisers share with training."""
+"""What a scorer is given, what it returns and what it declares; and the protocol of featurisers."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from ms2rank.base.types import Array, Bools, Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
-from ms2rank.chem.tolerance import Tolerance
 from ms2rank.compounds.compound import Encoder
-from ms2rank.spectra.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from ms2rank.formulas.trees.tree import Tree
+    from ms2rank.libraries.search import ReferenceLibrary
+    from ms2rank.scorers.analysis import Analysis
+    from ms2rank.scorers.fragmenter.simulation import Simulator
 
 
 class Candidate(NamedTuple):
@@ -73,22 +78,36 @@ class Screening(Protocol):
         """That the best by `totals`, which are the finished scores with any prior, is the right structure."""
 
 
-class Scorer(Protocol):
-    """A method of scoring candidates. It is sent to worker processes, so it must be possible to pickle it.
+class Scorer(ABC):
+    """A method of scoring candidates. It is sent to worker processes, so it must be possible to pickle it."""
 
-    It may also have `gives_confidence`, a `library`, and `shown_parts`: those that get a column each.
-    If its scores are log odds, it has a method `screening` that starts a `Screening`.
-    """
+    name: str
+    encoders: Sequence[Encoder] = ()
+    """The encoders whose values it can take from a database instead of computing them."""
+    gives_confidence = False
+    library: "ReferenceLibrary | None" = None
+    """The user's reference spectra, if they enter the score."""
+    shown_parts: Sequence[str] = ()
+    """The `Scores.parts` that get a column each."""
+    simulator: "Simulator | None" = None
+    """The forward model, if its predictions enter the score. They are left in `Analysis.simulated`."""
 
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def encoders(self) -> Sequence[Encoder]:
-        """The encoders whose values it can take from a database instead of computing them."""
-
-    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
+    @abstractmethod
+    def score(self, analysis: "Analysis", candidates: Sequence[Candidate]) -> Scores:
         """Score each candidate against the spectrum. No score may depend on the order of the candidates."""
+
+    def tree(self, analysis: "Analysis", candidate: Candidate) -> "Tree":
+        """The fragmentation tree that stands behind the candidate's score."""
+        return analysis.tree(candidate.structure.neutral_formula, candidate.adduct)
+
+
+class ScreeningScorer(Scorer):
+    """It scores in two stages and in natural log odds, so an ion's odds and a prior can be added."""
+
+    gives_confidence = True
+
+    @abstractmethod
+    def screening(self, analysis: "Analysis", ion_odds: Mapping[Adduct, float]) -> Screening: ...
 
 
 Item = TypeVar("Item", contravariant=True)

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from ms2rank.chem.adducts import Adduct
-from ms2rank.chem.tolerance import Tolerance
 from ms2rank.compounds.source import Source
 from ms2rank.ions.ion_evidence import common_ions
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fragments import FragmentScorer
 from ms2rank.scorers.protocol import Candidate
 from ms2rank.search.lookup import Found, by_mass
@@ -22,10 +22,9 @@ _MOST_TRIED = 60
 _LEAST_PEAKS, _LEAST_INTENSITY = 3, 0.7
 
 
-def advice(
-    spectrum: Spectrum, database: Source, tried: Sequence[Adduct], width: float, tolerance: Tolerance
-) -> str:
-    """`width` is the precursor's tolerance in Da, and `tolerance` that of the fragments."""
+def advice(analysis: Analysis, database: Source, tried: Sequence[Adduct], width: float) -> str:
+    """`width` is the precursor's tolerance in Da."""
+    spectrum = analysis.spectrum
     mz, others = spectrum.precursor_mz, [ion for ion in common_ions() if ion not in tried]
     near = by_mass(database, mz, max(_WIDER_PPM * 1e-6 * mz, width), tried, ())
     near = [
@@ -35,7 +34,7 @@ def advice(
     if not (near := near[:_MOST_TRIED]):
         return LARGER_DATABASE
     scores = FragmentScorer().score(
-        spectrum, [Candidate(each.compound.structure, each.adduct) for each in near], tolerance
+        analysis, [Candidate(each.compound.structure, each.adduct) for each in near]
     )
     best = int(scores.values.argmax())
     peaks, intensity = (scores.explained or ())[best]

@@ -9,6 +9,7 @@ from ms2rank.chem.formula import Formula
 from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.source import Combined, Source
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.search.advice import advice
 from ms2rank.search.ions import Ions
 from ms2rank.search.lookup import (
@@ -44,16 +45,17 @@ class Finder:
     """Of the stored values that the scorer can use."""
 
     def find(
-        self, spectrum: Spectrum, ions: Ions, listed: Sequence[StructureRecord], notes: list[str]
+        self, analysis: Analysis, ions: Ions, listed: Sequence[StructureRecord], notes: list[str]
     ) -> list[Found]:
         """The candidates. What was assumed or left out is added to `notes`."""
+        spectrum = analysis.spectrum
         mz, tags, width = spectrum.precursor_mz, self.tags, self._width(spectrum)
         if spectrum.low_resolution and self.database is not None:
             notes.append(f"precursor matched within {width:.2g} Da")
-        formulas = self._formulas(spectrum, ions, notes)
+        formulas = self._formulas(analysis, ions, notes)
         database = self.database
         if isinstance(database, Combined) and database.service is not None:
-            asked = self._best_formulas(spectrum, ions, notes) if formulas is None else formulas
+            asked = self._best_formulas(analysis, ions, notes) if formulas is None else formulas
             database = database.asking_for(dict.fromkeys(asked), notes)
         if database is not None and formulas is None:
             return by_mass(database, mz, width, list(ions.odds), tags)
@@ -74,33 +76,32 @@ class Finder:
             notes.append("the formula does not fit the precursor")
         return found
 
-    def why_none(self, spectrum: Spectrum, ions: Ions, with_advice: bool) -> list[str]:
+    def why_none(self, analysis: Analysis, ions: Ions, with_advice: bool) -> list[str]:
         """What a search by mass tried in vain, and what is likeliest to help."""
         if self.database is None or self.formula is not None:
             return []
+        spectrum = analysis.spectrum
         width, tried = self._width(spectrum), list(ions.odds)
         ppm = width / spectrum.precursor_mz * 1e6
         notes = [f"no structure within {ppm:.3g} ppm as {', '.join(map(str, tried))}"]
         if with_advice:
-            notes.append(
-                advice(spectrum, self.database, tried, width, self.options.fragment_window(spectrum))
-            )
+            notes.append(advice(analysis, self.database, tried, width))
         return notes
 
     def _width(self, spectrum: Spectrum) -> float:
         return float(self.options.precursor_window(spectrum).at(spectrum.precursor_mz))
 
-    def _formulas(self, spectrum: Spectrum, ions: Ions, notes: list[str]) -> list[Formula] | None:
+    def _formulas(self, analysis: Analysis, ions: Ions, notes: list[str]) -> list[Formula] | None:
         if self.formula is None:
             return None
         if isinstance(self.formula, Formula):
             return [self.formula]
-        return self._best_formulas(spectrum, ions, notes)
+        return self._best_formulas(analysis, ions, notes)
 
-    def _best_formulas(self, spectrum: Spectrum, ions: Ions, notes: list[str]) -> list[Formula]:
+    def _best_formulas(self, analysis: Analysis, ions: Ions, notes: list[str]) -> list[Formula]:
         from ms2rank.search.formulas import FormulaSearcher
 
-        ranking = FormulaSearcher(self.options).rank(spectrum, ions, AUTO_FORMULAS)
+        ranking = FormulaSearcher(self.options).rank(analysis, ions, AUTO_FORMULAS)
         formulas = list(dict.fromkeys(hit.formula for hit in ranking.hits))
         notes += ranking.notes
         notes.append(

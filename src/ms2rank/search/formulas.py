@@ -10,12 +10,14 @@ from typing import ClassVar
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.formulas.ranking import DEFAULT_ELEMENTS, Elements, FormulaRanking, rank_formulas
 from ms2rank.formulas.statistics import TreeStatistics
+from ms2rank.formulas.trees.building import TreeBuilder
 from ms2rank.formulas.trees.sirius import write_tree
 from ms2rank.ions.feature import Feature
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.search.ions import Ions, weigh_ions
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.rows import Row, empty_row, shared_ranks
-from ms2rank.spectra.spectrum import Query, Spectrum
+from ms2rank.spectra.spectrum import Query
 
 _LIKELY_ION_NATS = 2.5  # some formula fits nearly any ion, so with no database only the likely ones are tried
 
@@ -46,16 +48,17 @@ class FormulaSearcher:
         "stated_precursor_mz": float,
     }
 
-    def rank(self, spectrum: Spectrum, ions: Ions, top: int, hopeful_only: bool = False) -> FormulaRanking:
+    def rank(self, analysis: Analysis, ions: Ions, top: int, hopeful_only: bool = False) -> FormulaRanking:
         adducts = ions.likely(_LIKELY_ION_NATS) if not self.options.adducts else list(ions.odds)
+        spectrum, own = analysis.spectrum, self.statistics
         return rank_formulas(
             spectrum,
             adducts,
             precursor_tolerance=self.options.precursor_window(spectrum),
-            fragment_tolerance=self.options.fragment_window(spectrum),
             elements=self.elements,
             top=top,
-            statistics=self.statistics,
+            builder=TreeBuilder(spectrum, analysis.tolerance, own) if own else analysis.builder,
+            isotopes=analysis.isotopes,
             adduct_odds=ions.odds,
             hopeful_only=hopeful_only,
         )
@@ -64,7 +67,7 @@ class FormulaSearcher:
         if query.spectrum is None:
             return [empty_row(self.columns, query, "skipped", query.notes)]
         ions = weigh_ions(query.spectrum, self.options.adducts, Feature.of(query).adduct_odds)
-        ranking = self.rank(query.spectrum, ions, self.options.top)
+        ranking = self.rank(self.options.analysis(query.spectrum), ions, self.options.top)
         notes = [*query.notes, *self.options.widening_notes(query.spectrum), *ions.notes, *ranking.notes]
         if not ranking.hits:
             return [empty_row(self.columns, query, "no_candidates", notes)]

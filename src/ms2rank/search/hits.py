@@ -4,10 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ms2rank.chem.tolerance import Tolerance
 from ms2rank.compounds.compound import TRANSFORMED
-from ms2rank.scorers.fragments import FragmentScorer
-from ms2rank.scorers.protocol import Explained, Scorer
+from ms2rank.scorers.analysis import Analysis
+from ms2rank.scorers.protocol import Explained, Scorer, ScreeningScorer
 from ms2rank.search.lookup import Found
 from ms2rank.search.prior import Prior
 from ms2rank.search.ranking import Ranking
@@ -44,18 +43,17 @@ _SAME_FIT_NATS = 1.5  # sites whose scores are this close are not told apart by 
 
 
 def columns_of(scorer: Scorer) -> dict[str, type]:
-    parts = (scorer.name, *_shown_parts(scorer))
-    if hasattr(scorer, "screening"):  # Programs may read `gan_score`, so it stays for a model without it.
+    parts = (scorer.name, *scorer.shown_parts)
+    if isinstance(scorer, ScreeningScorer):  # Programs may read `gan_score`, so it stays without a gan.
         parts = (*parts[:3], "gan", *parts[3:], "ion")
-    matched = {"library_match": str} if getattr(scorer, "library", None) else {}
+    matched = {"library_match": str} if scorer.library else {}
     return _COLUMNS | {f"{name}_score": float for name in parts} | matched
 
 
 @dataclass(frozen=True)
 class HitRows:
     scorer: Scorer
-    spectrum: Spectrum
-    tolerance: Tolerance
+    analysis: Analysis
     ranking: Ranking
     prior: Prior
 
@@ -75,7 +73,7 @@ class HitRows:
         rows = []
         for index, rank in zip(order, ranks, strict=False):
             own = position[index]
-            row = blank | _described(ranking.found[index], self.spectrum) | self._of_scorer(own)
+            row = blank | _described(ranking.found[index], self.analysis.spectrum) | self._of_scorer(own)
             row |= {
                 "message": message(filter(None, [*notes, ranking.scores.candidate_notes.get(own)])),
                 "rank": rank,
@@ -120,22 +118,17 @@ class HitRows:
         """Unless the scorer knows it already, it is worked out only for the hits that are shown."""
         if (known := self.ranking.scores.explained) is not None:
             return dict(enumerate(known))
-        scores = FragmentScorer().score(
-            self.spectrum, [self.ranking.candidates[at] for at in shown], self.tolerance
-        )
-        return dict(zip(shown, scores.explained or (), strict=True))
+        return {at: self.analysis.explained(self.ranking.candidates[at]) for at in shown}
 
     def _of_scorer(self, own: int) -> Row:
-        values = {part: float(self.ranking.scores.parts[part][own]) for part in _shown_parts(self.scorer)}
+        values = {part: float(self.ranking.scores.parts[part][own]) for part in self.scorer.shown_parts}
         cells: Row = {f"{part}_score": None if math.isnan(value) else value for part, value in values.items()}
-        library, structure = getattr(self.scorer, "library", None), self.ranking.candidates[own].structure
-        if library and (match := library.best_match(self.spectrum, structure, self.tolerance)):
+        library, structure = self.scorer.library, self.ranking.candidates[own].structure
+        if library and (
+            match := library.best_match(self.analysis.spectrum, structure, self.analysis.tolerance)
+        ):
             cells["library_match"] = match.name
         return cells
-
-
-def _shown_parts(scorer: Scorer) -> Sequence[str]:
-    return getattr(scorer, "shown_parts", ())
 
 
 def _described(found: Found, spectrum: Spectrum) -> Row:

@@ -7,6 +7,7 @@ from typing import Any
 from ms2rank.base.errors import InputError
 from ms2rank.chem.adducts import Adduct, parse_adduct
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, PRECURSOR_TOLERANCE, Tolerance
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.spectra.options import POLARITY_WORDS
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Spectrum
 
@@ -44,6 +45,9 @@ class SearchOptions:
             return self.precursor_tolerance
         slack = LOW_RESOLUTION_DA if spectrum.low_resolution else spectrum.precursor_rounding
         return _widened(PRECURSOR_TOLERANCE, spectrum.precursor_tolerance_ppm, slack)
+
+    def analysis(self, spectrum: Spectrum) -> Analysis:
+        return Analysis(spectrum, self.fragment_window(spectrum))
 
     def fragment_window(self, spectrum: Spectrum) -> Tolerance:
         if self.fragment_tolerance:

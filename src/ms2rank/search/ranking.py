@@ -1,20 +1,19 @@
 """Join a scorer's evidence with each candidate's ion and prior. The scorer itself sees neither."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ms2rank.base.types import Floats, Ints
-from ms2rank.chem.tolerance import Tolerance
-from ms2rank.scorers.protocol import Candidate, Scorer, Scores, Screening
+from ms2rank.scorers.analysis import Analysis
+from ms2rank.scorers.protocol import Candidate, Scorer, Scores, Screening, ScreeningScorer
 from ms2rank.search.ions import Ions
 from ms2rank.search.lookup import Found
 from ms2rank.search.prior import Prior
 from ms2rank.search.transformed import Transformer
-from ms2rank.spectra.spectrum import Spectrum
 
 DATABASE_REACH_NATS = 4.0
 """A database offers many candidates of other formulas and ions, which the screen alone rules out."""
@@ -52,19 +51,17 @@ class Ranking(NamedTuple):
 @dataclass(frozen=True)
 class Ranker:
     scorer: Scorer
-    tolerance: Tolerance
     ions: Ions
     prior: Prior
     transformer: Transformer | None = None
     reach: float = math.inf
     """How far behind the best, in nats, a candidate's screen may be for a place on the shortlist."""
 
-    def rank(self, spectrum: Spectrum, found: Sequence[Found]) -> Ranking | None:
+    def rank(self, analysis: Analysis, found: Sequence[Found]) -> Ranking | None:
         """None if there is no candidate, not even a transformed one."""
-        start: Callable[..., Screening] | None = getattr(self.scorer, "screening", None)
-        if start is None:
-            return self._without_log_odds(spectrum, found) if found else None
-        pool = _Pool(start(spectrum, self.tolerance, self.ions.odds), self.ions, self.reach)
+        if not isinstance(self.scorer, ScreeningScorer):
+            return self._without_log_odds(analysis, found) if found else None
+        pool = _Pool(self.scorer.screening(analysis, self.ions.odds), self.ions, self.reach)
         pool.add(
             found,
             self.prior([each.compound for each in found]),
@@ -73,7 +70,7 @@ class Ranker:
         ranking = pool.ranking() if found else None
         if self.transformer is None or (ranking and (ranking.confidence or 0) >= _CONVINCING):
             return ranking
-        made = self.transformer.products(spectrum, self.ions, pool.screening.preview, pool.best_screen)
+        made = self.transformer.products(analysis, self.ions, pool.screening.preview, pool.best_screen)
         # The best-known parent of a product comes first, and a listed compound is never offered as a product.
         new, seen = [], {each.compound.structure.inchikey[:14] for each in found}
         for product in sorted(made, key=lambda product: -product.prior):
@@ -85,10 +82,10 @@ class Ranker:
         pool.add([each.found for each in new], np.array([each.prior for each in new]), _PLACES_OF_PRODUCTS)
         return pool.ranking()
 
-    def _without_log_odds(self, spectrum: Spectrum, found: Sequence[Found]) -> Ranking:
+    def _without_log_odds(self, analysis: Analysis, found: Sequence[Found]) -> Ranking:
         """Nothing can be added to such a score, so it gets no prior and only the likeliest ions."""
         candidates, position = distinct(found)
-        scores = self.scorer.score(spectrum, candidates, self.tolerance)
+        scores = self.scorer.score(analysis, candidates)
         nothing = np.zeros(len(found))
         return Ranking(list(found), position, candidates, scores, nothing, nothing, scores.confidence)
 

@@ -12,7 +12,8 @@ from ms2rank.compounds.source import Source, with_part
 from ms2rank.ions.feature import Feature
 from ms2rank.ions.membership import Membership, Role
 from ms2rank.libraries.search import ReferenceLibrary
-from ms2rank.scorers.protocol import Scorer
+from ms2rank.scorers.analysis import Analysis
+from ms2rank.scorers.protocol import Scorer, ScreeningScorer
 from ms2rank.search.belief.belief import BELIEF, Belief
 from ms2rank.search.belief.chances import Setting
 from ms2rank.search.belief.forming import BeliefFormer, fitted_weights
@@ -43,16 +44,16 @@ class Searcher:
     @property
     def library(self) -> ReferenceLibrary | None:
         """The user's reference spectra, if the scorer has any."""
-        return getattr(self.scorer, "library", None)
+        return self.scorer.library
 
     @property
     def gives_confidence(self) -> bool:
-        return getattr(self.scorer, "gives_confidence", False)
+        return self.scorer.gives_confidence
 
     @property
     def gives_log_odds(self) -> bool:
         """Only such a score can be added to a prior."""
-        return hasattr(self.scorer, "screening")
+        return isinstance(self.scorer, ScreeningScorer)
 
     @property
     def columns(self) -> dict[str, type]:
@@ -64,26 +65,26 @@ class Searcher:
         membership = Feature.of(query).membership or Membership(0)
         if spectrum is None or membership.role is Role.SALT:
             return [empty_row(self.columns, query, "skipped", notes)]
-        if (ranking := self.rank(Feature.of(query), listed, notes)) is None:
+        analysis = self.options.analysis(spectrum)
+        ions = weigh_ions(spectrum, self.options.adducts, Feature.of(query).adduct_odds)
+        if (ranking := self.rank(analysis, ions, listed, notes)) is None:
             rows = [empty_row(self.columns, query, "no_candidates", notes)]
         else:
-            hits = HitRows(self.scorer, spectrum, self.options.fragment_window(spectrum), ranking, self.prior)
+            hits = HitRows(self.scorer, analysis, ranking, self.prior)
             # The step that concludes pools the rows of an ion group, and then cuts each list.
             top = self.options.top and max(self.options.top, POOLED_ROWS * membership.is_pooled)
             rows = hits.rows(empty_row(self.columns, query, "ok", ()), top, notes)
         if self.gives_log_odds:
-            rows[0][BELIEF] = self.belief(Feature.of(query), ranking)
+            rows[0][BELIEF] = self.belief(analysis, ions, ranking)
         return rows
 
-    def belief(self, feature: Feature, ranking: Ranking | None) -> Belief:
+    def belief(self, analysis: Analysis, ions: Ions, ranking: Ranking | None) -> Belief:
         """For a scorer that gives log odds."""
-        spectrum, classifier = feature.spectrum, shipped_classifier()
-        assert spectrum
-        ions = weigh_ions(spectrum, self.options.adducts, feature.adduct_odds)
+        spectrum, classifier = analysis.spectrum, shipped_classifier()
         fixed = self.formula if isinstance(self.formula, Formula) else None
         return BeliefFormer(classifier, fitted_weights())(
             ranking and Lineup.of(ranking, spectrum),
-            read_unaided(spectrum, ions, self.options, classifier, fixed),
+            read_unaided(analysis, ions, self.options, classifier, fixed),
             self.setting(ions),
         )
 
@@ -91,29 +92,24 @@ class Searcher:
         is_list = self.database is None
         return Setting(is_list, len(ions.odds) == 1, lacks_products=not is_list and not self.transforms)
 
-    def rank(self, feature: Feature, listed: Sequence[StructureRecord], notes: list[str]) -> Ranking | None:
+    def rank(
+        self, analysis: Analysis, ions: Ions, listed: Sequence[StructureRecord], notes: list[str]
+    ) -> Ranking | None:
         """None if there is no candidate. What was assumed, and why there is none, is added to `notes`."""
-        if (spectrum := feature.spectrum) is None:
-            return None
-        ions = weigh_ions(spectrum, self.options.adducts, feature.adduct_odds)
+        spectrum = analysis.spectrum
         notes += [*self.options.widening_notes(spectrum), *ions.notes]
-        tags, tolerance = (
-            [encoder.tag for encoder in self.scorer.encoders],
-            self.options.fragment_window(spectrum),
-        )
+        tags = [encoder.tag for encoder in self.scorer.encoders]
         finder = Finder(self.options, self._source(), self.formula, tags)
-        found = finder.find(spectrum, ions, listed, notes)
+        found = finder.find(analysis, ions, listed, notes)
         if not self.gives_log_odds and self.database is not None:
             found = of_likeliest_ions(found, ions)
         transformer = None
         if self.transforms and self.database is not None and not spectrum.low_resolution:
-            transformer = Transformer(
-                self.database, self.prior, self.options.precursor_window(spectrum), tolerance
-            )
+            transformer = Transformer(self.database, self.prior, self.options.precursor_window(spectrum))
         reach = math.inf if self.database is None else DATABASE_REACH_NATS
-        ranking = Ranker(self.scorer, tolerance, ions, self.prior, transformer, reach).rank(spectrum, found)
+        ranking = Ranker(self.scorer, ions, self.prior, transformer, reach).rank(analysis, found)
         if not found:
-            notes += finder.why_none(spectrum, ions, with_advice=ranking is None)
+            notes += finder.why_none(analysis, ions, with_advice=ranking is None)
         return ranking
 
     def _source(self) -> Source | None:

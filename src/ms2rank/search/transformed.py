@@ -15,14 +15,12 @@ from ms2rank.chem.tolerance import Tolerance
 from ms2rank.compounds.compound import ID_SEPARATOR, LISTED, TRANSFORMED, Compound
 from ms2rank.compounds.source import Source
 from ms2rank.compounds.transformations import Transformation, products, transformations
-from ms2rank.scorers.fragments import FragmentScorer
+from ms2rank.scorers.analysis import Analysis, plain_adduct
 from ms2rank.scorers.protocol import Candidate
-from ms2rank.scorers.subformulas import plain_adduct
 from ms2rank.search.ions import Ions
 from ms2rank.search.lookup import Found
 from ms2rank.search.prior import Prior
 from ms2rank.spectra.cleaning import clean
-from ms2rank.spectra.spectrum import Spectrum
 
 PARENT_SHARE = 0.5  # of a parent's prior, which its products inherit
 UNLISTED_NATS = -1.0  # against a product, beside a listed compound of which nothing is known
@@ -63,13 +61,12 @@ class Transformer:
     database: Source
     prior: Prior
     precursor_window: Tolerance
-    fragment_window: Tolerance
 
     def products(
-        self, spectrum: Spectrum, ions: Ions, screen: Callable[[Sequence[Candidate]], Floats], to_beat: float
+        self, analysis: Analysis, ions: Ions, screen: Callable[[Sequence[Candidate]], Floats], to_beat: float
     ) -> list[Product]:
         """`to_beat` is the best listed candidate's screen, with its ion's odds and its prior."""
-        parents = [parent for ion in ions.likely(_LIKELY_ION_NATS) for parent in self._parents(spectrum, ion)]
+        parents = [parent for ion in ions.likely(_LIKELY_ION_NATS) for parent in self._parents(analysis, ion)]
         if not parents:
             return []
         odds = screen([parent.stand_in() for parent in parents])
@@ -81,26 +78,22 @@ class Transformer:
         return [
             product
             for own in islice(made, _PARENTS_KEPT)
-            if self._is_supported(spectrum, own)
+            if self._is_supported(analysis, own)
             for product in own
         ]
 
-    def _is_supported(self, spectrum: Spectrum, sites: Sequence[Product]) -> bool:
+    def _is_supported(self, analysis: Analysis, sites: Sequence[Product]) -> bool:
         candidates = [Candidate(each.found.compound.structure, each.found.adduct) for each in sites]
         return any(
             peaks >= _LEAST_PEAKS and intensity >= _LEAST_INTENSITY
-            for each in candidates
-            for peaks, intensity in FragmentScorer().score(spectrum, [each], self.fragment_window).explained
-            or ()
+            for peaks, intensity in map(analysis.explained, candidates)
         )
 
-    def _parents(self, spectrum: Spectrum, adduct: Adduct) -> Iterator[_Parent]:
-        mz, fragments = spectrum.precursor_mz, clean(spectrum).mz
+    def _parents(self, analysis: Analysis, adduct: Adduct) -> Iterator[_Parent]:
+        mz = analysis.spectrum.precursor_mz
         width = float(self.precursor_window.at(mz))
         for each in transformations():
-            if each.losses and not self._shows(
-                each, fragments, plain_adduct(adduct), adduct.neutral_mass(mz)
-            ):
+            if each.losses and not self._shows(analysis, each, plain_adduct(adduct), adduct.neutral_mass(mz)):
                 continue
             low, high = (adduct.neutral_mass(mz + side * width) - each.change.mass for side in (-1, 1))
             # A generated series already holds its own neighbours.
@@ -112,12 +105,11 @@ class Transformer:
                 prior = PARENT_SHARE * priors[at] + math.log(each.share) + UNLISTED_NATS
                 yield _Parent(compounds[at], each, adduct, min(prior, HIGHEST_PRIOR))
 
-    def _shows(self, conjugate: Transformation, fragments: Floats, ion: Adduct, mass: float) -> bool:
+    def _shows(self, analysis: Analysis, conjugate: Transformation, ion: Adduct, mass: float) -> bool:
+        fragments = clean(analysis.spectrum).mz
         markers = [ion.mz(mass - loss.mass) for loss in conjugate.losses]
         markers += [DEPROTONATED.mz(part.mass) for part in conjugate.ions if ion.polarity < 0]
-        return bool(
-            (np.abs(fragments[:, None] - markers) <= self.fragment_window.at(fragments)[:, None]).any()
-        )
+        return bool((np.abs(fragments[:, None] - markers) <= analysis.tolerance.at(fragments)[:, None]).any())
 
 
 def _can_change(compound: Compound, transformation: Transformation) -> bool:

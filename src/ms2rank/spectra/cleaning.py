@@ -1,7 +1,5 @@
 """Remove the peaks that say nothing about the structure."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from ms2rank.base.types import Bools, Floats
@@ -11,7 +9,6 @@ from ms2rank.spectra.windows import tallest_between
 NOISE_FLOOR = 0.001
 """Relative to the strongest fragment, because a surviving precursor can dwarf them all."""
 
-_REMEMBERED = 16  # Each part of a search asks for the same spectrum's peaks.
 _GRASS_PEAKS, _GRASS_SHARE, _GRASS_HEIGHT = 10, 0.25, 0.05
 _SHOULDER_DA, _SHOULDER_HEIGHT = 0.02, 0.02
 _CARBON_13_SHIFT = 1.003355
@@ -25,16 +22,16 @@ def clean(spectrum: Spectrum, max_peaks: int = 100) -> Peaks:
 
     The precursor's peak is kept, however weak. The result can be empty.
     """
-    return _strongest(spectrum, max_peaks)
-
-
-@lru_cache(maxsize=_REMEMBERED)
-def _strongest(spectrum: Spectrum, max_peaks: int) -> Peaks:
-    mz, intensity, height = _without_noise(spectrum)
-    if len(mz) > max_peaks:
-        chosen = np.argsort(-height, kind="stable")[:max_peaks]
-        mz, intensity = mz[chosen], intensity[chosen]
-    return Peaks(mz, intensity / intensity.max(initial=0))
+    kept = spectrum.cleaned
+    if not kept:
+        kept[None] = _without_noise(spectrum)
+    if max_peaks not in kept:
+        mz, intensity, height = kept[None]
+        if len(mz) > max_peaks:
+            chosen = np.argsort(-height, kind="stable")[:max_peaks]
+            mz, intensity = mz[chosen], intensity[chosen]
+        kept[max_peaks] = Peaks(mz, intensity / intensity.max(initial=0))
+    return kept[max_peaks]
 
 
 def fragment_charge(spectrum: Spectrum) -> int:
@@ -42,7 +39,6 @@ def fragment_charge(spectrum: Spectrum) -> int:
     return abs(spectrum.adduct.charge) if spectrum.adduct else max(spectrum.charge, 1)
 
 
-@lru_cache(maxsize=_REMEMBERED)
 def _without_noise(spectrum: Spectrum) -> tuple[Floats, Floats, Floats]:
     """The m/z, the intensity, and the height by which the strongest are chosen."""
     charge = fragment_charge(spectrum)

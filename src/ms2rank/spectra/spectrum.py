@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,6 +79,14 @@ class Spectrum:
     precursor_tolerance_ppm: float = 0.0
     fragment_tolerance_ppm: float = 0.0
     """Wider default tolerances, where the masses of the spectrum's file scatter. Otherwise 0."""
+
+    @cached_property
+    def cleaned(self) -> dict[int | None, Any]:
+        """Where `clean` keeps its results, by the number of peaks. It is neither copied nor pickled."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "cleaned"}
 
 
 @dataclass(frozen=True, eq=False)

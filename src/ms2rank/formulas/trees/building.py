@@ -1,6 +1,5 @@
 """Build the fragmentation tree of a spectrum for a given formula."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +22,6 @@ from ms2rank.spectra.spectrum import Spectrum
 MAX_GRAPH_NODES = 400
 MAX_SUBFORMULAS = 50_000
 MAX_DECOMPOSITION_STEPS = 3_000_000
-
-_REMEMBERED_BUILDERS = 4
 
 
 class _Fragments(NamedTuple):
@@ -134,12 +131,6 @@ def _best_of_each(group: Ints, score: Floats, count: int) -> Ints:
     order = np.lexsort((-score, group))
     rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
     return order[np.lexsort((-score[order], rank))[:count]]
-
-
-@lru_cache(maxsize=_REMEMBERED_BUILDERS)
-def shared_builder(spectrum: Spectrum, tolerance: Tolerance) -> TreeBuilder:
-    """The screen, the formula search and the classes of a query need many of the same trees."""
-    return TreeBuilder(spectrum, tolerance)
 
 
 def build_tree(

@@ -9,13 +9,13 @@ from ms2rank.base.errors import InputError
 from ms2rank.base.types import Floats
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.formulas.trees.tree import Tree
+from ms2rank.fragments.explanation import PeakExplanation
 from ms2rank.libraries.search import Match, ReferenceLibrary
 from ms2rank.output.content import finite
 from ms2rank.output.report.depiction import depict
 from ms2rank.output.report.evidence import candidate_of, evidence_for
 from ms2rank.output.report.prediction import prediction_for
 from ms2rank.scorers.fragmenter.simulation import Simulator
-from ms2rank.scorers.fragments import PeakExplanation
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.rows import Row
 from ms2rank.spectra.cleaning import clean

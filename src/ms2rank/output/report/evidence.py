@@ -1,7 +1,6 @@
 """What a chemist looks at before accepting a hit: its fragments, its tree, and a reference spectrum."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
 from typing import NamedTuple
 
 from rdkit import Chem
@@ -10,10 +9,10 @@ from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.formula import HYDROGEN, Formula
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.tolerance import Tolerance
-from ms2rank.formulas.trees.building import TreeBuilder
 from ms2rank.formulas.trees.tree import Tree
+from ms2rank.fragments.explanation import PeakExplanation
 from ms2rank.libraries.search import Match, ReferenceLibrary
-from ms2rank.scorers.fragments import FragmentScorer, PeakExplanation
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.protocol import Candidate
 from ms2rank.search.rows import Row
 from ms2rank.spectra.spectrum import Spectrum
@@ -29,11 +28,11 @@ class HitEvidence(NamedTuple):
 def evidence_for(
     spectrum: Spectrum, hits: Sequence[Row], tolerance: Tolerance, library: ReferenceLibrary | None
 ) -> Iterator[HitEvidence]:
-    build_tree = cache(TreeBuilder(spectrum, tolerance).build)
+    analysis = Analysis(spectrum, tolerance)
     for candidate in map(candidate_of, hits):
         yield HitEvidence(
-            FragmentScorer().explain(spectrum, candidate, tolerance),
-            build_tree(candidate.structure.neutral_formula, candidate.adduct),
+            analysis.explain(candidate),
+            analysis.tree(candidate.structure.neutral_formula, candidate.adduct),
             None if library is None else library.best_match(spectrum, candidate.structure, tolerance),
         )
 

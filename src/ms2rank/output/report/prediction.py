@@ -7,21 +7,12 @@ import numpy as np
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.scorers.fragmenter.energy import ENERGIES_EV, STAGES
 from ms2rank.scorers.fragmenter.observed import Observed, match_peaks
-from ms2rank.scorers.fragmenter.scorer import simulator_of
 from ms2rank.scorers.fragmenter.simulation import Simulated, Simulator
 from ms2rank.scorers.fragmenter.spectrum import PredictedSpectrum
-from ms2rank.scorers.protocol import Candidate, Scorer
+from ms2rank.scorers.protocol import Candidate
 from ms2rank.spectra.spectrum import Spectrum
 
 PREDICTED_PEAKS = 20
-
-_SCORERS_THAT_PREDICT = ("fused", "fragmenter")
-
-
-def simulator_behind(scorer: Scorer) -> Simulator | None:
-    """Only a prediction that took part in the ranking is evidence for it."""
-    model = getattr(scorer, "model", None)
-    return simulator_of(model) if model and scorer.name in _SCORERS_THAT_PREDICT else None
 
 
 def prediction_for(

@@ -9,7 +9,6 @@ from ms2rank.base.atomic import atomic_path
 from ms2rank.base.progress import Progress, Tally
 from ms2rank.network.graph import MolecularNetwork
 from ms2rank.output.report.document import QUERIES_IN_BLOCK, Block, pack_block, write_document
-from ms2rank.output.report.prediction import simulator_behind
 from ms2rank.parallel.mapping import batched, ordered_map
 from ms2rank.search.rows import Row
 from ms2rank.search.structures import Searcher
@@ -29,7 +28,7 @@ def write_report(
 ) -> None:
     """Write one self-contained page, whole or not at all. A bad path is refused before `results` is read."""
     tally = Tally(progress, "queries drawn", len(results) if isinstance(results, Sized) else None)
-    pack = partial(pack_block, searcher.options, searcher.library, simulator_behind(searcher.scorer))
+    pack = partial(pack_block, searcher.options, searcher.library, searcher.scorer.simulator)
 
     def blocks() -> Iterator[Block]:
         for block in ordered_map(pack, batched(results, QUERIES_IN_BLOCK), jobs, _BLOCKS_WORTH_WORKERS):

@@ -10,15 +10,12 @@ import numpy as np
 from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
-from ms2rank.chem.tolerance import Tolerance
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.encoding import StoredOrComputed
-from ms2rank.scorers.fingerprint.spectrum_keys import spectrum_keys
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
 from ms2rank.scorers.fingerprint.table import EmbeddingTable, known_rows
 from ms2rank.scorers.model_folder import ModelFolder
-from ms2rank.scorers.protocol import Candidate, Scores
-from ms2rank.scorers.subformulas import Annotation, annotate
-from ms2rank.spectra.spectrum import Spectrum
+from ms2rank.scorers.protocol import Candidate, Scorer, Scores
 
 SPECTRUM_TABLE, STRUCTURE_TABLE = "spectrum_table.safetensors", "structure_table.safetensors"
 MAX_STRUCTURE_KEYS = 1 << 16
@@ -77,28 +74,31 @@ class Agreement(NamedTuple):
     """The length of the prediction, which is short for a spectrum unlike any in training."""
 
 
-class FingerprintScorer:
+class FingerprintScorer(Scorer):
     name = "fingerprint"
 
     def __init__(self, model: ModelFolder) -> None:
         self.model = model
-        self.encoders = (KnownKeys(model),)
-        self._keys = StoredOrComputed(self.encoders[0])
+        self._encoder = KnownKeys(model)
+        self.encoders, self._keys = (self._encoder,), StoredOrComputed(self._encoder)
 
     @cached_property
     def _table(self) -> EmbeddingTable:
         return EmbeddingTable(**self.model.read_arrays(SPECTRUM_TABLE))
 
-    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
-        agreement = self.compare(annotate(spectrum, candidates, tolerance), candidates)
-        return Scores(agreement.product, notes=self.model.training_notes(spectrum, candidates))
+    def score(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Scores:
+        notes = self.model.training_notes(analysis.spectrum, candidates)
+        return Scores(self.compare(analysis, candidates).product, notes=notes)
 
-    def compare(self, annotations: Sequence[Annotation], candidates: Sequence[Candidate]) -> Agreement:
+    def compare(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Agreement:
         encoded, (product, length, strength) = self._keys(candidates), np.empty((3, len(candidates)))
-        for annotation in annotations:
-            predicted = self._table.embed(*known_rows(self._table.keys, *spectrum_keys(annotation)))
-            strength[annotation.members] = np.sqrt(predicted @ predicted)
-            for index in annotation.members:
-                embedding, length[index] = _embedding(self.encoders[0], encoded[index])
+        for annotation, members in analysis.annotations(candidates):
+            if self not in annotation.embeddings:
+                rows = known_rows(self._table.keys, *annotation.keys)
+                annotation.embeddings[self] = self._table.embed(*rows)
+            predicted = annotation.embeddings[self]
+            strength[members] = np.sqrt(predicted @ predicted)
+            for index in members:
+                embedding, length[index] = _embedding(self._encoder, encoded[index])
                 product[index] = predicted @ embedding
         return Agreement(product, product / np.maximum(np.sqrt(length) * strength, 1e-12), strength)

@@ -1,13 +1,10 @@
 """A spectrum as weighted keys: the formulas of its fragments and losses, and their masses in bins."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from ms2rank.base.types import Floats, Ints
 from ms2rank.formulas.trees.peaks import TreePeaks
 from ms2rank.formulas.trees.tree import Tree
-from ms2rank.scorers.subformulas import Annotation
 from ms2rank.scorers.tree_arrays import UNSATURATION, formula_keys, node_counts
 
 _BLOCK_BITS = 4
@@ -35,22 +32,25 @@ _BLOCKS = {
 _SHARES, _IS_APART = map(np.array, zip(*_BLOCKS.values(), strict=True))
 _NUMBERS = np.arange(len(_BLOCKS))
 _NEGATIVE_NUMBERS = _NUMBERS | _IS_APART << _BLOCK_BITS
-_REMEMBERED_TREES = 64  # The screen and the classes read the same trees of a query.
 
 Block = tuple[Ints, Floats]
 """Keys and their values."""
 
 
-def spectrum_keys(annotation: Annotation) -> tuple[Ints, Floats]:
-    """Sorted keys and their values. Each block has about the length that its share asks for."""
-    key, value = _keys(annotation.peaks, annotation.tree)
-    return key.copy(), value.copy()
+class SpectrumKeys:
+    """The keys of one spectrum's peaks, under any of its trees."""
+
+    def __init__(self, peaks: TreePeaks) -> None:
+        self._peaks, self._mass_blocks = peaks, _mass_blocks(peaks)
+
+    def __call__(self, tree: Tree) -> Block:
+        """Sorted keys and their values. Each block has about the length that its share asks for."""
+        return _joined([*_formula_blocks(self._peaks, tree), *self._mass_blocks], tree.adduct.polarity)
 
 
-@lru_cache(maxsize=_REMEMBERED_TREES)
-def _keys(peaks: TreePeaks, tree: Tree) -> tuple[Ints, Floats]:
-    keys, values = zip(*_formula_blocks(peaks, tree), *_mass_blocks(peaks), strict=True)
-    tags = (_NEGATIVE_NUMBERS if tree.adduct.polarity < 0 else _NUMBERS).repeat([len(own) for own in keys])
+def _joined(blocks: list[Block], polarity: int) -> Block:
+    keys, values = zip(*blocks, strict=True)
+    tags = (_NEGATIVE_NUMBERS if polarity < 0 else _NUMBERS).repeat([len(own) for own in keys])
     key = np.concatenate(keys) << _BLOCK_BITS + 1 | tags
     key = key[order := key.argsort()]
     is_first = np.concatenate(([True], key[1:] != key[:-1]))
@@ -80,7 +80,6 @@ def _formula_blocks(peaks: TreePeaks, tree: Tree) -> list[Block]:
     ]
 
 
-@lru_cache(maxsize=_REMEMBERED_TREES)
 def _mass_blocks(peaks: TreePeaks) -> list[Block]:
     """These also hold the peaks that no subformula explains."""
     height = (peaks.intensity * peaks.gain) ** _INTENSITY_POWER

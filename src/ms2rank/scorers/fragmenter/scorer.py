@@ -9,14 +9,13 @@ import numpy as np
 from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
-from ms2rank.chem.tolerance import Tolerance
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fragmenter.cache import KeptPredictions, limit_in_bytes
 from ms2rank.scorers.fragmenter.observed import STRAY_SHARE, Observed, match_peaks
 from ms2rank.scorers.fragmenter.simulation import ENCODER, SHARING, Simulated, Simulator, TwoPassSimulator
 from ms2rank.scorers.fragmenter.version1.simulation import NETWORK, OnePassSimulator
 from ms2rank.scorers.model_folder import ModelFolder
-from ms2rank.scorers.protocol import Candidate, Scores
-from ms2rank.spectra.spectrum import Spectrum
+from ms2rank.scorers.protocol import Candidate, Scorer, Scores
 
 _CHANCE = 3e-4  # the share that a peak has if no fragment explains it
 # The spectrum's own stage of breakup has this weight, and all stages share the rest. Alone, it would help
@@ -66,9 +65,9 @@ def _simulate(simulator: Simulator, structure: Structure, adduct: Adduct) -> Sim
     return simulator(structure, adduct)
 
 
-class FragmenterScorer:
+class FragmenterScorer(Scorer):
     name = "fragmenter"
-    encoders = ()
+    simulator: Simulator
 
     def __init__(self, model: ModelFolder, keeps_predictions: bool = False) -> None:
         """With `keeps_predictions`, it shares them with later searches through the user's cache."""
@@ -77,25 +76,18 @@ class FragmenterScorer:
         limit = limit_in_bytes() if keeps_predictions and knows_energy(model) else 0
         self._kept = KeptPredictions(model.tag(ENCODER, SHARING), limit) if limit else None
 
-    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
-        gains = [prediction.gain() for prediction in self.predict(spectrum, candidates, tolerance)]
-        return Scores(np.array(gains), notes=self.model.training_notes(spectrum, candidates))
+    def score(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Scores:
+        gains = [prediction.gain() for prediction in self.predict(analysis, candidates)]
+        return Scores(np.array(gains), notes=self.model.training_notes(analysis.spectrum, candidates))
 
-    def predict(
-        self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance
-    ) -> list[Prediction]:
-        ions = {adduct: Observed.of(spectrum, adduct, tolerance) for adduct in {c.adduct for c in candidates}}
-        keys = [f"{each.structure.smiles} {each.adduct}" for each in candidates]
-        kept = self._kept.of(keys) if self._kept else {}
-        new = {
-            key: _simulate(self.simulator, each.structure, each.adduct)
-            for key, each in zip(keys, candidates, strict=True)
-            if key not in kept
-        }
+    def predict(self, analysis: Analysis, candidates: Sequence[Candidate]) -> list[Prediction]:
+        ions = {f"{structure.smiles} {adduct}": (structure, adduct) for structure, adduct, _ in candidates}
+        cached = self._kept.of(ions) if self._kept else {}
+        new = {key: _simulate(self.simulator, *ion) for key, ion in ions.items() if key not in cached}
         if new and self._kept:
             self._kept.add(new)
-        simulated = kept | new
-        return [
-            Prediction.of(simulated[key], ions[each.adduct])
-            for key, each in zip(keys, candidates, strict=True)
-        ]
+        simulated, predictions = cached | new, []
+        for structure, adduct, _ in candidates:
+            own = analysis.simulated[structure, adduct] = simulated[f"{structure.smiles} {adduct}"]
+            predictions.append(Prediction.of(own, analysis.observed(adduct)))
+        return predictions

@@ -6,14 +6,13 @@ import numpy as np
 
 from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import Adduct
-from ms2rank.chem.tolerance import Tolerance
+from ms2rank.scorers.analysis import Analysis, Annotation
 from ms2rank.scorers.fingerprint.scorer import FingerprintScorer
 from ms2rank.scorers.fragmenter.observed import TRAITS
 from ms2rank.scorers.fragmenter.scorer import FragmenterScorer, Prediction
 from ms2rank.scorers.library import GOOD_MATCH
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.scorers.protocol import Candidate, Scorer
-from ms2rank.scorers.subformulas import Annotation, annotate
 from ms2rank.spectra.cleaning import clean
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Spectrum
 
@@ -60,26 +59,24 @@ class Evidence:
         self.fingerprint, self.others = FingerprintScorer(model), others
         self.fragmenter = FragmenterScorer(model, keeps_predictions)
 
-    def screen(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Features:
+    def screen(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Features:
         """The features that cost little, of the `SCREENING_PARTS`."""
-        annotations = annotate(spectrum, candidates, tolerance)
-        product, cosine, strength = self.fingerprint.compare(annotations, candidates)
+        product, cosine, strength = self.fingerprint.compare(analysis, candidates)
         features = {
             "fingerprint.score": product,
             "fingerprint.scaled": product / np.maximum(strength, 1e-9),
             "fingerprint.cosine": cosine,
         }
-        for annotation in annotations:
-            candidate = candidates[annotation.members[0]]
-            for name, value in _of_formula(spectrum, annotation, candidate).items():
-                features.setdefault(name, np.empty(len(candidates)))[annotation.members] = value
+        for annotation, members in analysis.annotations(candidates):
+            for name, value in _of_formula(analysis.spectrum, annotation, candidates[members[0]]).items():
+                features.setdefault(name, np.empty(len(candidates)))[members] = value
         return features
 
-    def detail(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Features:
-        rows = [_of_prediction(each) for each in self.fragmenter.predict(spectrum, candidates, tolerance)]
+    def detail(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Features:
+        rows = [_of_prediction(each) for each in self.fragmenter.predict(analysis, candidates)]
         features = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         for name, scorer in self.others.items():
-            features[f"{name}.score"] = scorer.score(spectrum, candidates, tolerance).values
+            features[f"{name}.score"] = scorer.score(analysis, candidates).values
         return features
 
 

@@ -8,17 +8,16 @@ from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.tolerance import PRECURSOR_TOLERANCE
-from ms2rank.formulas.isotope_pattern import measured_pattern
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.protocol import Candidate
-from ms2rank.spectra.spectrum import Spectrum
 
 _WORST_NATS = -6.0  # a worse fit tells no more, because the pattern may be of two compounds
 _DIGITS = 6
 
 
-def isotope_scores(spectrum: Spectrum, candidates: Sequence[Candidate]) -> Floats:
+def isotope_scores(analysis: Analysis, candidates: Sequence[Candidate]) -> Floats:
     """The log likelihood: 0 for a perfect fit, and for all when the spectrum has no pattern."""
-    if spectrum.ms1 is None or spectrum.low_resolution:
+    if analysis.spectrum.ms1 is None or analysis.spectrum.low_resolution:
         return np.zeros(len(candidates))
     ions = [(structure.formula, structure.charge, adduct) for structure, adduct, _ in candidates]
     by_charge: dict[int, dict[tuple[str, int, Adduct], Formula]] = {}
@@ -28,7 +27,7 @@ def isotope_scores(spectrum: Spectrum, candidates: Sequence[Candidate]) -> Float
             by_charge.setdefault(abs(adduct.charge), {})[ion] = formula
     scores = dict.fromkeys(ions, 0.0)
     for charge, formulas in by_charge.items():
-        if pattern := measured_pattern(spectrum.ms1, spectrum.precursor_mz, charge, PRECURSOR_TOLERANCE):
+        if pattern := analysis.isotopes.pattern(charge, PRECURSOR_TOLERANCE):
             elements = sorted({symbol for formula in formulas.values() for symbol in formula})
             counts = np.array([[*map(formula.count, elements)] for formula in formulas.values()])
             # Rounded, so that a formula's fit does not depend on which others were computed with it.

@@ -6,24 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from ms2rank.chem.adducts import Adduct
-from ms2rank.chem.tolerance import Tolerance
 from ms2rank.libraries.search import ReferenceLibrary
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fused.confidence import Confidence
 from ms2rank.scorers.fused.evidence import Evidence
 from ms2rank.scorers.fused.ranker import LinearRanker
 from ms2rank.scorers.fused.screening import SHORTLIST, FusedScreening, Fusion
 from ms2rank.scorers.model_folder import ModelFolder
-from ms2rank.scorers.protocol import Candidate, Scorer, Scores
-from ms2rank.spectra.spectrum import Spectrum
+from ms2rank.scorers.protocol import Candidate, Scorer, Scores, ScreeningScorer
 
 __all__ = ["FUSION", "SHORTLIST", "FusedScorer"]
 
 FUSION = "fusion.json"
 
 
-class FusedScorer:
+class FusedScorer(ScreeningScorer):
     name = "fused"
-    gives_confidence = True
 
     def __init__(
         self, model: ModelFolder, others: Mapping[str, Scorer], library: ReferenceLibrary | None = None
@@ -33,6 +31,7 @@ class FusedScorer:
         evidence, state = Evidence(model, others, keeps_predictions=True), model.read_json(FUSION)
         # The others see only the shortlist, so reading their values for every candidate would not pay.
         self.encoders = evidence.fingerprint.encoders
+        self.simulator = evidence.fragmenter.simulator
         self.shown_parts = ("fingerprint", "fragmenter", *others, *(["library"] if library else []))
         own = state["with library" if library else "without library"]
         self._fusion = Fusion(
@@ -45,12 +44,10 @@ class FusedScorer:
             confidence=Confidence(own["confidence"]),
         )
 
-    def screening(
-        self, spectrum: Spectrum, tolerance: Tolerance, ion_odds: Mapping[Adduct, float]
-    ) -> FusedScreening:
-        return FusedScreening(self._fusion, spectrum, tolerance, ion_odds)
+    def screening(self, analysis: Analysis, ion_odds: Mapping[Adduct, float]) -> FusedScreening:
+        return FusedScreening(self._fusion, analysis, ion_odds)
 
-    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
-        screening = self.screening(spectrum, tolerance, {})
+    def score(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Scores:
+        screening = self.screening(analysis, {})
         scores = screening.finish(np.argsort(-screening.add(candidates), kind="stable")[:SHORTLIST])
         return replace(scores, confidence=screening.confidence(scores.values))

@@ -7,8 +7,8 @@ import numpy as np
 
 from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.adducts import Adduct
-from ms2rank.chem.tolerance import Tolerance
 from ms2rank.libraries.search import ReferenceLibrary
+from ms2rank.scorers.analysis import Analysis, plain_adduct
 from ms2rank.scorers.fused.confidence import Confidence
 from ms2rank.scorers.fused.evidence import FITS, Evidence, Features, context_of, library_features
 from ms2rank.scorers.fused.isotopes import isotope_scores
@@ -16,8 +16,6 @@ from ms2rank.scorers.fused.ranker import LinearRanker
 from ms2rank.scorers.library import GOOD_MATCH, LibraryScorer
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.scorers.protocol import Candidate, Scores
-from ms2rank.scorers.subformulas import plain_adduct
-from ms2rank.spectra.spectrum import Spectrum
 
 SHORTLIST = 48  # a longer one ranked no better
 
@@ -41,10 +39,8 @@ class FusedScreening:
 
     places = SHORTLIST
 
-    def __init__(
-        self, fusion: Fusion, spectrum: Spectrum, tolerance: Tolerance, ion_odds: Mapping[Adduct, float]
-    ) -> None:
-        self._fusion, self._spectrum, self._tolerance, self._ion_odds = fusion, spectrum, tolerance, ion_odds
+    def __init__(self, fusion: Fusion, analysis: Analysis, ion_odds: Mapping[Adduct, float]) -> None:
+        self._fusion, self._analysis, self._ion_odds = fusion, analysis, ion_odds
         self._candidates: list[Candidate] = []
         self._features: Features = {}
         self._details: dict[int, dict[str, float]] = {}
@@ -55,9 +51,7 @@ class FusedScreening:
     def add(self, candidates: Sequence[Candidate]) -> Floats:
         features = self._screened(candidates)
         if library := self._fusion.library:
-            features |= library_features(
-                **LibraryScorer(library).score(self._spectrum, candidates, self._tolerance).parts
-            )
+            features |= library_features(**LibraryScorer(library).score(self._analysis, candidates).parts)
         self._candidates += candidates
         self._features = {
             name: np.append(self._features.get(name, ()), new) for name, new in features.items()
@@ -83,7 +77,7 @@ class FusedScreening:
         notes = ["the models learned from high-resolution spectra, so the confidence is rough"]
         return Scores(
             values,
-            notes=notes if self._spectrum.low_resolution else (),
+            notes=notes if self._analysis.spectrum.low_resolution else (),
             candidate_notes=self._adduct_notes(),
             parts=parts,
             in_full=np.isin(np.arange(len(values)), chosen),
@@ -97,15 +91,15 @@ class FusedScreening:
         return self._fusion.confidence(totals[self._chosen], self._detailed(), self._context, len(totals))
 
     def _screened(self, candidates: Sequence[Candidate]) -> Features:
-        features = self._fusion.evidence.screen(self._spectrum, candidates, self._tolerance)
+        features = self._fusion.evidence.screen(self._analysis, candidates)
         if self._likeliest is None:
             # The weights follow the kind of ion, and one kind has to stand for all the candidates.
             odds = [self._ion_odds.get(candidate.adduct, 0.0) for candidate in candidates]
             self._likeliest = candidates[
                 int((_NATS_FOR_ALL_PEAKS * features["tree.explained"] + odds).argmax())
             ]
-            self._context = context_of(self._spectrum, self._likeliest.adduct)
-        return features | {_ISOTOPES: isotope_scores(self._spectrum, candidates)}
+            self._context = context_of(self._analysis.spectrum, self._likeliest.adduct)
+        return features | {_ISOTOPES: isotope_scores(self._analysis, candidates)}
 
     def _quick_scores(self, features: Features) -> Floats:
         return self._fusion.screen(features, self._context) + features[_ISOTOPES]
@@ -119,9 +113,7 @@ class FusedScreening:
         """All features of the shortlist. The costly ones are kept, since the shortlist may grow."""
         chosen = self._chosen.tolist()
         if new := [index for index in chosen if index not in self._details]:
-            found = self._fusion.evidence.detail(
-                self._spectrum, [self._candidates[at] for at in new], self._tolerance
-            )
+            found = self._fusion.evidence.detail(self._analysis, [self._candidates[at] for at in new])
             self._details |= {at: {name: found[name][row] for name in found} for row, at in enumerate(new)}
         costly = {
             name: np.array([self._details[at][name] for at in chosen]) for name in self._details[chosen[0]]

@@ -5,19 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from ms2rank.base.errors import InputError
-from ms2rank.chem.tolerance import Tolerance
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.encoding import StoredOrComputed
 from ms2rank.scorers.gan.latents import Latents
 from ms2rank.scorers.gan.paper_features import MAX_ATOMS
 from ms2rank.scorers.model_folder import ModelFolder, OnnxNetwork
-from ms2rank.scorers.protocol import Candidate, Scores
-from ms2rank.spectra.spectrum import Spectrum
+from ms2rank.scorers.protocol import Candidate, Scorer, Scores
 
 ROUNDS = 9  # The paper plays this many adversarial rounds after GAN-0.
 _BATCH = 64  # This many candidates go through the discriminator at once.
 
 
-class GanScorer:
+class GanScorer(Scorer):
     name = "gan"
 
     def __init__(
@@ -40,7 +39,8 @@ class GanScorer:
             number: OnnxNetwork(model, f"discriminator_{number}.onnx") for number in rounds
         }
 
-    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
+    def score(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Scores:
+        spectrum = analysis.spectrum
         structures = self._latents.decode(self._structures(candidates))
         values = {number: np.empty(len(candidates)) for number in self._discriminators}
         adducts = list(dict.fromkeys(candidate.adduct for candidate in candidates))

@@ -9,16 +9,16 @@ from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.substructures import Substructures
-from ms2rank.chem.tolerance import Tolerance
+from ms2rank.formulas.trees.tree import Tree
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.encoding import StoredOrComputed
 from ms2rank.scorers.gat.paper_features import OneHotGraph
 from ms2rank.scorers.gat.rankers import ByCosine, BySetBits
 from ms2rank.scorers.gat.tuned_features import CountGraph
 from ms2rank.scorers.gat.tuned_fingerprint import TunedFingerprint
 from ms2rank.scorers.model_folder import FEATURES, ModelFolder, OnnxNetwork
-from ms2rank.scorers.protocol import Candidate, Featuriser, Scores
+from ms2rank.scorers.protocol import Candidate, Featuriser, Scorer, Scores
 from ms2rank.scorers.tree_arrays import tree_nodes
-from ms2rank.spectra.spectrum import Spectrum
 
 FINGERPRINT = "fingerprint.json"
 NETWORK = "network.onnx"
@@ -50,40 +50,39 @@ class Fingerprints:
         return [packed.tobytes() for (packed,) in items]
 
 
-class GatScorer:
+class GatScorer(Scorer):
     name = "gat"
 
     def __init__(self, model: ModelFolder) -> None:
         self.model = model
-        self.encoders = (Fingerprints(model),)
-        self._fingerprints = StoredOrComputed(self.encoders[0])
+        self.encoder = Fingerprints(model)
+        self.encoders, self._fingerprints = (self.encoder,), StoredOrComputed(self.encoder)
 
     @cached_property
     def ranker(self) -> ByCosine | BySetBits:
         state, network = self.model.read_json(FEATURES), OnnxNetwork(self.model, NETWORK)
-        fingerprint = self.encoders[0].featuriser
+        fingerprint = self.encoder.featuriser
         if isinstance(fingerprint, TunedFingerprint):
             return BySetBits(CountGraph(state["graph"]), network, fingerprint, state["comparison"])
         graph = OneHotGraph if self.model.manifest["settings"]["profile"] == "paper" else CountGraph
         return ByCosine(graph(state["graph"]), network, fingerprint, state["comparison"])
 
-    def score(self, spectrum: Spectrum, candidates: Sequence[Candidate], tolerance: Tolerance) -> Scores:
-        from ms2rank.formulas.trees.building import (
-            TreeBuilder,  # Importing it here spares `db build` the cost.
-        )
+    def tree(self, analysis: Analysis, candidate: Candidate) -> Tree:
+        """Its root is the whole precursor, as in training."""
+        return analysis.builder.build(candidate.structure.neutral_formula, candidate.adduct)
 
+    def score(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Scores:
         stored = self._fingerprints(candidates)
         ions: dict[tuple[Formula, Adduct], list[int]] = {}
         for index, candidate in enumerate(candidates):
             ions.setdefault((candidate.structure.neutral_formula, candidate.adduct), []).append(index)
 
-        builder = TreeBuilder(spectrum, tolerance)
         values, limited = np.empty(len(candidates)), dict[int, str]()
-        for (formula, adduct), members in ions.items():
-            tree = builder.build(formula, adduct)
+        for members in ions.values():
+            tree = self.tree(analysis, candidates[members[0]])
             values[members] = self.ranker(tree_nodes(tree), [stored[index] for index in members])
-            values[members] += self.ranker.tree_weight * builder.peaks.fit(tree.score)
+            values[members] += self.ranker.tree_weight * analysis.builder.peaks.fit(tree.score)
             if tree.notes:
                 limited |= dict.fromkeys(members, "; ".join(tree.notes))
-        notes = self.model.training_notes(spectrum, candidates)
+        notes = self.model.training_notes(analysis.spectrum, candidates)
         return Scores(values, notes=notes, candidate_notes=limited)

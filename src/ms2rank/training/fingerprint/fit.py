@@ -15,18 +15,15 @@ from ms2rank.base.errors import InputError
 from ms2rank.base.types import Ints
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
-from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fingerprint.scorer import (
     MAX_STRUCTURE_KEYS,
     SPECTRUM_TABLE,
     STRUCTURE_TABLE,
     unit_values,
 )
-from ms2rank.scorers.fingerprint.spectrum_keys import spectrum_keys
 from ms2rank.scorers.fingerprint.structure_keys import KIND_BITS, structure_keys
 from ms2rank.scorers.fingerprint.table import EmbeddingTable, known_rows
-from ms2rank.scorers.protocol import Candidate
-from ms2rank.scorers.subformulas import annotate
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.fingerprint.sparse import CentredRows, principal_axes, product, ridge
 from ms2rank.training.workspace import Item
@@ -65,7 +62,7 @@ _NONE = Simulations()
 def keys_of_spectrum(pair: tuple[Spectrum, Structure]) -> Item:
     spectrum, structure = pair
     assert spectrum.adduct is not None
-    return spectrum_keys(annotate(spectrum, [Candidate(structure, spectrum.adduct)], FRAGMENT_TOLERANCE)[0])
+    return Analysis(spectrum).annotation(structure.neutral_formula, spectrum.adduct).keys
 
 
 def keys_of_structure(structure: Structure) -> Item:

@@ -155,16 +155,16 @@ def _of_ion(
     candidates, roles = [candidate for candidate, _ in rivals], np.array([role for _, role in rivals])
     items: list[Item] = []
     for spectrum, unseen in queries_of(ion):
-        tolerance = SearchOptions().fragment_window(spectrum)
-        features = evidence.screen(spectrum, candidates, tolerance)
+        analysis = SearchOptions().analysis(spectrum)
+        features = evidence.screen(analysis, candidates)
         screen = features["fingerprint.score"]
         liked = np.argsort(-screen, kind="stable")
         liked = liked[roles[liked] == LOOKALIKE][:LOOKALIKES]
         kept = np.concatenate([np.flatnonzero(roles != LOOKALIKE), liked])
         listed = [candidates[index] for index in kept]
         features = {name: column[kept] for name, column in features.items()}
-        features |= evidence.detail(spectrum, listed, tolerance)
-        features |= _library_evidence(library, spectrum, listed, unseen, tolerance)
+        features |= evidence.detail(analysis, listed)
+        features |= _library_evidence(library, spectrum, listed, unseen, analysis.tolerance)
         features |= {f"{ION}.{a}": np.array([c.adduct == a for c in listed], float) for a in _COMMON_IONS}
 
         is_isomer = ~np.isin(roles, (NEIGHBOUR, OTHER_ION))

@@ -11,6 +11,7 @@ from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, PRECURSOR_TOLERANCE
 from ms2rank.formulas.candidates import formulas_of_mass
 from ms2rank.formulas.elements import DEFAULT_ELEMENTS
 from ms2rank.formulas.features import ranking_features
+from ms2rank.formulas.isotope_pattern import PrecursorIsotopes
 from ms2rank.formulas.perceptron import Perceptron
 from ms2rank.formulas.prior import MASS_FEATURES, PRIOR_FEATURES, prior_features
 from ms2rank.formulas.shortlist import shortlist
@@ -75,7 +76,9 @@ def _normalised(prior: Perceptron, choices: Sequence[Choice]) -> Perceptron:
 def formula_choice(example: TreeExample, spectrum: Spectrum, statistics: TreeStatistics) -> Choice | None:
     """The shortlist as a search would make it, or None if it lacks the right formula or any rival."""
     builder = TreeBuilder(spectrum, FRAGMENT_TOLERANCE, statistics)
-    candidates, _ = shortlist(spectrum, builder, [example.adduct], PRECURSOR_TOLERANCE, DEFAULT_ELEMENTS)
+    candidates, _ = shortlist(
+        PrecursorIsotopes(spectrum), builder, [example.adduct], PRECURSOR_TOLERANCE, DEFAULT_ELEMENTS
+    )
     candidates.sort(key=lambda candidate: candidate.formula != example.formula)
     if len(candidates) < 2 or candidates[0].formula != example.formula:
         return None
