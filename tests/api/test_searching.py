@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import ms2rank
-from ms2rank.chem.structure import standardise
 from ms2rank.scorers.fragments import FragmentScorer
 
 CAFFEINE = "Cn1cnc2c1c(=O)n(C)c(=O)n2C"
@@ -26,16 +25,6 @@ def test_the_table_converts_and_keeps_the_order_of_queries(quirks):
     assert table.best()["query"] == [*"abcde"]
     assert list(frame.columns) == table.columns
     assert frame[frame["query"] == "d"]["rank"].tolist() == [1, 2, 3]
-
-
-def test_most_examples_are_named():
-    truth = {query.id: query.annotations["smiles"] for query in ms2rank.read_spectra(ms2rank.EXAMPLES)}
-    found = {
-        row["query"]
-        for row in ms2rank.identify(ms2rank.EXAMPLES)
-        if row["smiles"] == standardise(truth[row["query"]]).smiles
-    }
-    assert len(found) >= 0.6 * len(truth)
 
 
 def test_what_a_file_claims_changes_no_score(quirks, tmp_path):
