@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 .PHONY: demo serve test dev lint docs
 
 demo: $(VENV)/.plain
-	@$(BIN)/ms2rank identify src/ms2rank/data/examples.mgf --top 3
+	@$(BIN)/ms2rank identify src/ms2rank/data/examples.mgf --top 1
 
 serve: $(VENV)/.web
 	@$(BIN)/ms2rank serve

@@ -1,4 +1,4 @@
-"""The manual's examples run, and the commands that cannot run here at least exist."""
+"""The manual's examples print what the pages show, and the commands that cannot run here at least exist."""
 
 import importlib
 import re
@@ -15,10 +15,7 @@ ROOT = Path(__file__).resolve().parents[1]
 with patch.object(sys, "path", [str(ROOT / "docs/tools"), *sys.path]):
     examples = importlib.import_module("examples")
 
-PAGES = {
-    page.relative_to(ROOT).as_posix(): page.read_text("utf-8")
-    for page in (ROOT / "README.md", *examples.pages())
-}
+PAGES = {page.relative_to(ROOT).as_posix(): page.read_text("utf-8") for page in examples.pages()}
 
 
 def unknown_words(line):
@@ -34,8 +31,33 @@ def unknown_words(line):
 
 
 @pytest.mark.parametrize("page", [name for name, text in PAGES.items() if examples.has_examples(text)])
-def test_the_examples_run(page):
-    examples.with_real_output(PAGES[page])
+def test_the_examples_print_what_the_page_shows(page):
+    stale = examples.stale_lines(PAGES[page], examples.with_real_output(PAGES[page]))
+    assert not stale, "\n".join([f"Run `python docs/tools/refresh.py {page}`, and reread its text.", *stale])
+
+
+@pytest.mark.parametrize(
+    ("shown", "real", "is_stale"),
+    [
+        ("1  19.258  0.88  taurine", "1  19.257  0.89  taurine", False),
+        ("'score': 19.258149026167366,", "'score': 19.258148962374328,", False),
+        ("1  0.000  9.999", "1  -0.000  10.000", False),
+        ("1  19.258  0.88  taurine", "1  19.258  0.90  taurine", True),
+        ("1  19.258  0.88  taurine", "1  19.268  0.88  taurine", True),
+        ("1  19.258  0.88  taurine", "1  19.258  0.88  alanine", True),
+        ("Claims: structure 40", "Claims: structure 41", True),
+        ("0.88  formula", "0.88  structure", True),
+        ("0.88  formula", "formula", True),
+        ("Queries: 5.", "Warning: no adduct\nQueries: 5.", True),
+    ],
+)
+def test_only_rounding_is_forgiven(shown, real, is_stale):
+    assert bool(examples.stale_lines(shown, real)) == is_stale
+
+
+def test_make_demo_runs_the_command_of_the_readme():
+    command = re.search(r"(?m)^\$ (ms2rank .*)", PAGES["README.md"])[1]
+    assert f"/{command}\n" in (ROOT / "Makefile").read_text("utf-8")
 
 
 def test_every_command_shown_exists():

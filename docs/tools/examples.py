@@ -1,5 +1,6 @@
-"""Run the examples of a page of the manual, and put what they print below them."""
+"""Run the examples of a page of the manual, and compare what they print with what the page shows."""
 
+import difflib
 import doctest
 import io
 import logging
@@ -9,6 +10,7 @@ import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
+from decimal import Decimal
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,13 +20,19 @@ from sample_files import write_sample_files
 
 from ms2rank.cli.main import main
 
-DOCS = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 BLOCK = re.compile(
-    r"^(?:<!-- file: (?P<file>\S+) -->\n)?```(?P<kind>\w*)\n(?P<code>.*?)^```$", re.MULTILINE | re.DOTALL
+    r"^(?:<!-- (?:file: (?P<file>\S+)|first (?P<first>\d+) lines, last (?P<last>\d+)) -->\n)?"
+    r"```(?P<kind>\w*)\n(?P<code>.*?)^```$",
+    re.MULTILINE | re.DOTALL,
 )
 TERMINAL_COLUMNS = 104  # wide enough for the adduct and the mass error, and narrow enough for a page
-MAX_SHOWN_LINES = 28  # a longer output loses its middle, so that it fits on one screen
-LAST_SHOWN_LINES = 8  # the end of an output holds its messages and its summary
+FIRST_LINES, LAST_LINES = 20, 8  # a longer output loses its middle, and keeps its messages and summary
+SURE_DECIMALS = 4  # processors round the networks' 32-bit sums differently
+
+# The progress and the note on compiling depend on the machine, so they are no part of an example.
+_MACHINE_LINES = re.compile(r"^(?:[\d,]+ (?:of [\d,]+ .* left|[a-z ]+)|Compiling .*)\n", re.MULTILINE)
+_DECIMAL = re.compile(r"(-?\d+\.\d+)")
 
 
 class ExampleError(Exception):
@@ -37,7 +45,7 @@ class _Terminal(io.StringIO):
 
 
 def pages() -> list[Path]:
-    return sorted(DOCS.rglob("*.md"))
+    return [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def has_examples(text: str) -> bool:
@@ -54,7 +62,8 @@ def with_real_output(text: str) -> str:
             Path(block["file"]).write_text(code, "utf-8")
         elif block["kind"] == "console":
             commands = re.findall(r"^\$ (.*)", code, re.MULTILINE)
-            code = "".join(f"$ {command}\n{_shortened(_run_command(command))}" for command in commands)
+            kept = int(block["first"] or FIRST_LINES), int(block["last"] or LAST_LINES)
+            code = "".join(f"$ {each}\n{_shortened(_run_command(each), *kept)}" for each in commands)
         elif block["kind"] == "pycon":
             examples = doctest.DocTestParser().get_examples(code)
             code = "".join(_run_statement(example.source, variables) for example in examples)
@@ -65,6 +74,27 @@ def with_real_output(text: str) -> str:
     with TemporaryDirectory() as folder, chdir(folder), _as_a_new_user(Path(folder)):
         write_sample_files(Path(folder))
         return BLOCK.sub(run, text)
+
+
+def stale_lines(shown: str, real: str) -> list[str]:
+    """The lines of a page (-) and of its real output (+) that differ by more than rounding."""
+    old, new = shown.splitlines(), real.splitlines()
+    if len(old) == len(new):
+        new = [was if _agree(was, now) else now for was, now in zip(old, new, strict=True)]
+    return [line for line in difflib.ndiff(old, new) if line[0] in "-+"]
+
+
+def _agree(shown: str, real: str) -> bool:
+    """Words and whole numbers must be equal. A decimal may be off by one in its last sure digit."""
+    old, new = _DECIMAL.split(shown), _DECIMAL.split(real)
+    # A minus sign or a further digit moves the columns of a table.
+    old_words, new_words = ([text.replace("─", "").split() for text in parts[::2]] for parts in (old, new))
+    if old_words != new_words:
+        return False
+    return all(
+        abs(Decimal(was) - Decimal(now)) * 10 ** min(len(was.partition(".")[2]), SURE_DECIMALS) <= 1
+        for was, now in zip(old[1::2], new[1::2], strict=True)
+    )
 
 
 @contextmanager
@@ -95,8 +125,7 @@ def _run_command(command: str) -> str:
             if stop.code:
                 raise ExampleError(f"`{command}` ended with status {stop.code}:\n{err.getvalue()}") from None
     without_colours = re.sub(r"\x1b\[[\d;]*m", "", out.getvalue() + err.getvalue())
-    # Progress lines appear only when the machine is slow, so they are no part of the example.
-    return re.sub(r"(?m)^[\d,]+ (of [\d,]+ .* left|\w+)\n", "", without_colours)
+    return _MACHINE_LINES.sub("", without_colours)
 
 
 def _run_statement(source: str, variables: dict[str, Any]) -> str:
@@ -106,8 +135,8 @@ def _run_statement(source: str, variables: dict[str, Any]) -> str:
     return f"{prompted}\n{out.getvalue()}"
 
 
-def _shortened(output: str) -> str:
+def _shortened(output: str, first: int, last: int) -> str:
     lines = [line.rstrip() for line in output.splitlines()]
-    if len(lines) > MAX_SHOWN_LINES:
-        lines[MAX_SHOWN_LINES - LAST_SHOWN_LINES : -LAST_SHOWN_LINES] = ["..."]
+    if len(lines) > first + last:
+        lines[first : len(lines) - last] = ["..."]
     return "".join(f"{line}\n" for line in lines)

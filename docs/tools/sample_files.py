@@ -45,6 +45,8 @@ def write_sample_files(folder: Path) -> None:
     for name, text in files.items():
         (folder / name).write_text(text, "utf-8")
     shutil.copy(ms2rank.EXAMPLES, folder)
+    (as_in_a_clone := folder / "src" / "ms2rank" / "data").mkdir(parents=True)
+    shutil.copy(ms2rank.EXAMPLES, as_in_a_clone)
 
 
 def _features() -> list[Feature]:
