@@ -30,6 +30,7 @@ from benchmarks.harness.tables import write_table
 
 STUDY = "files/mzmine/sirius_export.mgf"
 JOBS = 2
+FIRST_SEARCH_SPECTRA = 36
 REPEATS_OF_ONE_SPECTRUM = 7
 
 Row = list[object]
@@ -60,22 +61,22 @@ class Runs:
     data: Path
     scratch: Path
 
-    @property
-    def examples(self) -> Path:
-        return self.versions[0].source / "ms2rank" / "data" / "examples.mgf"
+    def examples(self, count: int) -> Path:
+        blocks = (ROOT / "src" / "ms2rank" / "data" / "examples.mgf").read_text().split("END IONS")[:count]
+        (file := self.scratch / "examples.mgf").write_text("".join(f"{block}END IONS\n" for block in blocks))
+        return file
 
     def each(self, *arguments: object, again: bool = False) -> list[Cost]:
         return [version.identify(*arguments, again=again) for version in self.versions]
 
     def first_search(self) -> Iterator[Row]:
-        first, second = self.each(self.examples), self.each(self.examples)
+        first, second = (self.each(self.examples(FIRST_SEARCH_SPECTRA)) for _ in range(2))
         yield row("the first search after installing, wall s", *(cost.wall for cost in first))
         yield row("the first search after installing, CPU s", *(cost.cpu for cost in first))
         yield row("the same search once compiled, wall s", *(cost.wall for cost in second))
 
     def one_spectrum(self) -> Iterator[Row]:
-        one = self.scratch / "one.mgf"
-        one.write_text(self.examples.read_text().partition("END IONS")[0] + "END IONS\n")
+        one = self.examples(1)
         runs = zip(*(self.each(one) for _ in range(REPEATS_OF_ONE_SPECTRUM)), strict=True)
         yield row("one spectrum, CPU ms", *(1000 * median(cost.cpu for cost in own) for own in runs))
 
@@ -86,7 +87,10 @@ class Runs:
             first, second = (self.each(study, *options, again=again) for again in (False, True))
             yield row(f"{name}, CPU s", *(cost.cpu for cost in first))
             yield row(f"{name}, wall s", *(cost.wall for cost in first))
-            yield row(f"{name}, peak MB", *(cost.megabytes for cost in first))
+            yield row(
+                f"{name}, peak MB",
+                *(max(a.megabytes, b.megabytes) for a, b in zip(first, second, strict=True)),
+            )
             yield row(f"{name}, second run, CPU s", *(cost.cpu for cost in second))
 
     def contest(self, every: int) -> Iterator[Row]:
