@@ -20,6 +20,7 @@ from benchmarks.harness.tables import write_table
 sys.path.append(str(ROOT / "scripts"))
 
 from fit_confidence import CASES, read_cases
+from ms2rank.search.rows import Entry, Origin
 from weights import studies
 from weights.belief import Example, examples_of, fit_belief
 
@@ -35,7 +36,6 @@ from ms2rank.network.graph import build_network
 from ms2rank.search.belief.belief import Belief
 from ms2rank.search.belief.chances import AnswerKind
 from ms2rank.search.belief.forming import BeliefFormer
-from ms2rank.search.rows import Entry, Origin
 
 PAGE = "methods/confidence.md"
 ABSENT_SHARES = (0.1, 0.5, 0.9)

@@ -11,6 +11,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+from ms2rank.search.rows import Row
 
 import ms2rank
 from benchmarks.harness.cache import cached
@@ -21,7 +22,6 @@ from ms2rank.compounds.database import Database
 from ms2rank.confidence import pooling
 from ms2rank.ions.membership import Membership, Role
 from ms2rank.search.lookup import by_formula
-from ms2rank.search.rows import Row
 from ms2rank.spectra.spectrum import Query
 
 PAIRS_OF_A_KIND, MAX_ISOMERS, MIN_ISOMERS = 60, 15, 4

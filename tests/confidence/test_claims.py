@@ -1,20 +1,28 @@
+from dataclasses import replace
+
 """The step that concludes, on beliefs that are written out, and then on real searches."""
+
+from functools import partial
 
 import numpy as np
 import pytest
 
 import ms2rank
+from ms2rank.chem.adducts import PROTONATED
+from ms2rank.chem.structure import Structure
+from ms2rank.classes.taxonomy import Call
 from ms2rank.confidence.coverage import coverage_of, default_shares, estimate
-from ms2rank.confidence.levels import Levels
+from ms2rank.confidence.levels import annotated
 from ms2rank.confidence.relatives import Relatives
 from ms2rank.confidence.structures import close_isomers
 from ms2rank.ions.membership import Membership, Role
 from ms2rank.network.graph import MolecularNetwork
 from ms2rank.network.pairs import EDGE
 from ms2rank.search.belief.belief import Belief
-from ms2rank.search.rows import Entry, Origin
+from ms2rank.search.result import Hit, QueryResult
 
 HALF = default_shares(has_well_known=False)
+result = partial(QueryResult, status="ok")
 
 
 def belief(present, structures=None, formula="C6H12O6", listed_class=1, unlisted_class=2):
@@ -57,37 +65,35 @@ def test_a_small_study_takes_the_default_and_an_option_overrules_any():
 
 
 def test_queries_without_candidates_lower_the_coverage_but_no_confidence():
-    found = [Entry(Origin(belief=belief(0.9)), [])] * 50
-    noise = [Entry(Origin(belief=belief(0, {})), [])] * 150
+    found = [result(belief=belief(0.9))] * 50
+    noise = [result(belief=belief(0, {}))] * 150
     alone, together = coverage_of(found), coverage_of(found + noise)
     assert together.shares == pytest.approx(alone.shares)
     assert together.overall == pytest.approx(alone.overall / 4)
 
 
 def test_an_ion_group_counts_once_for_the_coverage():
-    members = [Entry(Origin(membership=Membership(1, Role.REPEAT, 100), belief=belief(0.9)), [])] * 100
+    members = [result(membership=Membership(1, Role.REPEAT, 100), belief=belief(0.9))] * 100
     assert coverage_of(members).source == "default"
     assert coverage_of([]).source == "default"
 
 
 def test_close_isomers_share_what_the_group_did_to_the_best_hit():
     own = belief(0.8, {"best": [0, 0.5, 0], "close": [0, 0.5, 0]})
-    confidences = [
-        close_isomers(own, HALF, [{"smiles": "best", "confidence": c}])[1] for c in (0.4, 0.1, 0.7)
-    ]
+    confidences = [close_isomers(own, HALF, "best", c)[1] for c in (0.4, 0.1, 0.7)]
     assert confidences == pytest.approx([0.8, 0.2, 0.9])
-    assert close_isomers(own, HALF, [{"smiles": "other", "confidence": 0.6}]) == ({"other": 0.6}, 0.6)
+    assert close_isomers(own, HALF, "other", 0.6) == ({"other": 0.6}, 0.6)
 
 
 def related(origins, edges=()):
     table = np.array([(*ends, 1.0, 9) for ends in edges], EDGE)
     network = MolecularNetwork(table, np.zeros(len(table)), np.zeros(len(origins), int))
-    relatives = Relatives((Entry(origin, []) for origin in origins), HALF, 5, network)
+    relatives = Relatives((origin for origin in origins), HALF, 5, network)
     return [relatives(position, origin) for position, origin in enumerate(origins)]
 
 
 def test_a_sure_neighbour_lends_its_class_and_an_unsure_one_lends_nothing():
-    unknown, known = Origin(belief=belief(0.0)), Origin(belief=belief(1.0, listed_class=3))
+    unknown, known = result(belief=belief(0.0)), result(belief=belief(1.0, listed_class=3))
     alone = related([unknown])[0].classes
     informed, lender = related([unknown, known], [(0, 1)])
     assert informed.classes.argmax() == lender.classes.argmax() == 3
@@ -96,61 +102,54 @@ def test_a_sure_neighbour_lends_its_class_and_an_unsure_one_lends_nothing():
 
 
 def test_a_class_is_lent_only_once_and_not_passed_on():
-    unknown, known = Origin(belief=belief(0.0)), Origin(belief=belief(1.0, listed_class=3))
+    unknown, known = result(belief=belief(0.0)), result(belief=belief(1.0, listed_class=3))
     assert related([unknown, unknown, known], [(0, 1), (1, 2)])[0].classes[3] == 0
-    repeat = known._replace(membership=Membership(7, Role.REPEAT, 2))
+    repeat = replace(known, membership=Membership(7, Role.REPEAT, 2))
     once, twice = related([unknown, known], [(0, 1)]), related([unknown, repeat, repeat], [(0, 1), (0, 2)])
     assert twice[0].classes == pytest.approx(once[0].classes)
 
 
 def test_the_surest_ion_of_a_group_leads_and_repeats_add_no_confidence():
     member = Membership(1, Role.ADDUCT, 2)
-    sure, bare = (Origin(membership=member, belief=b) for b in (belief(0.95), belief(0.0, formula="C7H16O5")))
+    sure, bare = (result(membership=member, belief=b) for b in (belief(0.95), belief(0.0, formula="C7H16O5")))
     formulas = related([sure, bare])[1].formulas
     assert formulas["C6H12O6"] > 0.85
     assert related([bare, bare])[0].formulas == pytest.approx({"C7H16O5": 0.5})
 
 
-def first_row(**cells):
-    doubts = (
-        "confidence",
-        "isomers_confidence",
-        "formula_confidence",
-        "class_confidence",
-        "superclass_confidence",
-    )
-    row = {"status": "ok", "ion_role": None, "close_isomer": None, "precursor_mz": 303.04992, "smiles": "C"}
-    row |= {"name": "quercetin", "formula": "C15H10O7", "best_formula": "C15H10O7"}
-    return row | {"class": "Flavonols", "superclass": "Flavonoids"} | dict.fromkeys(doubts, 0.3) | cells
+def quercetin(formula=0.3, superclass=0.3, own_class=0.3, **fields):
+    hit = Hit(structure=Structure("C", "", "C15H10O7", 0, 302.04), adduct=PROTONATED, name="quercetin")
+    classes = [Call("Shikimates", 0.3), Call("Flavonoids", superclass), Call("Flavonols", own_class)]
+    given = {"hits": [hit], "precursor_mz": 303.04992, "confidence": 0.3, "classes": classes}
+    return result(**given | {"best_formula": Call("C15H10O7", formula)} | fields)
 
 
 @pytest.mark.parametrize(
-    ("cells", "level", "annotation"),
+    ("fields", "said"),
     [
-        ({"confidence": 0.95}, 3, "quercetin"),
-        ({"isomers_confidence": 0.95, "close_isomer": "yes"}, 3, "quercetin or a close isomer (C15H10O7)"),
-        ({"class_confidence": 0.97, "formula_confidence": 0.97}, 3, "C15H10O7, one of the Flavonols"),
-        ({"superclass_confidence": 0.95}, 3, "m/z 303.0499, one of the Flavonoids"),
-        ({"formula_confidence": 0.95, "class_confidence": None}, 4, "C15H10O7"),
-        ({}, 5, "unknown, m/z 303.0499"),
-        ({"status": "skipped"}, None, None),
+        ({"confidence": 0.95}, (3, "quercetin")),
+        ({"isomers_confidence": 0.95, "close_isomers": {"C"}}, (3, "quercetin or a close isomer (C15H10O7)")),
+        ({"own_class": 0.97, "formula": 0.97}, (3, "C15H10O7, one of the Flavonols")),
+        ({"superclass": 0.95}, (3, "m/z 303.0499, one of the Flavonoids")),
+        ({"formula": 0.95, "classes": ()}, (4, "C15H10O7")),
+        ({}, (5, "unknown, m/z 303.0499")),
+        ({"status": "skipped"}, None),
     ],
 )
-def test_the_most_specific_claim_that_holds_is_made(cells, level, annotation):
-    [(_, [row])] = Levels(lambda: [Entry(Origin(), [first_row(**cells)])], 0.1)()
-    assert (row["level"], row["annotation"]) == (level, annotation)
+def test_the_most_specific_claim_that_holds_is_made(fields, said):
+    [found] = annotated(lambda: [quercetin(**fields)], 0.1)
+    assert (found.annotation and found.annotation[1:]) == said
 
 
 def test_sure_claims_make_no_room_for_one_that_is_likelier_wrong():
-    entries = [Entry(Origin(), [first_row(formula_confidence=c)]) for c in [0.99] * 50 + [0.6, 0.4]]
-    assert [rows[0]["claim"] for _, rows in Levels(lambda: entries, 0.1)()][-2:] == ["formula", "mass"]
+    results = [quercetin(formula=c) for c in [0.99] * 50 + [0.6, 0.4]]
+    assert [each.annotation.claim for each in annotated(lambda: results, 0.1)][-2:] == ["formula", "mass"]
 
 
 def test_an_in_source_fragment_claims_no_compound():
-    origin = Origin(membership=Membership(1, Role.FRAGMENT, 2, related="17"))
-    row = first_row(confidence=0.99, ion_role=str(Role.FRAGMENT))
-    [(_, [row])] = Levels(lambda: [Entry(origin, [row])], 0.1)()
-    assert (row["level"], row["annotation"]) == (5, "in-source fragment of feature 17, m/z 303.0499")
+    fragment = quercetin(confidence=0.99, membership=Membership(1, Role.FRAGMENT, 2, related="17"))
+    [found] = annotated(lambda: [fragment], 0.1)
+    assert found.annotation[1:] == (5, "in-source fragment of feature 17, m/z 303.0499")
 
 
 @pytest.fixture(scope="module")

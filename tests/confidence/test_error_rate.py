@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -27,10 +29,7 @@ def confident(monkeypatch):
         gives_confidence = True
 
         def __call__(self, query, listed=()):
-            rows = super().__call__(query, listed)
-            return [
-                row | {"confidence": CONFIDENCES.get(query.id) if row["rank"] == 1 else None} for row in rows
-            ]
+            return replace(super().__call__(query, listed), confidence=CONFIDENCES.get(query.id))
 
     monkeypatch.setattr("ms2rank.api.requests.Searcher", Confident)
 

@@ -1,35 +1,44 @@
 import math
+from dataclasses import replace
 
 import pytest
 
 from ms2rank.chem.adducts import parse_adduct
+from ms2rank.chem.structure import Structure
 from ms2rank.confidence.error_rate import confidence_of
 from ms2rank.confidence.ion_groups import with_ion_groups
 from ms2rank.ions.membership import Membership, Role
-from ms2rank.search.rows import POOLED_ROWS, Entry, Origin, shared_ranks
+from ms2rank.output.rows import hit_layout
+from ms2rank.scorers.protocol import Explained
+from ms2rank.scorers.registry import make_scorer
+from ms2rank.search.options import SearchOptions
+from ms2rank.search.result import POOLED_HITS, Hit, QueryResult, shared_ranks
+from ms2rank.search.structures import Searcher
 
 H, NH4, LOSS = map(parse_adduct, ("[M+H]+", "[M+NH4]+", "[M+H-NH3]+"))
 
 
 def entry(query, role, ion, scores, confidence=0.5, adduct=None, readings=(), priors=None):
     """`scores` are by SMILES, the best first."""
-    rows = [
-        {"query": query, "status": "ok", "message": "", "smiles": smiles, "adduct": str(adduct or ion or H)}
-        | {
-            "explained_peaks": 5,
-            "rank": rank,
-            "score": score,
-            "prior": (prior := (priors or {}).get(smiles, 0.0)),
-        }
-        | {"fused_score": score - prior, "confidence": confidence if rank == 1 else None}
+    hits = [
+        Hit(
+            structure=Structure(smiles, "", "", 0, 0.0),
+            adduct=adduct or ion or H,
+            explained=Explained(5, 1.0),
+            rank=rank,
+            score=score,
+            prior=(prior := (priors or {}).get(smiles, 0.0)),
+            evidence=score - prior,
+        )
         for (smiles, score), rank in zip(scores.items(), shared_ranks(list(scores.values())), strict=True)
     ]
     membership = Membership(1, role, 2, 0.99, ion, "main", (ion, *readings) if ion else ())
-    return Entry(Origin(membership=membership), rows)
+    return QueryResult(query=query, status="ok", hits=hits, confidence=confidence, membership=membership)
 
 
-def pooled(*entries, top=0, column="fused_score"):
-    return [each.rows for each in with_ion_groups(lambda: entries, top, column)]
+def pooled(*entries, top=0, has_log_odds=True):
+    layout = hit_layout(Searcher(SearchOptions(), make_scorer()))
+    return [layout(each).rows for each in with_ion_groups(lambda: entries, top, has_log_odds)]
 
 
 @pytest.fixture
@@ -55,10 +64,10 @@ def test_top_changes_only_how_much_is_shown(pair):
 
 
 def test_rows_beyond_those_that_every_run_has_change_nothing():
-    scores = {f"C{number}": -0.01 * number for number in range(POOLED_ROWS + 5)}
-    clear = entry("main", Role.MAIN, H, {f"C{POOLED_ROWS + 2}": 9.0, "C4": 8.0})
+    scores = {f"C{number}": -0.01 * number for number in range(POOLED_HITS + 5)}
+    clear = entry("main", Role.MAIN, H, {f"C{POOLED_HITS + 2}": 9.0, "C4": 8.0})
     whole = entry("other", Role.ADDUCT, NH4, scores)
-    cut = whole._replace(rows=whole.rows[:POOLED_ROWS])
+    cut = replace(whole, hits=whole.hits[:POOLED_HITS])
     assert pooled(clear, whole, top=3) == pooled(clear, cut, top=3)
 
 
@@ -74,13 +83,14 @@ def test_hidden_ties_are_counted_after_the_cut():
 
 
 def test_scores_that_are_no_log_odds_are_not_pooled(pair):
-    assert [row["smiles"] for row in pooled(*pair, column=None)[1]] == ["B", "C", "A"]
+    assert [row["smiles"] for row in pooled(*pair, has_log_odds=False)[1]] == ["B", "C", "A"]
 
 
 def test_a_fragment_has_no_say_and_cannot_be_accepted(pair):
-    main, fragment = pooled(pair[0], entry("piece", Role.FRAGMENT, None, {"B": 9.0}, 0.9))
+    piece = entry("piece", Role.FRAGMENT, None, {"B": 9.0}, 0.9)
+    main, fragment = pooled(pair[0], piece)
     assert [row["score"] for row in main] == [5.0, 1.0, 0.0]
-    assert fragment[0]["confidence"] == pytest.approx(0.09) and math.isnan(confidence_of(fragment))
+    assert fragment[0]["confidence"] == pytest.approx(0.09) and math.isnan(confidence_of(piece))
 
 
 def test_a_hit_of_another_mass_is_doubted(pair):
@@ -98,7 +108,6 @@ def test_a_shared_structure_tells_a_loss_of_ammonia_from_an_ammonium_adduct():
 
 def test_a_spectrum_without_fragments_hardly_dilutes_a_rich_one(pair):
     bare = entry("bare", Role.ADDUCT, NH4, {"A": 0.0, "B": 0.0, "C": 0.0}, 0.03)
-    for row in bare.rows:
-        row["explained_peaks"] = 0
+    bare = replace(bare, hits=[replace(hit, explained=Explained(0, 0.0)) for hit in bare.hits])
     main, other = pooled(pair[0], bare)
     assert main[0]["confidence"] == other[0]["confidence"] == pytest.approx(0.9, abs=0.04)

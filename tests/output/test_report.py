@@ -1,23 +1,31 @@
 import json
+from dataclasses import replace
 
 import pytest
 
 import ms2rank
+from ms2rank.chem.adducts import parse_adduct
 from ms2rank.compounds.formats.record import StructureRecord
+from ms2rank.output.content import QueryRows
 from ms2rank.output.report.depiction import depict
+from ms2rank.output.report.document import write_report
 from ms2rank.output.report.entries import details
-from ms2rank.output.report.writing import write_report
+from ms2rank.output.rows import hit_layout
 from ms2rank.scorers.fragments import FragmentScorer
 from ms2rank.scorers.registry import make_scorer
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Query
 
-SEARCHER = Searcher(SearchOptions(top=0), FragmentScorer())
+SEARCHER = Searcher(SearchOptions(top=0), FragmentScorer(), keeps_evidence=True)
 
 
-def entry_of(query, *smiles):
-    return details(query, SEARCHER(query, [StructureRecord(text) for text in smiles]), SEARCHER.options, None)
+def rows_of(query, *smiles, searcher=SEARCHER):
+    return hit_layout(searcher)(searcher(query, [StructureRecord(text) for text in smiles]))
+
+
+def entry_of(query, *smiles, searcher=SEARCHER):
+    return details(rows_of(query, *smiles, searcher=searcher))
 
 
 def test_a_permanent_cation_gets_the_evidence_of_its_own_ion():
@@ -29,6 +37,14 @@ def test_a_permanent_cation_gets_the_evidence_of_its_own_ion():
     assert entry["spectrum"]["precursor"] == 1
 
 
+@pytest.mark.parametrize("adduct", ["[2M+H]+", "[M+NH4]+"])
+def test_the_tree_is_the_one_that_was_scored(caffeine, adduct):
+    ion = parse_adduct(adduct)
+    query = Query("a", "1", replace(caffeine, precursor_mz=ion.mz(194.08038), adduct=ion))
+    entry = entry_of(query, "Cn1cnc2c1c(=O)n(C)c(=O)n2C", searcher=replace(SEARCHER, scorer=make_scorer()))
+    assert entry["trees"][0]["nodes"][0][2] == "C8H11N4O2+"
+
+
 def test_a_long_list_is_cut_and_counted(caffeine):
     chains = [f"{'C' * length}{end}" for length in range(1, 14) for end in ("O", "N", "S", "F")]
     entry = entry_of(Query("a", "1", caffeine), *chains)
@@ -38,10 +54,9 @@ def test_a_long_list_is_cut_and_counted(caffeine):
 
 
 def test_the_best_candidates_get_their_predicted_spectra(caffeine):
-    query, simulator = Query("a", "1", caffeine), make_scorer("fragmenter").simulator
-    smiles = ("Cn1cnc2c1c(=O)n(C)c(=O)n2C", "CCCCCCCCCCCCCC", "C")
-    rows = [SEARCHER(query, [StructureRecord(text)])[0] for text in smiles]
-    right, wrong, third = details(query, rows, SEARCHER.options, None, simulator)["candidates"]
+    searcher = replace(SEARCHER, scorer=make_scorer("fragmenter"))
+    smiles = ("Cn1cnc2c1c(=O)n(C)c(=O)n2C", "CCCCCCCCCCCCCC", "CCCCCCCCCCCCCCC")
+    right, wrong, third = entry_of(Query("a", "1", caffeine), *smiles, searcher=searcher)["candidates"]
     peaks = list(zip(*right["predicted"].values(), strict=True))
     assert [found for mz, _, found in peaks if mz == 138.0662] == [1]
     assert len(peaks) <= 20 and max(height for _, height, _ in peaks) == 100
@@ -51,9 +66,10 @@ def test_the_best_candidates_get_their_predicted_spectra(caffeine):
 
 
 def test_evidence_that_fails_costs_only_itself(caffeine):
-    query = Query("a", "1", caffeine)
-    rows = [SEARCHER(query, [StructureRecord("CCO")])[0] | {"adduct": "?", "score": float("-inf")}]
-    entry = json.loads(json.dumps(details(query, rows, SEARCHER.options, None), allow_nan=False))
+    facts, [row], evidence = rows_of(Query("a", "1", caffeine), "CCO")
+    spoiled = evidence._replace(hits=[evidence.hits[0]._replace(tree=None)])
+    entry = details(QueryRows(facts, [row | {"score": float("-inf")}], spoiled))
+    entry = json.loads(json.dumps(entry, allow_nan=False))
     assert "could not be drawn" in entry["failure"]
     assert entry["candidates"][0]["smiles"] == "CCO"
 
@@ -61,11 +77,11 @@ def test_evidence_that_fails_costs_only_itself(caffeine):
 def test_a_run_that_fails_leaves_no_report(tmp_path):
     def results():
         skipped = Query("a", "1", None, ("no peaks",))
-        yield skipped, SEARCHER(skipped)
+        yield rows_of(skipped)
         raise ms2rank.InputError("damaged")
 
     with pytest.raises(ms2rank.InputError, match="damaged"):
-        write_report(tmp_path / "report.html", results(), SEARCHER, {})
+        write_report(tmp_path / "report.html", results(), {})
     assert list(tmp_path.iterdir()) == []
 
 

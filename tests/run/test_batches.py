@@ -5,25 +5,23 @@ import pytest
 
 from ms2rank.run.batches import search_each
 from ms2rank.run.identification import with_lists
+from ms2rank.search.result import QueryResult
 from ms2rank.spectra.spectrum import Query
 
 
 @pytest.mark.parametrize(("count", "options"), [(100, {"jobs": 2}), (22, {"jobs": 1, "wary": True})])
 def test_a_query_that_crashes_its_worker_costs_that_query_alone(caplog, count, options):
-    class Work:  # nested, so that it is pickled whole: workers cannot import the tests
-        columns = ("file", "query", "status", "message")
-
-        def __call__(self, query, listed):
-            if query.id == "20":
-                os.kill(os.getpid(), signal.SIGSEGV)
-            return [{"query": query.id, "status": "ok"}]
+    def work(query, listed):  # nested, so that it is pickled whole: workers cannot import the tests
+        if query.id == "20":
+            os.kill(os.getpid(), signal.SIGSEGV)
+        return QueryResult.of(query, status="ok")
 
     queries = [Query("run.mgf", str(number), None) for number in range(count)]
-    results = list(search_each(Work(), ((query, ()) for query in queries), **options))
-    assert [(job[0].id, rows[0]["query"]) for job, rows in results] == [(q.id, q.id) for q in queries]
-    [lost] = [rows[0] for _, rows in results if rows[0]["status"] != "ok"]
-    assert (lost["query"], lost["status"]) == ("20", "skipped")
-    assert "crashed its worker" in lost["message"]
+    results = list(search_each(work, ((query, ()) for query in queries), **options))
+    assert [(job[0].id, result.query) for job, result in results] == [(q.id, q.id) for q in queries]
+    [lost] = [result for _, result in results if result.status != "ok"]
+    assert (lost.query, lost.status) == ("20", "skipped")
+    assert "crashed its worker" in lost.notes[-1]
     assert "run.mgf: query 20 is skipped" in caplog.text
 
 

@@ -15,10 +15,10 @@ from ms2rank.spectra.spectrum import Peaks, Query, Spectrum
 SIGNALLED = """
 import os, signal, sys
 from ms2rank.cli.main import main
-from ms2rank.run.checkpoint import Checkpoint
-number, add = int(sys.argv.pop(1)), Checkpoint.add
+from ms2rank.run.checkpoint import SearchCheckpoint
+number, add = int(sys.argv.pop(1)), SearchCheckpoint.add
 signal.signal(signal.SIGINT, signal.default_int_handler)
-Checkpoint.add = lambda self, done: add(self, done) or (self.count == 10 and os.kill(os.getpid(), number))
+SearchCheckpoint.add = lambda it, done: add(it, done) or (it.count == 10 and os.kill(os.getpid(), number))
 main()
 """
 
@@ -120,7 +120,7 @@ def test_a_torn_or_damaged_line_is_searched_again(search, spoil):
 
 def test_a_damaged_or_newer_checkpoint_is_named(search, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(checkpoint, "FORMAT_VERSION", 3)
+        later.setattr(checkpoint, "FORMAT_VERSION", checkpoint.FORMAT_VERSION + 1)
         path = search(stop=1)
     with pytest.raises(ms2rank.InputError, match="newer release"):
         search(resume=True)
@@ -137,10 +137,10 @@ def test_with_nothing_to_resume_the_search_starts(search, caplog):
 def test_version_1_is_still_read(tmp_path):
     query = Query("run.mgf", "7", Spectrum(Peaks([138.0662], [1.0]), 195.0877, 1))
     path = Path(shutil.copy(Path(__file__).parents[1] / "search" / "version1.checkpoint", tmp_path))
-    saved = SearchCheckpoint(path, {"setting": {"top": 1}}, ["query", "name", "score"])
+    saved = SearchCheckpoint(path, {"setting": {"top": 1}})
     assert saved.take_up()
     [done] = saved.replay(iter([(query, ())]))
-    assert done.rows == [{"query": "7", "name": "caffeine", "score": 0.25}]
+    assert [(done.result.query, hit.name, hit.score) for hit in done.result.hits] == [("7", "caffeine", 0.25)]
 
 
 def test_a_search_that_the_first_release_began_goes_on(quirks, tmp_path, monkeypatch, caplog):

@@ -5,8 +5,8 @@ import pytest
 
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.network.graph import Edge
-from ms2rank.output.report.writing import write_report
-from ms2rank.scorers.fragments import FragmentScorer
+from ms2rank.output.report.document import write_report
+from ms2rank.output.rows import hit_layout
 from ms2rank.scorers.registry import make_scorer
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.structures import Searcher
@@ -32,12 +32,13 @@ LINKS = [(0, 1, 0.95), (1, 2, 0.8), (3, 4, 0.75)]
 
 @pytest.fixture(scope="module")
 def report_path(tmp_path_factory, caffeine):
-    searcher, results = Searcher(SearchOptions(), FragmentScorer()), []
+    searcher, results = Searcher(SearchOptions(), make_scorer("fragmenter"), keeps_evidence=True), []
     isomers = [StructureRecord("Cn1cnc2c1c(=O)n(C)c(=O)n2C"), StructureRecord("CCn1cnc2c1c(=O)[nH]c(=O)n2C")]
     for number, (name, feature) in enumerate(FEATURES.items()):
         claim, level, annotation, classes, of_class, confidence, family = feature
         query = Query("a.mgf", name, replace(caffeine, retention_time=60.0 * (number + 1)))
-        rows = searcher(query, [] if confidence is None else isomers)
+        results.append(hit_layout(searcher)(searcher(query, [] if confidence is None else isomers)))
+        rows = results[-1].rows
         mark = "yes" if claim == "isomers" else None
         for row in rows:
             row |= {"family": family, "close_isomer": mark, "precursor_mz": 195 + CH2 * number}
@@ -45,11 +46,10 @@ def report_path(tmp_path_factory, caffeine):
         rows[0] |= {"best_formula": "C8H10N4O2", "formula_confidence": 0.97, "isomers_confidence": 0.98}
         for rank, own in zip(("pathway", "superclass", "class"), classes, strict=True):
             rows[0] |= {rank: own, f"{rank}_confidence": of_class}
-        results.append((query, rows))
     network = SimpleNamespace(edges=lambda: [Edge(*link, 7, CH2) for link in LINKS])
     path = tmp_path_factory.mktemp("overview") / "report.html"
     run = {"summary": {"coverage": 0.42, "coverage_from": "run"}}
-    write_report(path, results, replace(searcher, scorer=make_scorer("fragmenter")), run, 1, network=network)
+    write_report(path, results, run, 1, network=network)
     return path
 
 

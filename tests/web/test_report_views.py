@@ -1,11 +1,12 @@
 import re
-from types import SimpleNamespace
 
 import pytest
 
 import ms2rank
 from ms2rank.libraries.search import Match
-from ms2rank.output.report.writing import write_report
+from ms2rank.output.content import QueryRows
+from ms2rank.output.report.document import write_report
+from ms2rank.output.rows import hit_layout
 from ms2rank.scorers.fragments import FragmentScorer
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.structures import Searcher
@@ -17,6 +18,9 @@ MARKUP = '</script><!--<img src=x onerror="document.title=1">'
 
 
 class CaffeineLibrary:
+    def between(self, *_):
+        return []
+
     def best_match(self, spectrum, structure, tolerance):
         return Match(MARKUP, 0.9, spectrum) if structure.inchikey.startswith("RYYVLZVUVIJVGH") else None
 
@@ -25,18 +29,19 @@ class CaffeineLibrary:
 def report_path(tmp_path_factory, caffeine):
     """Caffeine, a skipped query, and then 120 hits of rising confidence."""
     with ms2rank.open_database() as database:
-        searcher = Searcher(SearchOptions(), FragmentScorer(), database)
+        scorer = FragmentScorer()
+        object.__setattr__(scorer, "library", CaffeineLibrary())
+        searcher = Searcher(SearchOptions(), scorer, database, keeps_evidence=True)
         first, skipped = Query("a.mgf", "first", caffeine), Query("a.mgf", MARKUP, None, (MARKUP,))
-        hits = searcher(first)
+        results = [hit_layout(searcher)(searcher(query)) for query in (first, skipped)]
+    facts, hits, evidence = results[0]
     hits[0] |= {"confidence": 0.995, "q_value": 0.01, "accepted": "yes", "gan_score": 0.25, "gat_score": None}
     hits[0]["id"] = f"CHEBI:27732;{MARKUP}"
-    results = [(first, hits), (skipped, searcher(skipped))]
     for number in range(120):
         hit = hits[1] | {"query": f"q{number}", "rank": 1, "name": MARKUP, "confidence": number / 200}
-        results.append((Query("a.mgf", hit["query"], caffeine), [hit]))
+        results.append(QueryRows(facts, [hit], evidence._replace(hits=evidence.hits[1:])))
     path = tmp_path_factory.mktemp("report") / "report.html"
-    stand_in = SimpleNamespace(options=searcher.options, scorer=searcher.scorer, library=CaffeineLibrary())
-    write_report(path, results, stand_in, {"settings": {"fragment_ppm": 12.5, "note": MARKUP}}, jobs=1)
+    write_report(path, results, {"settings": {"fragment_ppm": 12.5, "note": MARKUP}}, jobs=1)
     return path
 
 

@@ -111,7 +111,9 @@ class Request:
         scoring = ScorerOptions(self.scorer, self.model, self.library, self.gan_round, self.refine)
         prior = self.prior_options()
         scorer = choose(scoring.with_absolute_paths() if self.scheduler else scoring)
-        searcher = Searcher(search, scorer, formula=checked_formula(self.formula))
+        searcher = Searcher(
+            search, scorer, formula=checked_formula(self.formula), keeps_evidence=self.report is not None
+        )
         for name, value in (("an FDR", self.fdr), ("a coverage", self.coverage)):
             if value is not None and not searcher.gives_confidence:
                 raise InputError(

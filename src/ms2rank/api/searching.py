@@ -116,7 +116,7 @@ def identify(
     """
     request = Request.of(locals())
     with run(spectra, *request.identification()) as result:
-        return table_of(result.columns, result.entries(), result.run)
+        return table_of(result.columns, result.queries(), result.run)
 
 
 def find_formulas(
@@ -160,7 +160,7 @@ def find_formulas(
     """
     request = Request.of(locals())
     with run(spectra, *request.formula_ranking()) as result:
-        return table_of(result.columns, result.entries(), result.run)
+        return table_of(result.columns, result.queries(), result.run)
 
 
 def explain(

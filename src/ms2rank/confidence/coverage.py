@@ -13,7 +13,7 @@ from ms2rank.base.types import Floats
 from ms2rank.ions.membership import Role
 from ms2rank.search.belief.belief import LISTED, NATURAL_SHARE
 from ms2rank.search.belief.chances import AnswerKind
-from ms2rank.search.rows import Entry
+from ms2rank.search.result import QueryResult
 
 DEFAULT_COVERAGE = 0.5
 FEWEST_QUERIES = 30
@@ -36,12 +36,12 @@ class Coverage(NamedTuple):
     """`run`, `default` or `option`."""
 
 
-def coverage_of(entries: Iterable[Entry], given: float | None = None) -> Coverage:
+def coverage_of(results: Iterable[QueryResult], given: float | None = None) -> Coverage:
     """An ion group counts as one query, and an in-source fragment as none."""
     rows = np.fromiter(
         (
             (*belief.likelihoods, bool(belief.structures), 1 / (membership.size if membership else 1))
-            for (*_, membership, belief), _ in entries
+            for membership, belief in ((result.membership, result.belief) for result in results)
             if belief and not (membership and membership.role is Role.FRAGMENT)
         ),
         (float, 2 * len(AnswerKind) + 2),

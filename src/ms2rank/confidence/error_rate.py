@@ -1,13 +1,12 @@
 """From confidences to a list of hits that holds a stated share of false ones."""
 
 import math
-from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ms2rank.base.types import Floats
 from ms2rank.ions.membership import Role
-from ms2rank.search.rows import Row
+from ms2rank.search.result import QueryResult
 
 
 def q_values(confidences: Floats) -> Floats:
@@ -24,23 +23,8 @@ def q_values(confidences: Floats) -> Floats:
     return result
 
 
-def confidence_of(rows: Sequence[Row]) -> float:
-    """One for each query, however many of its rows tie on rank 1. An in-source fragment has none to offer."""
-    if rows[0].get("ion_role") == Role.FRAGMENT:
+def confidence_of(result: QueryResult) -> float:
+    """NaN for a query without one. An in-source fragment has none to offer."""
+    if result.confidence is None or (result.membership and result.membership.role is Role.FRAGMENT):
         return math.nan
-    confidence = rows[0].get("confidence")
-    return math.nan if confidence is None else confidence
-
-
-def with_acceptance_columns(columns: Mapping[str, type]) -> dict[str, type]:
-    items = list(columns.items())
-    place = list(columns).index("confidence") + 1
-    return dict([*items[:place], ("q_value", float), ("accepted", str), *items[place:]])
-
-
-def with_acceptance(rows: Sequence[Row], q_value: float, fdr: float) -> list[Row]:
-    verdict = {
-        "q_value": None if math.isnan(q_value) else q_value,
-        "accepted": "yes" if q_value <= fdr else "no",
-    }
-    return [row | (verdict if row["rank"] == 1 else dict.fromkeys(verdict)) for row in rows]
+    return result.confidence

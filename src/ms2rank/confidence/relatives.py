@@ -13,7 +13,7 @@ import numpy as np
 from ms2rank.base.types import Floats
 from ms2rank.network.graph import MolecularNetwork
 from ms2rank.search.belief.belief import LISTED, MOST_LABELS, UNLISTED, Belief
-from ms2rank.search.rows import Entry, Origin
+from ms2rank.search.result import QueryResult
 
 NEIGHBOUR_WEIGHT = 1.0
 """Of a sure and identical neighbour, beside the query's own peaks. The benchmark `confidence` measures it."""
@@ -42,7 +42,7 @@ class _Mean:
 class Relatives:
     def __init__(
         self,
-        entries: Iterable[Entry],
+        results: Iterable[QueryResult],
         shares: Floats,
         labels: int,
         network: MolecularNetwork,
@@ -54,12 +54,12 @@ class Relatives:
         self._lent = np.zeros((size, MOST_LABELS), np.float16)
         self._groups = -1 - np.arange(size)
         self._means: dict[int, tuple[_Mean, _Mean]] = {}
-        for position, (origin, _) in enumerate(entries):
-            if origin.belief:
-                self._take(position, origin, origin.belief)
+        for position, result in enumerate(results):
+            if result.belief:
+                self._take(position, result, result.belief)
 
-    def __call__(self, position: int, origin: Origin) -> Probabilities:
-        belief, membership = origin.belief, origin.membership
+    def __call__(self, position: int, result: QueryResult) -> Probabilities:
+        belief, membership = result.belief, result.membership
         assert belief
         kinds = belief.kinds(self._shares)
         formulas, classes = _formulas(belief, kinds), self._dense(belief, kinds)
@@ -77,11 +77,11 @@ class Relatives:
         informed = (classes + lent) / (1 + lent.sum())
         return Probabilities(formulas, classes + kinds[UNLISTED].sum() * (informed - classes))
 
-    def _take(self, position: int, origin: Origin, belief: Belief) -> None:
+    def _take(self, position: int, result: QueryResult, belief: Belief) -> None:
         kinds, count = belief.kinds(self._shares), len(belief.labels)
         self._lent_labels[position, :count] = belief.labels
         self._lent[position, :count] = np.array(belief.classes)[:, LISTED] @ kinds[LISTED]
-        if (membership := origin.membership) and membership.is_pooled:
+        if (membership := result.membership) and membership.is_pooled:
             self._groups[position] = membership.group
             formulas, classes = self._means.setdefault(membership.group, (_Mean(), _Mean()))
             formulas.add(_formulas(belief, kinds), membership.probability)

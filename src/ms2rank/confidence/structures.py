@@ -1,10 +1,11 @@
 """A query's confidence in its best hit, and in that hit's close isomers, in a study of known coverage."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 
 from ms2rank.base.types import Floats
 from ms2rank.search.belief.belief import Belief
-from ms2rank.search.rows import Entry, Row
+from ms2rank.search.result import QueryResult
 
 DIGITS = 4
 
@@ -19,22 +20,20 @@ def best_confidence(belief: Belief, shares: Floats) -> float:
     return round(min(next(iter(structure_probabilities(belief, shares).values())), belief.ceiling), DIGITS)
 
 
-def with_confidence(entry: Entry, shares: Floats) -> Entry:
+def with_confidence(result: QueryResult, shares: Floats) -> QueryResult:
     """A query that was searched without a belief keeps the scorer's own confidence."""
-    origin, rows = entry
-    if not origin.belief or not origin.belief.structures:
-        return entry
-    confidence = best_confidence(origin.belief, shares)
-    return Entry(origin, [row | {"confidence": confidence} if row["rank"] == 1 else row for row in rows])
+    if not result.belief or not result.belief.structures:
+        return result
+    return replace(result, confidence=best_confidence(result.belief, shares))
 
 
-def close_isomers(belief: Belief, shares: Floats, rows: Sequence[Row]) -> tuple[Mapping[str, float], float]:
-    """The best hit with its close isomers, and the probability that one of them is right.
+def close_isomers(
+    belief: Belief, shares: Floats, best: str, confidence: float
+) -> tuple[Mapping[str, float], float]:
+    """The `best` hit with its close isomers, and the probability that one of them is right.
 
-    The ion group may have changed the best hit or its confidence. The isomers then lose what it gained, and
-    share any doubt of it.
+    The isomers' probabilities are scaled to agree with `confidence`, which the ion group may have changed.
     """
-    best, confidence = rows[0]["smiles"], rows[0]["confidence"]
     isomers = structure_probabilities(belief, shares)
     if best not in isomers:
         return {best: confidence}, confidence

@@ -12,12 +12,13 @@ from ms2rank.confidence.coverage import default_shares
 from ms2rank.confidence.structures import best_confidence
 from ms2rank.evaluation.benchmark import MAIN, QUERIES, Case, Claim, Outcome, cases_of
 from ms2rank.evaluation.metrics import Standing
+from ms2rank.output.rows import Layout, hit_layout
 from ms2rank.run.method import Job, Work
 from ms2rank.run.options import RunOptions, WorkOptions
-from ms2rank.run.pipeline import run
+from ms2rank.run.pipeline import searched
 from ms2rank.run.record import Input
 from ms2rank.search.ions import weigh_ions
-from ms2rank.search.rows import Row, empty_row
+from ms2rank.search.result import QueryResult
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Query, Spectrum
 
@@ -27,8 +28,8 @@ def measure(
 ) -> list[Outcome]:
     """The outcome of each answered query that has a list in `candidates`. `adduct` keeps only its queries."""
     method = _Measurement(_Ranking(searcher), candidates, adduct)
-    with run(candidates.parent / QUERIES, method, RunOptions(work=work or WorkOptions())) as result:
-        found = {row["query"]: row["outcome"] for row in result.rows()}
+    results = searched(candidates.parent / QUERIES, method, RunOptions(work=work or WorkOptions()))
+    found = {result.query: result.outcome for result in results if isinstance(result, _Measured)}
     # A query that failed, or that the file of spectra lacks, counts as a miss.
     return [
         found.get(query) or Outcome(case.adduct, case.size, {}, {}) for query, case in method.cases.items()
@@ -67,19 +68,22 @@ def outcome_of(searcher: Searcher, case: Case) -> Outcome:
     return Outcome(case.adduct, case.size, own, ask(case.swapped, case.listed, claims=False)[0], claim)
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Measured(QueryResult):
+    outcome: Outcome
+
+
 @dataclass(frozen=True)
 class _Ranking:
     searcher: Searcher
     cases: Mapping[str, Case] = field(default_factory=dict)
     """By query, and without their lists, which come with the jobs."""
 
-    columns: ClassVar[dict[str, type]] = {"query": str, "status": str, "outcome": Outcome}
-
-    def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> list[Row]:
-        row = empty_row(self.columns, query, "ok" if listed else "skipped", ())
-        if listed:
-            row["outcome"] = outcome_of(self.searcher, self.cases[query.id]._replace(listed=listed))
-        return [row]
+    def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> QueryResult:
+        if not listed:
+            return QueryResult.of(query, status="skipped")
+        outcome = outcome_of(self.searcher, self.cases[query.id]._replace(listed=listed))
+        return _Measured.of(query, status="ok", outcome=outcome)
 
 
 @dataclass
@@ -90,6 +94,13 @@ class _Measurement:
     cases: Mapping[str, Case] = field(default_factory=dict)
 
     command: ClassVar[str] = "evaluate"
+
+    @property
+    def searcher(self) -> Searcher:
+        return self.work.searcher
+
+    def layout(self, has_fdr: bool) -> Layout:
+        return hit_layout(self.searcher)
 
     def settings(self) -> dict[str, Any]:
         return {"scorer": self.work.searcher.scorer.name, "adduct": self.adduct and str(self.adduct)}

@@ -39,13 +39,13 @@ def write_annotated_table(path: Path, content: Content) -> None:
     """Every line of the table stays, in its order."""
     if (table := feature_table_of(content.run)) is None:
         raise InputError(f"{path}: there is no feature table to annotate")
-    join = joined(table, content.entries())
+    join = joined(table, content.queries())
     _warn_of_missing(path, join)
     columns = [name for name in _COLUMNS if name in content.columns]
     line_of = {query: line for line, query in join.query_of_line.items()}
     found = {
         line_of[number]: [entry.rows[0].get(name) for name in columns]
-        for number, entry in enumerate(content.entries())
+        for number, entry in enumerate(content.queries())
         if number in line_of
     }
     with ExitStack() as finished:

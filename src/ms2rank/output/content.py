@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ms2rank.search.rows import Entry, Row
+from ms2rank.search.evidence import ShownEvidence
 
 _LIKE_A_FORMULA = re.compile(r"\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
@@ -30,20 +30,36 @@ def finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+Row = dict[str, Any]
 Columns = Mapping[str, type]
 Rows = Iterable[Mapping[str, Any]]
+
+
+class SpectrumFacts(NamedTuple):
+    """What mzTab-M needs of a query beyond its rows."""
+
+    native_id: str = ""
+    polarity: int = 0
+    charge: int = 0
+
+
+class QueryRows(NamedTuple):
+    facts: SpectrumFacts
+    rows: Sequence[Row]
+    """The best hit first."""
+    evidence: ShownEvidence | None = None
 
 
 @dataclass(frozen=True)
 class Content:
     columns: Columns
-    entries: Callable[[], Iterable[Entry]]
+    queries: Callable[[], Iterable[QueryRows]]
     """Each call starts a pass over a stream that need not fit in memory."""
     run: Mapping[str, Any] = field(default_factory=dict)
     """The record of settings and versions. Empty for rows that no search made."""
 
     def rows(self) -> Iterator[Row]:
-        return (row for entry in self.entries() for row in entry.rows)
+        return (row for query in self.queries() for row in query.rows)
 
 
 class OutputFormat(NamedTuple):

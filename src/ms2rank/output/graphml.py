@@ -35,7 +35,7 @@ def _lines(content: Content, network: MolecularNetwork) -> Iterator[str]:
             yield f'<key id="{key}" for="{owner}" attr.name={quoteattr(name)} attr.type="{_TYPES[kind]}"/>'
     yield '<graph id="ms2rank" edgedefault="undirected">'
     # Queries of different files can share an id, so nodes are numbered in the order of the input.
-    for position, entry in enumerate(content.entries()):
+    for position, entry in enumerate(content.queries()):
         yield f'<node id="n{position + 1}">{_data(keys["node"], entry.rows[0])}</node>'
     for edge in network.edges():
         ends = f'source="n{edge.lighter + 1}" target="n{edge.heavier + 1}"'

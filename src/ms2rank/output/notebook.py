@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from ms2rank.output.content import Columns, one_line
-from ms2rank.search.rows import Row
+from ms2rank.output.content import Columns, Row, one_line
 
 MAX_ROWS = 20
 MAX_CELL_CHARACTERS = 120

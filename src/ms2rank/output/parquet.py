@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ms2rank.output.content import Columns, Content, OutputFormat
+from ms2rank.output.content import Columns, Content, OutputFormat, Row
 from ms2rank.parallel.mapping import batched
-from ms2rank.search.rows import Row
 
 _ROWS_IN_GROUP = 20_000  # Only this many rows are held in memory before they are written.
 

@@ -7,12 +7,11 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from ms2rank.output.content import Columns, Content
+from ms2rank.output.content import Columns, Content, QueryRows, Row, SpectrumFacts
 from ms2rank.output.formats import write_content
 from ms2rank.output.notebook import as_html
 from ms2rank.output.parquet import arrow_table
 from ms2rank.output.privacy import without_paths
-from ms2rank.search.rows import Entry, Origin, Row
 
 
 class Table:
@@ -22,7 +21,7 @@ class Table:
         self, columns: Columns, rows: Sequence[Row], *, run: Mapping[str, Any] | None = None
     ) -> None:
         self._columns = columns
-        self._origins: dict[object, Origin] = {}
+        self._facts: dict[object, SpectrumFacts] = {}
         self.rows = rows
         self._run = run or {}
 
@@ -37,9 +36,9 @@ class Table:
 
     def best(self) -> "Table":
         """The first row of each query."""
-        first: dict[object, Entry] = {}
-        for origin, rows in self._entries():
-            first.setdefault(_query_of(rows[0]), Entry(origin, rows[:1]))
+        first: dict[object, QueryRows] = {}
+        for facts, rows, _ in self._queries():
+            first.setdefault(_query_of(rows[0]), QueryRows(facts, rows[:1]))
         return table_of(self._columns, first.values(), self._run)
 
     def write(self, path: str | os.PathLike[str]) -> list[Path]:
@@ -47,7 +46,7 @@ class Table:
 
         Returns the tables written: two for mzTab-M with both polarities, and otherwise one.
         """
-        return write_content(Path(path), Content(self._columns, self._entries, self._run))
+        return write_content(Path(path), Content(self._columns, self._queries, self._run))
 
     def to_arrow(self) -> Any:
         return arrow_table(self._columns, self.rows)
@@ -59,9 +58,9 @@ class Table:
         whole_numbers = {name: "Int64" for name, kind in self._columns.items() if kind is int}
         return self.to_arrow().to_pandas().astype(whole_numbers)
 
-    def _entries(self) -> Iterator[Entry]:
+    def _queries(self) -> Iterator[QueryRows]:
         for query, rows in groupby(self.rows, _query_of):
-            yield Entry(self._origins.get(query, Origin()), list(rows))
+            yield QueryRows(self._facts.get(query, SpectrumFacts()), list(rows))
 
     def __getitem__(self, key: int | slice | str) -> Any:
         if isinstance(key, str):
@@ -87,10 +86,12 @@ class Table:
         return f"{len(self):,} rows for {len(set(map(_query_of, self.rows))):,} queries"
 
 
-def table_of(columns: Columns, entries: Iterable[Entry], run: Mapping[str, Any]) -> Table:
-    held = list(entries)
-    table = Table(columns, [row for entry in held for row in entry.rows], run=run)
-    table._origins = {_query_of(entry.rows[0]): entry.origin for entry in held}
+def table_of(columns: Columns, queries: Iterable[QueryRows], run: Mapping[str, Any]) -> Table:
+    rows: list[Row] = []
+    table = Table(columns, rows, run=run)
+    for query in queries:
+        rows += query.rows
+        table._facts[_query_of(query.rows[0])] = query.facts
     return table
 
 

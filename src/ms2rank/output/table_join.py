@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ms2rank.base.errors import InputError, cannot_read
 from ms2rank.features.matching import RowFinder, Sought
 from ms2rank.features.table import FeatureTable
-from ms2rank.search.rows import Entry, Row
+from ms2rank.output.content import QueryRows, Row
 from ms2rank.spectra.resolution import rounding_of
 
 
@@ -44,7 +44,7 @@ def feature_table_of(run: Mapping[str, Any]) -> FeatureTable | None:
     return FeatureTable.open(path)
 
 
-def joined(table: FeatureTable, entries: Iterable[Entry]) -> Join:
+def joined(table: FeatureTable, entries: Iterable[QueryRows]) -> Join:
     """Of several queries with one row, the one with its id gets it, or else the most confident."""
     rows = sorted(
         (_Listed(row.id, row.mz, row.retention_time, row.line) for row in table.rows()),

@@ -9,7 +9,7 @@ from ms2rank.base.errors import InputError
 from ms2rank.parallel.crash_isolation import Spreader
 from ms2rank.parallel.mapping import ALWAYS
 from ms2rank.run.method import Done, Job, Work
-from ms2rank.search.rows import Row, empty_row
+from ms2rank.search.result import QueryResult
 from ms2rank.spectra.spectrum import Query
 
 _CANDIDATES_IN_TASK = 300  # about a second of work, beside which sending the task costs nothing
@@ -23,11 +23,7 @@ _log = logging.getLogger("ms2rank")
 def search_each(
     work: Work, queries: Iterable[Job], jobs: int | None, scheduler: str | None = None, *, wary: bool = False
 ) -> Generator[Done, None, None]:
-    """Every query with its rows, in order. If `wary` of a crash, no query runs in this process."""
-    if scheduler is None and getattr(work, "gives_log_odds", False):
-        from ms2rank.run.compiling import compile_ahead  # Only the default scorer needs so many kernels.
-
-        compile_ahead(jobs)
+    """Every query with its result, in order. If `wary` of a crash, no query runs in this process."""
     sent: list[list[Job]] = []
 
     def tasks() -> Iterator[list[Job]]:
@@ -36,7 +32,7 @@ def search_each(
             yield task
 
     outcomes = Spreader(jobs, scheduler).map(
-        partial(_run_task, work), tasks(), partial(_crashed, work), ALWAYS if wary else _TASKS_WORTH_WORKERS
+        partial(_run_task, work), tasks(), _crashed, ALWAYS if wary else _TASKS_WORTH_WORKERS
     )
     with closing(outcomes):
         for results in outcomes:
@@ -56,7 +52,7 @@ def _tasks(queries: Iterable[Job]) -> Iterator[list[Job]]:
         yield task
 
 
-def _run_task(work: Work, task: Sequence[Job]) -> list[list[Row]]:
+def _run_task(work: Work, task: Sequence[Job]) -> list[QueryResult]:
     results = []
     for query, listed in task:
         try:
@@ -64,15 +60,15 @@ def _run_task(work: Work, task: Sequence[Job]) -> list[list[Row]]:
         except InputError:
             raise  # a damaged database or model, which no other query could use either
         except Exception as error:
-            results.append(_skipped(work, query, f"the search failed: {type(error).__name__}: {error}"))
+            results.append(_skipped(query, f"the search failed: {type(error).__name__}: {error}"))
     return results
 
 
-def _crashed(work: Work, job: Job) -> list[Row]:
+def _crashed(job: Job) -> QueryResult:
     query = job[0]
     _log.warning("%s: query %s is skipped: %s", query.file or "spectra", query.id, _CRASHED)
-    return _skipped(work, query, _CRASHED)
+    return _skipped(query, _CRASHED)
 
 
-def _skipped(work: Work, query: Query, why: str) -> list[Row]:
-    return [empty_row(work.columns, query, "skipped", [*query.notes, why])]
+def _skipped(query: Query, why: str) -> QueryResult:
+    return QueryResult.of(query, status="skipped", notes=[*query.notes, why])

@@ -1,10 +1,8 @@
 """The finished queries of a search, saved as they come, so that it can go on after any interruption.
 
 Each line is JSON, a tab, and the JSON's CRC-32. The first describes the search, and each other holds one
-query's digest and rows. A line that a kill cut short fails its CRC, and its query is searched again.
-
-Version 1 had fewer settings and columns, and another embedded database. Its rows are kept as they are, with
-empty cells in the newer columns and a note, and the file is rewritten as version 2 before the search goes on.
+query's digest and its `SearchResult`. A line that a kill cut short fails its CRC, and its query is searched
+again. A file of an earlier version is rewritten as the current one before the search goes on.
 """
 
 import hashlib
@@ -13,41 +11,39 @@ import logging
 import os
 import time
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import fields
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
+import msgspec
+import numpy as np
+
 from ms2rank.base.atomic import atomic_path, cannot_write
 from ms2rank.base.errors import InputError, cannot_read
-from ms2rank.compounds.catalogue import EMBEDDED_NAME
+from ms2rank.chem.formula import Formula
 from ms2rank.confidence.concluding import ConcludeOptions
 from ms2rank.ions.feature import Feature
 from ms2rank.run.method import Done, Job
-from ms2rank.search.rows import Row, message
+from ms2rank.run.old_checkpoints import result_of_rows, upgraded_identity
+from ms2rank.search.result import QueryResult, SearchResult
 
 FORMAT = "ms2rank-checkpoint"
-FORMAT_VERSION = 2
-FROM_VERSION_1 = "searched by an earlier release, before the interruption"
+FORMAT_VERSION = 3
 
-_EMBEDDED = f"{EMBEDDED_NAME} (database)"
-_AFTER_THE_SEARCH = ConcludeOptions().keywords()  # No saved row depends on these settings.
+_AFTER_THE_SEARCH = ConcludeOptions().keywords()  # No saved result depends on these settings.
 _SYNC_SECONDS = 30.0  # the most that a failure of the whole machine can cost
 
 _log = logging.getLogger("ms2rank")
 
 
 class SearchCheckpoint:
-    def __init__(self, path: Path, identity: Mapping[str, Mapping[str, Any]], columns: list[str]) -> None:
-        """`identity` is all that decides the rows, by kind (such as `setting`) and name."""
+    def __init__(self, path: Path, identity: Mapping[str, Mapping[str, Any]]) -> None:
+        """`identity` is all that decides the results, by kind (such as `setting`) and name."""
         self.path, self.count = path, 0
-        header = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "identity": identity,
-            "columns": columns,
-        }
+        header = {"format": FORMAT, "format_version": FORMAT_VERSION, "identity": identity}
         self._header: dict[str, Any] = json.loads(json.dumps(header))
         self._kept_bytes = 0
         self._file: BinaryIO | None = None
@@ -62,11 +58,9 @@ class SearchCheckpoint:
             raise self._refusal("the checkpoint is damaged")
         if saved["format_version"] > FORMAT_VERSION:
             raise self._refusal("the checkpoint is from a newer release of ms2rank")
-        if saved["format_version"] == 1:
+        if saved["format_version"] < FORMAT_VERSION:
             return self._upgrade(saved, len(first))
         self._check_identity(saved["identity"])
-        if saved["columns"] != self._header["columns"]:
-            raise self._refusal("the columns of the result have changed since the search began")
         self._kept_bytes = len(first)
         return True
 
@@ -78,15 +72,7 @@ class SearchCheckpoint:
                 raise self._refusal(f"the {kind} {changed[0]} has changed since the search began")
 
     def _upgrade(self, saved: Mapping[str, Any], header_bytes: int) -> bool:
-        now, then = self._header["identity"], saved["identity"]
-        # What an upgrade changes by itself is no reason to refuse, and neither is a pipe's missing checksum.
-        inputs = {
-            name: now["input"].get(name) if name == _EMBEDDED or checksum is None else checksum
-            for name, checksum in then.get("input", {}).items()
-        }
-        self._check_identity(then | now | {"setting": now["setting"] | then["setting"], "input": inputs})
-        if not set(saved["columns"]) <= set(self._header["columns"]):
-            raise self._refusal("the columns of the result have changed since the search began")
+        self._check_identity(upgraded_identity(saved["identity"], self._header["identity"]))
         _log.warning(
             "%s is from an earlier release; its finished queries keep the results that it gave", self.path
         )
@@ -94,11 +80,11 @@ class SearchCheckpoint:
             upgraded.write(_encoded(self._header))
             for entry in takewhile(bool, map(_decoded, self._lines(header_bytes))):
                 rows = [dict(zip(saved["columns"], row, strict=True)) for row in entry["rows"]]
-                upgraded.write(self._line(entry["digest"], map(_from_version_1, rows)))
+                upgraded.write(_line(entry["digest"], result_of_rows(rows)))
         return self.take_up()
 
     def replay(self, queries: Iterator[Job]) -> Iterator[Done]:
-        """The saved rows, each with the query that it takes from `queries`."""
+        """The saved results, each with the query that it takes from `queries`."""
         for line in self._lines(self._kept_bytes):
             if (saved := _decoded(line)) is None:
                 if line.endswith(b"\n"):
@@ -107,12 +93,13 @@ class SearchCheckpoint:
             if (job := next(queries, None)) is None or _digest(job) != saved["digest"]:
                 raise self._refusal(f"the input has changed at query number {self.count + 1}")
             self.count, self._kept_bytes = self.count + 1, self._kept_bytes + len(line)
-            yield Done(job, [dict(zip(self._header["columns"], row, strict=True)) for row in saved["rows"]])
+            found = msgspec.convert(saved["result"], SearchResult, dec_hook=lambda _, counts: Formula(counts))
+            yield Done(job, QueryResult.of(job[0], **vars(found)))
 
     def add(self, done: Done) -> None:
         try:
             self._file = self._file or self._opened()
-            self._file.write(self._line(_digest(done.job), done.rows))
+            self._file.write(_line(_digest(done.job), done.result))
             self._file.flush()
             if time.monotonic() - self._synced > _SYNC_SECONDS:
                 os.fsync(self._file.fileno())
@@ -136,10 +123,6 @@ class SearchCheckpoint:
                 "stopped; finished queries are kept in %s, and --resume goes on from there", self.path
             )
 
-    def _line(self, digest: str, rows: Iterable[Row]) -> bytes:
-        cells = [[row.get(column) for column in self._header["columns"]] for row in rows]
-        return _encoded({"digest": digest, "rows": cells})
-
     def _opened(self) -> BinaryIO:
         if self._kept_bytes:
             os.truncate(self.path, self._kept_bytes)
@@ -161,11 +144,13 @@ class SearchCheckpoint:
         return InputError(f"{self.path}: cannot resume: {cause}; without --resume, the search starts afresh")
 
 
-def _from_version_1(row: Row) -> Row:
-    return row | {
-        "message": message(filter(None, [row.get("message"), FROM_VERSION_1])),
-        "stated_precursor_mz": row.get("precursor_mz"),
-    }
+def _line(digest: str, result: SearchResult) -> bytes:
+    found = {field.name: vars(result)[field.name] for field in fields(SearchResult)}
+    return _encoded({"digest": digest, "result": msgspec.to_builtins(found, enc_hook=_builtin)})
+
+
+def _builtin(value: Formula | np.generic) -> Any:
+    return dict(value) if isinstance(value, Formula) else value.item()
 
 
 def _encoded(value: Any) -> bytes:

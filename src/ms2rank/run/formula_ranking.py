@@ -11,6 +11,7 @@ from ms2rank.base.errors import InputError
 from ms2rank.base.types import PathLike
 from ms2rank.formulas.ranking import DEFAULT_ELEMENTS, parse_elements
 from ms2rank.formulas.statistics import read_statistics
+from ms2rank.output.rows import FORMULA_LAYOUT, Layout
 from ms2rank.run.method import Job, Work
 from ms2rank.run.record import Input, described_model
 from ms2rank.search.formulas import FormulaSearcher
@@ -20,6 +21,7 @@ from ms2rank.spectra.spectrum import Query
 
 class FormulaMethod:
     command = "formula"
+    searcher = None
 
     def __init__(
         self, options: SearchOptions, elements: str | None, trees: PathLike | None, model: PathLike | None
@@ -28,6 +30,9 @@ class FormulaMethod:
         self._elements, self._trees, self._model = elements, trees, model
         allowed = parse_elements(elements) if elements else DEFAULT_ELEMENTS
         self.work = FormulaSearcher(options, allowed, read_statistics(Path(model)) if model else None)
+
+    def layout(self, has_fdr: bool) -> Layout:
+        return FORMULA_LAYOUT
 
     def settings(self) -> dict[str, Any]:
         trees = str(self._trees) if self._trees else None

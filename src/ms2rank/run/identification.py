@@ -16,6 +16,7 @@ from ms2rank.compounds.knowledge import header_key
 from ms2rank.compounds.opening import Databases, searchable
 from ms2rank.compounds.source import with_part
 from ms2rank.compounds.suspects import open_suspects
+from ms2rank.output.rows import Layout, hit_layout
 from ms2rank.run.method import Job, Work
 from ms2rank.run.record import Input, described_databases, described_files, described_library, described_model
 from ms2rank.scorers.options import ScorerOptions
@@ -46,7 +47,7 @@ class CandidateOptions:
 
 @dataclass(frozen=True)
 class Identification:
-    work: Searcher
+    searcher: Searcher
     candidates: CandidateOptions
     scoring: ScorerOptions
     prior: PriorOptions
@@ -55,10 +56,13 @@ class Identification:
 
     command: ClassVar[str] = "identify"
 
+    def layout(self, has_fdr: bool) -> Layout:
+        return hit_layout(self.searcher, has_fdr)
+
     def settings(self) -> dict[str, Any]:
         return {
-            "scorer": self.work.scorer.name,
-            **self.work.options.keywords(),
+            "scorer": self.searcher.scorer.name,
+            **self.searcher.options.keywords(),
             "formula": self.candidates.formula,
             "transform": bool(self.candidates.transform),
             **self.prior.keywords(),
@@ -78,7 +82,7 @@ class Identification:
 
     @contextmanager
     def start(self, study: Iterable[Query]) -> Iterator[tuple[Work, Iterable[Job]]]:
-        lists, work = self.candidates.lists, self.work
+        lists, work = self.candidates.lists, self.searcher
         with ExitStack() as stack:
             suspects = None
             if path := self.prior.suspects:

@@ -1,12 +1,14 @@
 """What a run asks about each query: its structure, its formula, or how well a scorer ranks its answer."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
 from ms2rank.compounds.formats.record import StructureRecord
+from ms2rank.output.rows import Layout
 from ms2rank.run.record import Input
-from ms2rank.search.rows import Row
+from ms2rank.search.result import QueryResult
+from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Query
 
 Job = tuple[Query, Sequence[StructureRecord]]
@@ -15,16 +17,11 @@ Job = tuple[Query, Sequence[StructureRecord]]
 
 class Done(NamedTuple):
     job: Job
-    rows: list[Row]
+    result: QueryResult
 
 
-class Work(Protocol):
-    """Turns one query into its rows. It is sent to worker processes, so it must pickle."""
-
-    @property
-    def columns(self) -> Mapping[str, type]: ...
-
-    def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> list[Row]: ...
+Work = Callable[[Query, Sequence[StructureRecord]], QueryResult]
+"""Searches one query. It is sent to worker processes, so it must pickle."""
 
 
 class Method(Protocol):
@@ -32,8 +29,10 @@ class Method(Protocol):
     def command(self) -> str: ...
 
     @property
-    def work(self) -> Work:
-        """The work before its databases are open, which is enough to know the columns and draw a report."""
+    def searcher(self) -> Searcher | None:
+        """For a search of structures, the work before its databases are open."""
+
+    def layout(self, has_fdr: bool) -> Layout: ...
 
     def settings(self) -> dict[str, Any]:
         """For the run's record: keywords of the Python function that does what `command` does."""

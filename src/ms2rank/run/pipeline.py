@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ms2rank.confidence.concluding import conclude, with_network
+from ms2rank.confidence.concluding import conclude
 from ms2rank.ions.preparing import prepare
 from ms2rank.output.content import Content
 from ms2rank.run.method import Method
@@ -13,6 +13,7 @@ from ms2rank.run.reading import read
 from ms2rank.run.searching import search
 from ms2rank.run.state import RunState
 from ms2rank.run.writing import write
+from ms2rank.search.result import QueryResult
 
 
 @contextmanager
@@ -21,6 +22,14 @@ def run(spectra: Any, method: Method, options: RunOptions) -> Iterator[Content]:
     with RunState(method, options) as state:
         queries = read(spectra, state)
         study = prepare(queries, options.prepare, state.spooled)
-        hits = search(study, state)
-        concluded = conclude(with_network(hits, study), options.conclude, state.spooled)
-        yield write(concluded, study, state)
+        found = search(study, state)
+        if searcher := method.searcher:
+            found = conclude(found, study, options.conclude, searcher.gives_log_odds, state.spooled)
+        yield write(found, study, state)
+
+
+def searched(spectra: Any, method: Method, options: RunOptions) -> Iterator[QueryResult]:
+    """Each query's result as the search leaves it, for measuring and fitting."""
+    with RunState(method, options) as state:
+        study = prepare(read(spectra, state), options.prepare, state.spooled)
+        yield from search(study, state).results()

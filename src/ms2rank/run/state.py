@@ -19,7 +19,7 @@ class RunState(ExitStack):
         super().__init__()
         self.method, self.options = method, options
         settings = method.settings() | options.read.keywords() | options.prepare.keywords()
-        if "confidence" in method.work.columns:
+        if method.searcher:
             settings |= options.conclude.keywords()
         table = described_files(
             "feature table", [options.prepare.ions.feature_table] if options.prepare.ions else []

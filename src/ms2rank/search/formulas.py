@@ -1,11 +1,10 @@
-"""One query's molecular formulas, as rows."""
+"""One query's molecular formulas."""
 
 import hashlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
 
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.formulas.ranking import DEFAULT_ELEMENTS, Elements, FormulaRanking, rank_formulas
@@ -14,9 +13,10 @@ from ms2rank.formulas.trees.building import TreeBuilder
 from ms2rank.formulas.trees.sirius import write_tree
 from ms2rank.ions.feature import Feature
 from ms2rank.scorers.analysis import Analysis
+from ms2rank.scorers.protocol import Explained
 from ms2rank.search.ions import Ions, weigh_ions
 from ms2rank.search.options import SearchOptions
-from ms2rank.search.rows import Row, empty_row, shared_ranks
+from ms2rank.search.result import FormulaMatch, QueryResult, shared_ranks
 from ms2rank.spectra.spectrum import Query
 
 _LIKELY_ION_NATS = 2.5  # some formula fits nearly any ion, so with no database only the likely ones are tried
@@ -29,24 +29,6 @@ class FormulaSearcher:
     statistics: TreeStatistics | None = None
     trees: Path | None = None
     """A folder for each query's best tree."""
-
-    columns: ClassVar[dict[str, type]] = {
-        "file": str,
-        "query": str,
-        "status": str,
-        "message": str,
-        "rank": int,
-        "formula": str,
-        "adduct": str,
-        "score": float,
-        "error_ppm": float,
-        "explained_peaks": int,
-        "explained_intensity": float,
-        "precursor_mz": float,
-        "retention_time": float,
-        "tree": str,
-        "stated_precursor_mz": float,
-    }
 
     def rank(self, analysis: Analysis, ions: Ions, top: int, hopeful_only: bool = False) -> FormulaRanking:
         adducts = ions.likely(_LIKELY_ION_NATS) if not self.options.adducts else list(ions.odds)
@@ -63,31 +45,33 @@ class FormulaSearcher:
             hopeful_only=hopeful_only,
         )
 
-    def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> list[Row]:
+    def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> QueryResult:
         if query.spectrum is None:
-            return [empty_row(self.columns, query, "skipped", query.notes)]
+            return QueryResult.of(query, status="skipped", notes=query.notes)
         ions = weigh_ions(query.spectrum, self.options.adducts, Feature.of(query).adduct_odds)
         ranking = self.rank(self.options.analysis(query.spectrum), ions, self.options.top)
         notes = [*query.notes, *self.options.widening_notes(query.spectrum), *ions.notes, *ranking.notes]
         if not ranking.hits:
-            return [empty_row(self.columns, query, "no_candidates", notes)]
-        rows = [
-            empty_row(self.columns, query, "ok", notes)
-            | {
-                "rank": rank,
-                "formula": str(hit.formula),
-                "adduct": str(hit.adduct),
-                "score": hit.score,
-                "error_ppm": round(hit.error_ppm, 2),
-                "explained_peaks": hit.tree.explained_peaks,
-                "explained_intensity": round(hit.tree.explained_intensity, 4),
-            }
-            for hit, rank in zip(ranking.hits, shared_ranks([hit.score for hit in ranking.hits]), strict=True)
-        ]
-        if self.trees:
-            rows[0]["tree"] = name = _tree_name(query)
+            return QueryResult.of(query, status="no_candidates", notes=notes)
+        name = self.trees and _tree_name(query)
+        if self.trees and name:
             write_tree(ranking.hits[0].tree, self.trees / name)
-        return rows
+        return QueryResult.of(query, status="ok", notes=notes, formulas=matches_of(ranking), tree_file=name)
+
+
+def matches_of(ranking: FormulaRanking) -> list[FormulaMatch]:
+    ranks = shared_ranks([hit.score for hit in ranking.hits])
+    return [
+        FormulaMatch(
+            str(hit.formula),
+            hit.adduct,
+            rank,
+            hit.score,
+            hit.error_ppm,
+            Explained(hit.tree.explained_peaks, hit.tree.explained_intensity),
+        )
+        for hit, rank in zip(ranking.hits, ranks, strict=True)
+    ]
 
 
 def _tree_name(query: Query) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from ms2rank.chem.formula import Formula
@@ -11,21 +11,21 @@ from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.source import Source, with_part
 from ms2rank.ions.feature import Feature
 from ms2rank.ions.membership import Membership, Role
-from ms2rank.libraries.search import ReferenceLibrary
 from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.protocol import Scorer, ScreeningScorer
-from ms2rank.search.belief.belief import BELIEF, Belief
+from ms2rank.search.belief.belief import Belief
 from ms2rank.search.belief.chances import Setting
 from ms2rank.search.belief.forming import BeliefFormer, fitted_weights
 from ms2rank.search.belief.lineup import Lineup
 from ms2rank.search.belief.unaided import read_unaided
 from ms2rank.search.candidates import Finder
-from ms2rank.search.hits import HitRows, columns_of
+from ms2rank.search.evidence import EXPLAINED_HITS, evidence_of
+from ms2rank.search.hits import HitList
 from ms2rank.search.ions import Ions, weigh_ions
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.prior import Prior
 from ms2rank.search.ranking import DATABASE_REACH_NATS, Ranker, Ranking, of_likeliest_ions
-from ms2rank.search.rows import POOLED_ROWS, Row, empty_row
+from ms2rank.search.result import POOLED_HITS, QueryResult
 from ms2rank.search.transformed import Transformer
 from ms2rank.spectra.spectrum import Query
 
@@ -40,11 +40,8 @@ class Searcher:
     prior: Prior = field(default_factory=Prior)
     transforms: bool = False
     """Whether compounds one step from the database's are offered too."""
-
-    @property
-    def library(self) -> ReferenceLibrary | None:
-        """The user's reference spectra, if the scorer has any."""
-        return self.scorer.library
+    keeps_evidence: bool = False
+    """Whether each result carries what a report draws."""
 
     @property
     def gives_confidence(self) -> bool:
@@ -55,28 +52,32 @@ class Searcher:
         """Only such a score can be added to a prior."""
         return isinstance(self.scorer, ScreeningScorer)
 
-    @property
-    def columns(self) -> dict[str, type]:
-        favoured: dict[str, type] = {"favoured": str} if self.prior.favours else {}
-        return columns_of(self.scorer) | favoured | ({BELIEF: Belief} if self.gives_log_odds else {})
-
-    def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> list[Row]:
+    def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> QueryResult:
         spectrum, notes = query.spectrum, list(query.notes)
         membership = Feature.of(query).membership or Membership(0)
         if spectrum is None or membership.role is Role.SALT:
-            return [empty_row(self.columns, query, "skipped", notes)]
+            return self.with_evidence(query, QueryResult.of(query, status="skipped", notes=notes))
         analysis = self.options.analysis(spectrum)
         ions = weigh_ions(spectrum, self.options.adducts, Feature.of(query).adduct_odds)
         if (ranking := self.rank(analysis, ions, listed, notes)) is None:
-            rows = [empty_row(self.columns, query, "no_candidates", notes)]
+            result = QueryResult.of(query, status="no_candidates", notes=notes)
         else:
-            hits = HitRows(self.scorer, analysis, ranking, self.prior)
-            # The step that concludes pools the rows of an ion group, and then cuts each list.
-            top = self.options.top and max(self.options.top, POOLED_ROWS * membership.is_pooled)
-            rows = hits.rows(empty_row(self.columns, query, "ok", ()), top, notes)
+            # The step that concludes pools the hits of an ion group, and then cuts each list.
+            top = self.options.top and max(self.options.top, POOLED_HITS * membership.is_pooled)
+            result = HitList(self.scorer, analysis, ranking, self.prior).result(query, top, notes)
         if self.gives_log_odds:
-            rows[0][BELIEF] = self.belief(analysis, ions, ranking)
-        return rows
+            result = replace(result, belief=self.belief(analysis, ions, ranking))
+        return self.with_evidence(query, result, analysis)
+
+    def with_evidence(
+        self, query: Query, result: QueryResult, analysis: Analysis | None = None
+    ) -> QueryResult:
+        """`analysis` is the one that was scored. A result from a checkpoint has lost it."""
+        if not self.keeps_evidence or query.spectrum is None:
+            return result
+        leading = result.hits[: 2 * EXPLAINED_HITS]  # An ion group may yet lift some into view.
+        analysis = analysis or self.options.analysis(query.spectrum)
+        return replace(result, evidence=evidence_of(analysis, self.scorer, leading))
 
     def belief(self, analysis: Analysis, ions: Ions, ranking: Ranking | None) -> Belief:
         """For a scorer that gives log odds."""
@@ -114,6 +115,6 @@ class Searcher:
 
     def _source(self) -> Source | None:
         """A reference compound is found even if no database has it."""
-        if self.database is None or not self.library:
+        if self.database is None or not self.scorer.library:
             return self.database
-        return with_part(self.database, self.library)
+        return with_part(self.database, self.scorer.library)

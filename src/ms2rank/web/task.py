@@ -35,7 +35,7 @@ class Task:
         """The result shows none of the server's folders."""
         request = replace(self.request, report=report, network=network, progress=progress)
         with run(self.queries(), *request.identification(_scorer)) as result:
-            return table_of(result.columns, result.entries(), without_folders(result.run))
+            return table_of(result.columns, result.queries(), without_folders(result.run))
 
     def for_client(self, message: str) -> str:
         """With the client's own names, or bare file names, in place of the server's paths."""

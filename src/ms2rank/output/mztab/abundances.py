@@ -69,7 +69,7 @@ def abundances_of(content: Content, files: Sequence[str]) -> Abundances:
     except InputError as error:
         _log.warning("%s; so the mzTab-M file has no abundances", error)
         table = None
-    if table and table.samples and (query_of_line := joined(table, content.entries()).query_of_line):
+    if table and table.samples and (query_of_line := joined(table, content.queries()).query_of_line):
         return _from_table(table, query_of_line, len(files))
     names = [f"spectra of {Path(file).name}" if file else "spectra" for file in files]
     return Abundances([Assay(name, run) for run, name in enumerate(names, 1)], {UNDEFINED: range(len(files))})

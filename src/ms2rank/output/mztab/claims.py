@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from ms2rank.chem.formula import Formula
 from ms2rank.classes.taxonomy import well_spelled
 from ms2rank.compounds.compound import ID_SEPARATOR
+from ms2rank.output.content import Row
 from ms2rank.output.mztab.terms import PREFIX
-from ms2rank.search.rows import Row
 
 Cells = dict[str, Any]
 

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.formula import Formula
-from ms2rank.output.content import Content
+from ms2rank.output.content import Content, QueryRows, Row
 from ms2rank.output.mztab import terms
 from ms2rank.output.mztab.abundances import Abundances
 from ms2rank.output.mztab.claims import MASS_DECIMALS, Cells, compound_of, summary_of
 from ms2rank.output.mztab.metadata import measures_in
 from ms2rank.output.privacy import short_names
-from ms2rank.search.rows import Entry, Row
 
 _COMPOUND = ["database_identifier", "chemical_formula", "smiles", "inchi", "chemical_name", "uri"]
 _ALTERNATIVES = [*_COMPOUND, "theoretical_neutral_mass"]
@@ -45,7 +44,7 @@ _AMBIGUOUS = 1  # This is the format's code for a feature with several candidate
 
 class _Query(NamedTuple):
     number: int
-    entry: Entry
+    entry: QueryRows
     hits: list[Row]
     place: int
     """Among all entries, also those that are no features."""
@@ -53,14 +52,14 @@ class _Query(NamedTuple):
     """Its run, and its id there."""
 
 
-def is_feature(entry: Entry) -> bool:
+def is_feature(entry: QueryRows) -> bool:
     return entry.rows[0]["precursor_mz"] is not None
 
 
-def polarity_of(entry: Entry) -> int:
+def polarity_of(entry: QueryRows) -> int:
     """The spectrum's polarity, or that of its best hit if the spectrum states none."""
     adduct = entry.rows[0].get("adduct")
-    return entry.origin.polarity or (parse_adduct(adduct).polarity if adduct else 0)
+    return entry.facts.polarity or (parse_adduct(adduct).polarity if adduct else 0)
 
 
 class Tables:
@@ -101,7 +100,7 @@ class Tables:
                 "SME_ID_REF_ambiguity_code": _AMBIGUOUS if len(hits) > 1 else None,
                 "adduct_ion": _shared_adduct(hit for hit in hits if hit["rank"] == first["rank"]),
                 "exp_mass_to_charge": first["precursor_mz"],
-                "charge": abs(parse_adduct(first["adduct"]).charge) if hits else entry.origin.charge or 1,
+                "charge": abs(parse_adduct(first["adduct"]).charge) if hits else entry.facts.charge or 1,
                 "retention_time_in_seconds": first["retention_time"],
                 **self._abundances.cells(place),
             }
@@ -130,16 +129,16 @@ class Tables:
 
     def _queries(self) -> Iterator[_Query]:
         numbers = count(1)
-        for place, entry in enumerate(self._content.entries()):
+        for place, entry in enumerate(self._content.queries()):
             if is_feature(entry):
                 hits = [row for row in entry.rows if row["status"] == "ok"]
                 run = self._runs[entry.rows[0]["file"]]
                 yield _Query(next(numbers), entry, hits, place, f"{run}:{_native_id(entry, place)}")
 
 
-def _native_id(entry: Entry, place: int) -> str:
+def _native_id(entry: QueryRows, place: int) -> str:
     """Spectra in memory have none, and the format demands one."""
-    return entry.origin.native_id or f"index={place}"
+    return entry.facts.native_id or f"index={place}"
 
 
 def _measured(hit: Row, column: str) -> float | None:

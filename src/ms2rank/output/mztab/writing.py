@@ -11,29 +11,28 @@ from pathlib import Path
 from typing import Any
 
 from ms2rank.base.errors import InputError
-from ms2rank.output.content import Content, OutputFormat, inert, one_line
+from ms2rank.output.content import Content, OutputFormat, QueryRows, inert, one_line
 from ms2rank.output.mztab.abundances import abundances_of
 from ms2rank.output.mztab.metadata import metadata
 from ms2rank.output.mztab.tables import Tables, is_feature, polarity_of
 from ms2rank.output.privacy import short_names
-from ms2rank.search.rows import Entry
 
 _log = logging.getLogger("ms2rank")
 
 
 def _by_polarity(path: Path, content: Content) -> dict[Path, Content]:
     """Split a result that has both polarities, because the specification expects a file for each."""
-    if not {1, -1} <= set(map(polarity_of, content.entries())):
+    if not {1, -1} <= set(map(polarity_of, content.queries())):
         return {path: content}
 
-    def entries(negative: bool) -> Iterator[Entry]:
-        return (entry for entry in content.entries() if (polarity_of(entry) < 0) == negative)
+    def entries(negative: bool) -> Iterator[QueryRows]:
+        return (entry for entry in content.queries() if (polarity_of(entry) < 0) == negative)
 
     second = path.with_name(f"{path.stem}.negative{path.suffix}")
     _log.warning("an mzTab-M file holds one polarity, so the negative queries are in %s", second)
     return {
-        path: replace(content, entries=partial(entries, False)),
-        second: replace(content, entries=partial(entries, True)),
+        path: replace(content, queries=partial(entries, False)),
+        second: replace(content, queries=partial(entries, True)),
     }
 
 
@@ -41,7 +40,7 @@ def _write(path: Path, content: Content) -> None:
     if not {"file", "query", "status", "rank", "score", "formula", "adduct"} <= set(content.columns):
         raise InputError("only the result of a search can be written as mzTab-M")
     polarities: dict[str, set[int]] = {}
-    for entry in content.entries():
+    for entry in content.queries():
         polarities.setdefault(entry.rows[0]["file"], set()).add(polarity_of(entry))
     polarities = polarities or {"": set()}  # Even a file without queries needs a run.
     abundances = abundances_of(content, list(polarities))
@@ -62,7 +61,7 @@ def _write(path: Path, content: Content) -> None:
 def _comments(content: Content, files: Iterable[str]) -> Iterator[str]:
     """A query without a precursor cannot be a feature, but it is still accounted for."""
     short = short_names(files)
-    for row in (entry.rows[0] for entry in content.entries() if not is_feature(entry)):
+    for row in (entry.rows[0] for entry in content.queries() if not is_feature(entry)):
         yield "COM\t" + one_line(f"Skipped query {row['query']} of {short[row['file']]}: {row['message']}")
 
 

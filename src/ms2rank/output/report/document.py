@@ -3,20 +3,22 @@
 import base64
 import json
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
-from ms2rank.libraries.search import ReferenceLibrary
-from ms2rank.network.graph import Edge
+from ms2rank.base.atomic import atomic_path
+from ms2rank.network.graph import Edge, MolecularNetwork
+from ms2rank.output.content import QueryRows
 from ms2rank.output.privacy import short_names, without_folders
-from ms2rank.output.report.entries import EXPLAINED_CANDIDATES, Json, details, table_line
+from ms2rank.output.report.entries import Json, details, table_line
 from ms2rank.output.report.page import ASSETS, make_page
-from ms2rank.scorers.fragmenter.simulation import Simulator
-from ms2rank.search.options import SearchOptions
-from ms2rank.search.rows import Row
-from ms2rank.spectra.spectrum import Query
+from ms2rank.parallel.mapping import batched, ordered_map
+from ms2rank.search.evidence import EXPLAINED_HITS
 
 QUERIES_IN_BLOCK = 20
+
+_BLOCKS_WORTH_WORKERS = 8
 
 
 class Block(NamedTuple):
@@ -25,14 +27,27 @@ class Block(NamedTuple):
     """The queries' details. A browser unpacks a block only when one of them is opened."""
 
 
-def pack_block(
-    options: SearchOptions,
-    library: ReferenceLibrary | None,
-    simulator: Simulator | None,
-    results: Sequence[tuple[Query, Sequence[Row]]],
-) -> Block:
-    packed = _packed([details(query, rows, options, library, simulator) for query, rows in results])
-    return Block([table_line(rows) for _, rows in results], packed)
+def pack_block(queries: Sequence[QueryRows]) -> Block:
+    return Block([table_line(query.rows) for query in queries], _packed(list(map(details, queries))))
+
+
+def write_report(
+    path: Path,
+    queries: Iterable[QueryRows],
+    run: Mapping[str, Any],
+    jobs: int | None = None,
+    tally: Callable[[int], None] = lambda count: None,
+    network: MolecularNetwork | None = None,
+) -> None:
+    """Write one self-contained page, whole or not at all. A bad path is refused before `queries` is read."""
+
+    def blocks() -> Iterator[Block]:
+        for block in ordered_map(pack_block, batched(queries, QUERIES_IN_BLOCK), jobs, _BLOCKS_WORTH_WORKERS):
+            tally(len(block.lines))
+            yield block
+
+    with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as stream:
+        write_document(stream, blocks(), run, network.edges() if network else ())
 
 
 def write_document(
@@ -50,7 +65,7 @@ def write_document(
     index = {
         "run": without_folders(run),
         "blockSize": QUERIES_IN_BLOCK,
-        "explained": EXPLAINED_CANDIDATES,
+        "explained": EXPLAINED_HITS,
         "files": [short[file] for file in files],
     }
     numbers = {file: number for number, file in enumerate(files)}

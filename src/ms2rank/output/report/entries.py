@@ -5,25 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.errors import InputError
 from ms2rank.base.types import Floats
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.formulas.trees.tree import Tree
 from ms2rank.fragments.explanation import PeakExplanation
-from ms2rank.libraries.search import Match, ReferenceLibrary
-from ms2rank.output.content import finite
+from ms2rank.libraries.search import Match
+from ms2rank.output.content import QueryRows, Row, finite
 from ms2rank.output.report.depiction import depict
-from ms2rank.output.report.evidence import candidate_of, evidence_for
-from ms2rank.output.report.prediction import prediction_for
-from ms2rank.scorers.fragmenter.simulation import Simulator
-from ms2rank.search.options import SearchOptions
-from ms2rank.search.rows import Row
+from ms2rank.search.evidence import PredictedPeaks
 from ms2rank.spectra.cleaning import clean
-from ms2rank.spectra.spectrum import Peaks, Query, Spectrum
+from ms2rank.spectra.spectrum import Peaks, Spectrum
 
 DRAWN_CANDIDATES = 50
-EXPLAINED_CANDIDATES = 5
-PREDICTED_CANDIDATES = 2  # the best hit and its nearest rival; each runs the networks again
+PREDICTED_CANDIDATES = 2  # the best hit and its nearest rival
 STRONGEST_PEAKS = 200
 
 _OF_THE_QUERY = (
@@ -42,23 +36,22 @@ def table_line(rows: Sequence[Row]) -> Json:
     return line | {"tied": tied} if tied > 0 else line
 
 
-def details(
-    query: Query,
-    rows: Sequence[Row],
-    options: SearchOptions,
-    library: ReferenceLibrary | None,
-    simulator: Simulator | None = None,
-) -> Json:
-    hits = [row for row in rows if row["status"] == "ok"]
+def details(query: QueryRows) -> Json:
+    hits = [row for row in query.rows if row["status"] == "ok"]
     candidates = [
         _cells({key: value for key, value in hit.items() if key not in _OF_THE_QUERY})
         for hit in hits[:DRAWN_CANDIDATES]
     ]
-    entry: Json = {"message": rows[0]["message"], "hits": len(hits), "candidates": candidates, "trees": []}
-    if (spectrum := query.spectrum) is None:
+    entry: Json = {
+        "message": query.rows[0]["message"],
+        "hits": len(hits),
+        "candidates": candidates,
+        "trees": [],
+    }
+    if query.evidence is None:
         return entry
+    spectrum, tolerance, of_hits = query.evidence
     try:
-        tolerance = options.fragment_window(spectrum)
         shown = _shown_peaks(spectrum)
         entry["spectrum"] = _peaks(shown) | {
             "measured": len(spectrum.peaks),
@@ -67,20 +60,18 @@ def details(
         for candidate in candidates:
             candidate["drawing"] = depict(candidate["smiles"])
         trees: dict[Tree, int] = {}
-        found = evidence_for(spectrum, hits[:EXPLAINED_CANDIDATES], tolerance, library)
-        for candidate, (fragments, tree, reference) in zip(candidates, found, strict=False):
-            if tree not in trees:
-                trees[tree] = len(trees)
-                entry["trees"].append(_tree(tree, shown.mz))
-            candidate["tree"] = trees[tree]
-            candidate["fragments"] = [_fragment(fragment, shown.mz) for fragment in fragments]
-            if reference:
-                candidate["reference"] = _reference(reference)
-        if simulator:
-            for candidate, hit in zip(candidates, hits[:PREDICTED_CANDIDATES], strict=False):
-                candidate["predicted"] = prediction_for(spectrum, candidate_of(hit), tolerance, simulator)
-    except InputError:
-        raise  # a damaged library, which no other query could use either
+        for place, (candidate, evidence) in enumerate(zip(candidates, of_hits, strict=False)):
+            if evidence is None:
+                continue
+            if evidence.tree not in trees:
+                trees[evidence.tree] = len(trees)
+                entry["trees"].append(_tree(evidence.tree, shown.mz))
+            candidate["tree"] = trees[evidence.tree]
+            candidate["fragments"] = [_fragment(fragment, shown.mz) for fragment in evidence.fragments]
+            if evidence.reference:
+                candidate["reference"] = _reference(evidence.reference)
+            if evidence.predicted and place < PREDICTED_CANDIDATES:
+                candidate["predicted"] = _predicted(evidence.predicted)
     except Exception as error:
         entry["failure"] = f"Some evidence could not be drawn: {type(error).__name__}: {error}"
     return entry
@@ -140,6 +131,16 @@ def _tree(tree: Tree, shown_mz: Floats) -> Json:
 def _reference(match: Match) -> Json:
     similarity = round(float(match.similarity), 3)
     return _peaks(_shown_peaks(match.spectrum)) | {"name": match.name, "similarity": similarity}
+
+
+def _predicted(peaks: PredictedPeaks) -> Json:
+    percent = (100 * peaks.intensity).round().astype(int)
+    shown = percent > 0
+    return {
+        "mz": peaks.mz[shown].round(4).tolist(),
+        "intensity": percent[shown].tolist(),
+        "found": peaks.found[shown].astype(int).tolist(),
+    }
 
 
 def _peak_at(mz: float, shown_mz: Floats) -> int:

@@ -2,13 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ms2rank.base.types import Floats
 from ms2rank.chem.formula import HYDROGEN, Formula
-
-BELIEF = "belief"
-"""The cell of a query's first row that carries its `Belief` to the step that concludes, and no further."""
 
 MOST_LABELS = 40  # the others add little to a superclass
 
@@ -45,12 +42,7 @@ class Belief(NamedTuple):
     matched: Sequence[str] = ()
     """The SMILES of the hits that match a spectrum of their own in the user's library."""
 
-    @staticmethod
-    def of(cell: Any) -> "Belief | None":
-        """A checkpoint gives it back as a list. A skipped query has none."""
-        return cell and Belief(*cell)
-
     def kinds(self, shares: Floats) -> Floats:
-        """The probability of each kind, in a study that has these `shares` of them."""
+        """Posterior over the kinds of answer: normalise(`shares` × likelihoods)."""
         joint = shares * self.likelihoods
         return joint / joint.sum()

@@ -1,0 +1,167 @@
+"""The columns of a result, and the rows that each query's record gives."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from ms2rank.classes.taxonomy import RANKS
+from ms2rank.output.content import Columns, QueryRows, Row, SpectrumFacts
+from ms2rank.scorers.protocol import Explained
+from ms2rank.search.result import Hit, QueryResult
+from ms2rank.search.structures import Searcher
+
+
+def _columns(written: str) -> dict[str, type]:
+    """From names that are each followed by `:int` or `:float`, unless they hold text."""
+    kinds = {"": str, "int": int, "float": float}
+    return {name: kinds[kind] for name, _, kind in (each.partition(":") for each in written.split())}
+
+
+_FORMULAS = _columns(
+    "file query status message rank:int formula adduct score:float error_ppm:float explained_peaks:int "
+    "explained_intensity:float precursor_mz:float retention_time:float tree stated_precursor_mz:float"
+)
+_FIRST = _columns("file query status message rank:int score:float confidence:float")
+_ACCEPTANCE = _columns("q_value:float accepted")
+_HITS = _columns(
+    "id name formula adduct smiles inchikey precursor_mz:float retention_time:float error_ppm:float "
+    "explained_peaks:int explained_intensity:float stated_precursor_mz:float prior:float origin other_sites "
+    "ion_group:int ion_role family:int"
+)
+_CLAIMS = _columns(
+    "level:int claim annotation best_formula formula_confidence:float pathway pathway_confidence:float "
+    "superclass superclass_confidence:float class class_confidence:float isomers_confidence:float "
+    "close_isomer"
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The table of one command."""
+
+    columns: Columns
+    cells: Callable[[QueryResult], Sequence[Row]]
+    """For each row, the cells that are not the same in all rows of the query."""
+
+    def __call__(self, result: QueryResult) -> QueryRows:
+        shared = _of_query(result)
+        rows = [shared | own for own in self.cells(result) or [{}]]
+        rows[0] |= _claims(result)
+        return QueryRows(
+            SpectrumFacts(result.native_id, result.polarity, result.charge),
+            [{name: row.get(name) for name in self.columns} for row in rows],
+            result.evidence and result.evidence.in_order(result.hits),
+        )
+
+
+def hit_layout(searcher: Searcher, has_fdr: bool = False) -> Layout:
+    scorer = searcher.scorer
+    parts = (scorer.name, *scorer.shown_parts)
+    if searcher.gives_log_odds:  # Programs may read `gan_score`, so it stays for a model without that part.
+        parts = (*parts[:3], "gan", *parts[3:], "ion")
+    columns = {
+        **_FIRST,
+        **(_ACCEPTANCE if has_fdr else {}),
+        **_HITS,
+        **(_CLAIMS if searcher.gives_log_odds else {}),
+        **{f"{name}_score": float for name in parts},
+        **({"library_match": str} if scorer.library else {}),
+        **({"favoured": str} if searcher.prior.favours else {}),
+    }
+    return Layout(columns, partial(_hit_cells, scorer.name))
+
+
+def _of_query(result: QueryResult) -> Row:
+    membership = result.membership
+    return {
+        "file": result.file,
+        "query": result.query,
+        "status": result.status,
+        "message": _message(result),
+        "precursor_mz": result.precursor_mz,
+        "stated_precursor_mz": result.stated_precursor_mz,
+        "retention_time": result.retention_time,
+        "ion_group": membership and membership.group,
+        "ion_role": membership and membership.role and str(membership.role),
+        "family": result.family,
+    }
+
+
+def _message(result: QueryResult, *more: str) -> str:
+    ties = f"{result.hidden_ties} more candidate(s) tie with the last one shown" if result.hidden_ties else ""
+    notes: Iterable[str] = (*result.notes, ties, *result.hit_notes, *more)
+    return "; ".join(dict.fromkeys(filter(None, notes)))
+
+
+def _claims(result: QueryResult) -> Row:
+    cells: Row = {"isomers_confidence": result.isomers_confidence, "tree": result.tree_file}
+    if said := result.annotation:
+        cells |= {"level": said.level, "claim": said.claim, "annotation": said.text}
+    if result.best_formula:
+        cells["best_formula"], cells["formula_confidence"] = result.best_formula
+    for rank, call in zip(RANKS, result.classes, strict=False):
+        cells[rank], cells[f"{rank}_confidence"] = call
+    return cells
+
+
+def _hit_cells(scorer: str, result: QueryResult) -> list[Row]:
+    verdict = {
+        "confidence": result.confidence,
+        "q_value": result.q_value,
+        "accepted": "yes" if result.accepted else "no",
+    }
+    return [
+        _of_hit(hit)
+        | (verdict if hit.rank == 1 else {})
+        | {
+            "message": _message(result, hit.note),
+            f"{scorer}_score": hit.evidence,
+            "close_isomer": "yes" if hit.structure.smiles in result.close_isomers else None,
+        }
+        for hit in result.hits
+    ]
+
+
+def _of_hit(hit: Hit) -> Row:
+    return {
+        "rank": hit.rank,
+        "score": hit.score,
+        "id": hit.id,
+        "name": hit.name,
+        "formula": hit.structure.formula,
+        "adduct": str(hit.stated_adduct),
+        "smiles": hit.structure.smiles,
+        "inchikey": hit.structure.inchikey,
+        "error_ppm": round(hit.error_ppm, 2),
+        **_explained(hit.explained),
+        "prior": hit.prior,
+        "origin": hit.origin,
+        "other_sites": " ".join(hit.other_sites) or None,
+        **{f"{part}_score": score for part, score in hit.parts.items()},
+        "ion_score": hit.ion_odds and round(hit.ion_odds, 4),
+        "library_match": hit.library_match,
+        "favoured": hit.favoured,
+    }
+
+
+def _formula_cells(result: QueryResult) -> list[Row]:
+    return [
+        {
+            "rank": match.rank,
+            "formula": match.formula,
+            "adduct": str(match.adduct),
+            "score": match.score,
+            "error_ppm": round(match.error_ppm, 2),
+            **_explained(match.explained),
+        }
+        for match in result.formulas
+    ]
+
+
+def _explained(explained: Explained | None) -> Row:
+    if explained is None:
+        return {}
+    return {"explained_peaks": explained.peaks, "explained_intensity": round(explained.intensity, 4)}
+
+
+FORMULA_LAYOUT = Layout(_FORMULAS, _formula_cells)

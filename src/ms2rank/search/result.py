@@ -1,0 +1,159 @@
+"""One query's result, as the typed record that goes from the search to the writers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, Self
+
+from ms2rank.chem.adducts import Adduct
+from ms2rank.chem.structure import Structure
+from ms2rank.classes.taxonomy import Call
+from ms2rank.compounds.compound import LISTED, Origin
+from ms2rank.ions.feature import Feature
+from ms2rank.ions.membership import Membership
+from ms2rank.scorers.protocol import Explained
+from ms2rank.search.belief.belief import Belief
+from ms2rank.search.evidence import QueryEvidence
+from ms2rank.spectra.spectrum import Query
+
+Status = Literal["ok", "no_candidates", "skipped"]
+
+POOLED_HITS = 30
+"""The hits that each member of an ion group brings to the pool, however many are shown."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hit:
+    """A ranked candidate. With the default scorer, all scores are natural log odds."""
+
+    structure: Structure
+    adduct: Adduct
+    """Counted from the structure's `neutral_formula`."""
+    id: str = ""
+    name: str = ""
+    origin: Origin | None = LISTED
+    error_ppm: float = 0.0
+    rank: int = 1
+    score: float = 0.0
+    """`evidence + prior`."""
+    evidence: float = 0.0
+    """The scorer's value, with `ion_odds`."""
+    ion_odds: float | None = 0.0
+    prior: float | None = 0.0
+    parts: Mapping[str, float] = field(default_factory=dict)
+    """The scores of the scorer's parts, where they were computed."""
+    explained: Explained | None = None
+    library_match: str | None = None
+    """The name of the structure's best reference spectrum."""
+    favoured: str | None = None
+    """Why the user's options raise its prior."""
+    other_sites: Sequence[str] = ()
+    """For a transformed compound, the SMILES with the change at other sites that fit as well."""
+    note: str = ""
+
+    @property
+    def stated_adduct(self) -> Adduct:
+        """As users write it, which for a permanent cation is `[M]+`."""
+        return self.adduct.with_hydrogens(-self.structure.charge)
+
+
+class FormulaMatch(NamedTuple):
+    """A ranked molecular formula, found with no database."""
+
+    formula: str
+    adduct: Adduct
+    rank: int
+    score: float
+    error_ppm: float
+    explained: Explained
+
+
+class Annotation(NamedTuple):
+    """The most specific claim that holds at the run's error rate."""
+
+    claim: str
+    level: int
+    """On Schymanski's scale."""
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchResult:
+    """What the search finds for one query. This is the part that a checkpoint stores."""
+
+    status: Status
+    notes: Sequence[str] = ()
+    precursor_mz: float | None = None
+    """As searched."""
+    hits: Sequence[Hit] = ()
+    """The best first."""
+    hidden_ties: int = 0
+    """The further candidates that tie with the last of `hits`."""
+    hit_notes: Sequence[str] = ()
+    """What holds for all the hits."""
+    confidence: float | None = None
+    """The probability that the best hit is the right 2D structure."""
+    belief: Belief | None = None
+    formulas: Sequence[FormulaMatch] = ()
+    tree_file: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class QueryResult(SearchResult):
+    """With the query's own facts, and with what is concluded once the whole study has been searched."""
+
+    file: str = ""
+    query: str = ""
+    native_id: str = ""
+    stated_precursor_mz: float | None = None
+    retention_time: float | None = None
+    polarity: int = 0
+    charge: int = 0
+    membership: Membership | None = None
+    evidence: QueryEvidence | None = None
+    """Kept only for a report."""
+
+    best_formula: Call | None = None
+    classes: Sequence[Call] = ()
+    """One for each rank of the taxonomy, or none."""
+    close_isomers: frozenset[str] = frozenset()
+    """The SMILES of the best hit and of the isomers that the spectrum does not tell from it, if any."""
+    isomers_confidence: float | None = None
+    annotation: Annotation | None = None
+    family: int | None = None
+    q_value: float | None = None
+    accepted: bool = False
+
+    @classmethod
+    def of(cls, query: Query, **found: Any) -> Self:
+        """`found` are the other fields."""
+        feature = Feature.of(query)
+        facts: dict[str, Any] = {
+            "file": query.file,
+            "query": query.id,
+            "native_id": query.native_id,
+            "stated_precursor_mz": feature.stated_precursor_mz,
+            "membership": feature.membership,
+        }
+        if spectrum := query.spectrum:
+            facts |= {
+                "precursor_mz": spectrum.precursor_mz,
+                "retention_time": spectrum.retention_time,
+                "polarity": spectrum.polarity,
+                "charge": spectrum.charge,
+            }
+        return cls(**facts | found)
+
+    def cut(self, top: int) -> Self:
+        """With only the best `top` hits, or all if it is 0."""
+        if not 0 < top < len(self.hits):
+            return self
+        last_rank = self.hits[top - 1].rank
+        hidden = sum(hit.rank == last_rank for hit in self.hits[top:])
+        hidden += self.hidden_ties * (self.hits[-1].rank == last_rank)
+        return replace(self, hits=self.hits[:top], hidden_ties=hidden)
+
+
+def shared_ranks(descending: Sequence[float]) -> list[int]:
+    """1, 2, 2, 4: tied scores share the best of their ranks."""
+    first: dict[float, int] = {}
+    return [first.setdefault(score, place) for place, score in enumerate(descending, 1)]
