@@ -92,4 +92,4 @@ nav:
   - The project:
       - credits.md
       - architecture.md
-      - editing.md
+      - contributing.md

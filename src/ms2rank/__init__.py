@@ -59,7 +59,7 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        return import_module("importlib.metadata").version("ms2rank")
+        return import_module("ms2rank.base.version").VERSION
     if name not in _HOMES:
         raise AttributeError(f"module 'ms2rank' has no attribute {name!r}")
     return getattr(import_module(f"ms2rank.{_HOMES[name]}"), name)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from ms2rank.base import gunzip, text
+from ms2rank.base import text
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import format_suffix, read_lines
 
@@ -51,7 +51,7 @@ def test_a_gzip_bomb_is_refused_before_its_first_line(tmp_path):
 
 
 def test_the_limit_on_gzip_is_a_ratio_that_holds_throughout(tmp_path, monkeypatch):
-    monkeypatch.setattr(gunzip, "ALWAYS_ALLOWED_BYTES", 1000)
+    monkeypatch.setattr(text, "ALWAYS_ALLOWED_BYTES", 1000)
     genuine = gzip.compress(b"".join(b"%d\n" % number for number in range(10_000)))
     (path := tmp_path / "late.gz").write_bytes(genuine + gzip.compress(b"x" * 1_000_000 + b"\n") * 100)
     lines = read_lines(path)
@@ -64,4 +64,13 @@ def test_the_limit_on_gzip_is_a_ratio_that_holds_throughout(tmp_path, monkeypatc
 def test_a_guessed_code_page_is_reported_once(tmp_path, caplog, encoding, warnings):
     (path := tmp_path / "names").write_bytes("name\nКофеин\nХолин".encode(encoding))
     assert list(read_lines(path)) == list(read_lines(path))
-    assert caplog.text.count("line 2 is not UTF-8") == len(caplog.records) == warnings
+    assert caplog.text.count("the text is not UTF-8") == len(caplog.records) == warnings
+
+
+@pytest.mark.parametrize("before", [0, 65_530, 65_531, 65_532, 200_000])
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("β-alanine", "utf-8"), ("[M−H]−", "utf-8"), ("2’-deoxy (±) µ", "cp1252")]
+)
+def test_a_name_reads_wherever_the_first_letter_beyond_ascii_stands(tmp_path, before, name, encoding):
+    (path := tmp_path / "names").write_bytes(f"{'1' * before}\nCCO\t{name}".encode(encoding))
+    assert list(read_lines(path))[1] == f"CCO\t{name}"

@@ -26,7 +26,8 @@ def offline(monkeypatch, tmp_path_factory):
 
     monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
     monkeypatch.setenv("no_proxy", "*")
-    monkeypatch.setattr(requesting, "PAUSES", (0.0, 0.0))
+    monkeypatch.setattr(requesting, "RETRIES", 2)
+    monkeypatch.setattr(requesting, "BACKOFF_SECONDS", 0.0)
     monkeypatch.setattr(pacing, "SECONDS_BETWEEN_REQUESTS", 0.0)
     monkeypatch.setattr(pug_rest, "POLL_SECONDS", 0.0)
     with socket.socket() as closed:

@@ -48,7 +48,8 @@ def test_a_database_is_a_source_too(build, make_encoder, tmp_path, monkeypatch, 
     more = tmp_path / "more.smi"
     more.write_text("CCO b\nCCO c\n")
     if release:
-        monkeypatch.setattr(manifest, "version", lambda _: release)
+        monkeypatch.setattr(manifest, "VERSION", release)
+        monkeypatch.setattr(manifest, "SPELLING_SINCE", release)
     build_database([old, more], tmp_path / "new.ms2db", encoders=[make_encoder("v2")])
     database = Database.open(tmp_path / "new.ms2db")
     [ethanol] = database.between(46, 47, ["v1", "v2"])

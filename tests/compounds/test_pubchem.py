@@ -155,7 +155,7 @@ def test_the_servers_wish_for_a_pause_is_kept(server, monkeypatch):
     monkeypatch.setattr(requesting.time, "sleep", pauses.append)
     server.answer = lambda request: request.send(status=503, headers={"Retry-After": "7"})
     ask()
-    assert pauses.count(7) == len(requesting.PAUSES)
+    assert pauses.count(7) == requesting.RETRIES
 
 
 def test_failures_one_after_another_stop_the_run(server):

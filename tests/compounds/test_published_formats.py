@@ -101,7 +101,7 @@ def test_an_archive_that_unpacks_too_far_is_refused_unread(tmp_path, monkeypatch
 
 
 def test_gzip_that_unpacks_too_far_is_refused_before_a_build(tmp_path, monkeypatch):
-    monkeypatch.setattr("ms2rank.base.gunzip.ALWAYS_ALLOWED_BYTES", 1000)
+    monkeypatch.setattr("ms2rank.base.text.ALWAYS_ALLOWED_BYTES", 1000)
     (path := tmp_path / "a.smi.gz").write_bytes(gzip.compress(b"C\n" * 500_000))
     with pytest.raises(InputError, match="250 times"):
         build_database([path], tmp_path / "a.ms2db")

@@ -8,6 +8,7 @@ import pytest
 from ms2rank.compounds import manifest
 from ms2rank.compounds.build import standardising
 from ms2rank.compounds.build.building import build_database
+from ms2rank.compounds.cache import KeptValues
 from ms2rank.compounds.database import Database
 
 DATABASE, UNFINISHED = (Path(__file__).with_name(name) for name in ("version2.ms2db", "version2.resume"))
@@ -37,3 +38,8 @@ def test_the_build_does_only_the_rest(tmp_path, make_encoder, monkeypatch):
     assert [each.stored["v2"].split()[0] for each in built] == [b"0.2.0", b"0.2.0", b"v2"]
     assert [each.known for each in built] == [each.known for each in Database.open(DATABASE)]
     assert report.rejected == 1
+
+
+def test_the_caches_of_earlier_releases_keep_their_names(monkeypatch):
+    monkeypatch.setattr(manifest.rdBase, "rdkitVersion", "2026.09.3")
+    assert KeptValues("structures").path.name == "structures-15f2f21ac882.sqlite"

@@ -80,7 +80,7 @@ def test_other_input_or_settings_are_refused(
         if cause == "newer ms2rank":
             earlier.setattr(checkpoints, "FORMAT_VERSION", 2)
         if cause == "RDKit changed":
-            earlier.setattr(manifest, "version", lambda _: "0.0")
+            earlier.setattr(manifest.rdBase, "rdkitVersion", "2000.01.1")
         encoders = [make_encoder("v1")] if cause == "models" else []
         interrupted(build, lines[::-1] if cause == "input changed" else lines, encoders=encoders)
     if cause == "corrupt":

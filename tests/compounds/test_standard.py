@@ -7,7 +7,7 @@ import pytest
 import ms2rank
 from ms2rank import InputError
 from ms2rank.chem.structure import standardise
-from ms2rank.compounds import finishing
+from ms2rank.compounds import pending
 from ms2rank.compounds.build.building import build_database
 from ms2rank.compounds.build.spreading import Spreading
 from ms2rank.compounds.cache import cache_folder
@@ -133,7 +133,7 @@ def test_without_any_source_the_default_stays(cli):
 def test_a_candidate_is_standardised_and_encoded_once(fetched, make_encoder, monkeypatch):
     first = found(THEOBROMINE, ["v1"], [make_encoder("v1"), make_encoder("w1", "other")])
     assert first.stored == {"v1": f"v1 {first.structure.smiles}".encode()}
-    monkeypatch.setattr(finishing, "standardise_all", None)
+    monkeypatch.setattr(pending, "standardise_all", None)
     idle = make_encoder("v1")
     idle.encode = None
     assert found(THEOBROMINE, ["v1"], [idle]) == first

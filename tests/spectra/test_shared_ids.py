@@ -1,6 +1,6 @@
 import pytest
 
-from ms2rank.spectra.shared_ids import KEPT_APART, TAKEN_AS_MS1
+from ms2rank.spectra.blocks import KEPT_APART, TAKEN_AS_MS1
 
 FRAGMENTS = [110.0713, 138.0662]
 

@@ -147,7 +147,7 @@ def test_json_in_a_legacy_code_page_is_reported(read, caplog, encoding, warnings
     record = json.dumps(MONA).replace("Caffeine", "Caféine")
     first, _ = read(f"[\n{record},\n{record}]".encode(encoding), "x.json")
     assert first.id == "Caféine"
-    assert caplog.text.count("line 2 is not UTF-8") == len(caplog.records) == warnings
+    assert caplog.text.count("the text is not UTF-8") == len(caplog.records) == warnings
 
 
 GNPS = {"spectrum_id": "CCMSLIB1", "scan": "1", "Precursor_MZ": "195.0877", "Ion_Mode": " Positive"}

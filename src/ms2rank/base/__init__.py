@@ -1,1 +1,1 @@
-"""What every layer needs: errors, safe file access and parallel execution."""
+"""What every layer needs: errors, safe file access, progress and compiled kernels."""

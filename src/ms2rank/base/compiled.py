@@ -3,6 +3,8 @@
 A user's first search waits for its kernels, so they are written to compile quickly. A `kernel` runs plain
 loops over arrays that its caller has allocated, and returns only numbers. Whatever NumPy function it used, or
 one array assigned to a slice of another, would be compiled as well, at up to seconds each.
+
+The cache extends private classes of Numba, which is why `pyproject.toml` sets an upper bound on its version.
 """
 
 import gc
@@ -25,7 +27,7 @@ from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
-# No counting of references, no check of each division, and no entry point for C.
+# These options shorten compiling: no reference counts, no check for division by zero, and no wrapper for C.
 _LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PATIENCE_SECONDS = 60.0  # No kernel takes this long, so a process that holds its lock has been stopped.
 
@@ -84,7 +86,7 @@ def _compile_once(saved: "_TolerantCache", load_or_compile: Callable[[Any], Any]
     with global_compiler_lock, ExitStack() as held:
         with suppress(OSError, NotImplementedError):  # Without the lock, the work is only done twice.
             held.enter_context(FileLock(saved.lock_path, _PATIENCE_SECONDS))
-        if gc.isenabled():  # The collector would take a tenth of the time, and find little.
+        if gc.isenabled():  # Garbage collection would add a tenth to the time of compiling.
             gc.disable()
             held.callback(gc.enable)
         return load_or_compile(signature)

@@ -16,11 +16,11 @@ Item = TypeVar("Item")
 
 
 class ScratchError(InputError):
-    """A temporary file cannot be written. No input is to blame, so no reader may go on without it."""
+    """A temporary file cannot be written. That is no fault of the input, so it ends the whole run."""
 
 
 class Spool(Generic[Item]):
-    """A list in a temporary file that has no name, so it goes with this process however that ends."""
+    """A list in a temporary file that has no name, so it is deleted even if the process is killed."""
 
     def __init__(self, folder: Path | None = None) -> None:
         self._folder = folder

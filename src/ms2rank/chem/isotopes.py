@@ -11,7 +11,7 @@ from ms2rank.chem.formula import Formula, atom_mass, element_of
 
 # The convolution is circular, so it runs over more nominal masses than any small molecule's pattern has.
 _PERIOD = 128
-# For the first few peaks a short one does, if further masses are damped so that next to nothing comes round.
+# For the first few peaks a shorter one is enough, if higher masses are damped lest they wrap around.
 _FEW_PEAKS, _SHORT_PERIOD, _DAMPING = 6, 20, 0.35
 _NEGLIGIBLE = 1e-12  # A smaller probability is only the rounding error of the Fourier transform.
 _MAX_NEUTRON_SHIFT = 12  # No natural isotope is more nucleons away from its element's commonest one.
@@ -39,7 +39,7 @@ def isotope_patterns(counts: Ints, elements: Sequence[str], peaks: int) -> tuple
 
 @lru_cache(maxsize=256)
 def _tables(elements: tuple[str, ...], peaks: int) -> tuple[Array, Array, Array]:
-    """The logarithm of each atom's transform, its transformed mass defects over that, and the way back."""
+    """Each atom's log Fourier transform, its mass defects' transform divided by that, and the inverse."""
     probabilities, defects = (np.array(part) for part in zip(*map(_isotopes, elements), strict=True))
     is_short = peaks <= _FEW_PEAKS and not probabilities[:, _PERIOD // 2 :].any()  # Lighter isotopes wrap.
     period, damping = (_SHORT_PERIOD, _DAMPING) if is_short else (_PERIOD, 1.0)

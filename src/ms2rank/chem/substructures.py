@@ -38,7 +38,7 @@ def substructure_keys(smiles: str) -> Ints:
 
 
 def most_telling(found: Sequence[Ints]) -> Ints:
-    """The keys of some structures, led by those that split them most evenly, none a copy of another."""
+    """The structures' keys, with the most informative first. Of keys that always co-occur, one stays."""
     keys, position, counts = np.unique(np.concatenate(found), return_inverse=True, return_counts=True)
     # Keys that the same structures hold get the same sum of random labels, which reveals the copies.
     labels = np.random.default_rng(0).integers(1 << 36, size=len(found)).astype(float)

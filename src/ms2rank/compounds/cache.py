@@ -13,7 +13,7 @@ from typing import TypeVar
 from platformdirs import user_cache_path
 
 from ms2rank.base.errors import InputError, warn_once
-from ms2rank.compounds.manifest import standardiser_versions
+from ms2rank.compounds.manifest import spelling
 
 CACHE_VARIABLE = "MS2RANK_CACHE_DIR"
 
@@ -55,8 +55,8 @@ class CacheFile:
     """Another worker writes for milliseconds. After this long, computing again is quicker."""
 
     def __init__(self, kind: str, tag: str = "") -> None:
-        """`tag` names the model that makes the values. Each model and each release has a file of its own."""
-        identity = " ".join([str(FORMAT_VERSION), tag, *standardiser_versions()])
+        """`tag` names the model that makes the values. Each model and each spelling has a file of its own."""
+        identity = " ".join([str(FORMAT_VERSION), tag, *spelling()])
         digest = hashlib.sha256(identity.encode()).hexdigest()[:12]
         self.path = cache_folder() / "computed" / f"{kind}-{digest}.sqlite"
 

@@ -17,8 +17,8 @@ import pyarrow.parquet as pq
 from ms2rank.base.errors import InputError, cannot_read
 from ms2rank.base.resources import DATA
 from ms2rank.compounds.compound import Compound, Encoder
-from ms2rank.compounds.finishing import Finisher
 from ms2rank.compounds.manifest import SUFFIX, DatabaseManifest, damaged, looks_like_database, stored_column
+from ms2rank.compounds.pending import Finisher
 from ms2rank.compounds.row import SCHEMA, VERSION_1_SCHEMA, Row
 from ms2rank.compounds.source import Source
 

@@ -1,18 +1,22 @@
 """What a database file says about itself. It is stored as JSON in the Parquet metadata."""
 
 import json
+import re
 import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
-from importlib.metadata import version
 from pathlib import Path
 
 from rdkit import rdBase
 
 from ms2rank.base.errors import InputError
+from ms2rank.base.version import VERSION
 
 FORMAT_VERSION = 2
 SUFFIX = ".ms2db"
+SPELLING_SINCE = "0.1.0"
+"""The first release that standardises structures as this one does. Raise it when the standardiser changes,
+and caches and unfinished builds of earlier releases are no longer used. Release 0.2.0 called itself 0.1.0."""
 
 _MANIFEST_KEY = b"ms2rank.manifest"
 _CHECKSUM_KEY = b"ms2rank.manifest.crc32"
@@ -96,7 +100,18 @@ def labelled_lines(facts: Mapping[str, list[str]]) -> str:
 
 def standardiser_versions() -> tuple[str, str]:
     """The releases of ms2rank and RDKit, which decide how a structure is spelled."""
-    return version("ms2rank"), rdBase.rdkitVersion
+    return VERSION, rdBase.rdkitVersion
+
+
+def spells_alike(release: str, rdkit_release: str) -> bool:
+    """Whether structures that those releases standardised can stand beside today's."""
+    numbers = [list(map(int, re.findall(r"\d+", each))) for each in (SPELLING_SINCE, release, VERSION)]
+    return numbers == sorted(numbers) and rdkit_release == rdBase.rdkitVersion
+
+
+def spelling() -> list[str]:
+    """What names today's spelling in a cache or a checkpoint. It outlasts releases that `spells_alike`."""
+    return [SPELLING_SINCE, rdBase.rdkitVersion]
 
 
 def looks_like_database(head: bytes) -> bool:

@@ -8,12 +8,12 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from importlib.metadata import version
 from typing import Any
 
 import cloudpickle
 
 from ms2rank.base.errors import InputError
+from ms2rank.base.version import VERSION
 from ms2rank.parallel.local_workers import WorkerDied
 
 CONNECT_SECONDS = 10  # A scheduler that has not answered by then counts as unreachable.
@@ -33,7 +33,7 @@ class ClusterWorkers:
         self._count, self._counted, self._submitted = 0, -_RECOUNT_SECONDS, 0
         # The work is sent as a task's result, because scattered data is lost with the worker that holds it.
         with self._connected():
-            self._work = self._client.submit(_checked, work, version("ms2rank"), key=f"{self._name}-work")
+            self._work = self._client.submit(_checked, work, VERSION, key=f"{self._name}-work")
 
     def count(self) -> int:
         if time.monotonic() - self._counted >= _RECOUNT_SECONDS:
@@ -110,8 +110,8 @@ def _connect(address: str) -> Any:
 
 
 def _checked(work: bytes, release: str) -> bytes:
-    if (own := version("ms2rank")) != release:
-        raise InputError(f"a worker of the cluster has ms2rank {own}, but this is {release}")
+    if release != VERSION:
+        raise InputError(f"a worker of the cluster has ms2rank {VERSION}, but this is {release}")
     return work
 
 

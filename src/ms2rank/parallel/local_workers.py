@@ -68,7 +68,7 @@ class LocalWorkers:
         self._pool = self._start()
         try:
             self.result(self._call(_load))
-        except WorkerDied as error:  # No task is to blame, and each would meet the same end.
+        except WorkerDied as error:  # Starting the worker failed, so every task would fail too.
             raise _cannot_start("they die before any work, perhaps for lack of memory") from error
 
     def close(self, busy: bool) -> None:

@@ -128,7 +128,7 @@ class _Queue(Generic[Task, Outcome]):
         return self._settled.popleft()
 
     def _find_the_cause(self) -> None:
-        """Tasks start in order, so only the oldest lost ones can have killed a worker. Those run alone."""
+        """After a crash, rerun the oldest lost tasks singly: they started first, so one of them caused it."""
         waiting, self._running = self._running, deque()
         lost = {id(future) for _, future in waiting if self._is_lost(future)}
         suspects = min(len(lost), self._workers.count())

@@ -13,6 +13,7 @@ from typing import Any
 
 from ms2rank.base.hashing import Checksum
 from ms2rank.base.types import PathLike
+from ms2rank.base.version import VERSION
 from ms2rank.compounds.catalogue import PUBCHEM_NAME, located, name_in
 from ms2rank.compounds.database import Database, is_database
 from ms2rank.compounds.opening import Databases, choices_in, pubchem_address
@@ -26,7 +27,7 @@ FORMAT_VERSION = 1
 
 Input = dict[str, Any]
 
-_PACKAGES = ("ms2rank", "rdkit", "numpy", "numba", "onnxruntime", "pyarrow", "ms-entropy")
+_PACKAGES = ("rdkit", "numpy", "numba", "onnxruntime", "pyarrow", "ms-entropy")
 _TAIL_BYTES = 1 << 20  # the end of a database, which holds its manifest and its index
 
 
@@ -113,7 +114,7 @@ def _described(role: str, name: str, path: Path, tail_only: bool = False) -> Inp
 
 @cache
 def _versions() -> dict[str, str]:
-    found = {}
+    found = {"ms2rank": VERSION}
     for package in _PACKAGES:
         with suppress(PackageNotFoundError):  # as when conda installed it under another name
             found[package] = version(package)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ms2rank.base.types import Bools, Floats
+from ms2rank.spectra.merging import tallest_between
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Peaks, Spectrum
-from ms2rank.spectra.windows import tallest_between
 
 NOISE_FLOOR = 0.001
 """Relative to the strongest fragment, because a surviving precursor can dwarf them all."""

@@ -1,9 +1,10 @@
-"""Merge several MS2 scans of one precursor."""
+"""Work on neighbouring peaks: merge the scans of one precursor, and find the tallest peak in a range."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from ms2rank.base.types import Array, Floats
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.spectra.spectrum import Peaks
 
@@ -35,3 +36,12 @@ def sum_close_peaks(peaks: Peaks, tolerance: Tolerance) -> Peaks:
     shifts = np.bincount(leader, intensity * (mz - mz[leader]), len(mz))
     kept = totals > 0
     return Peaks(mz[kept] + shifts[kept] / totals[kept], totals[kept])
+
+
+def tallest_between(mz: Floats, height: Array, low: Floats, high: Floats) -> Array:
+    """For each range from `low` to `high`, the greatest height of the sorted peaks in it, or 0."""
+    bounds = np.empty(2 * len(low), dtype=np.intp)
+    starts = bounds[::2] = mz.searchsorted(low)
+    ends = bounds[1::2] = mz.searchsorted(high, side="right")
+    # The extra element makes a bound past the last peak a valid index.
+    return np.maximum.reduceat(np.concatenate((height, height[:1])), bounds)[::2] * (starts < ends)

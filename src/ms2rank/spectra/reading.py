@@ -12,7 +12,7 @@ from pathlib import Path
 from ms2rank.base.errors import InputError, cannot_read
 from ms2rank.base.hashing import Checksum, HashedPath
 from ms2rank.base.spool import ScratchError
-from ms2rank.spectra.features import join_features
+from ms2rank.spectra.blocks import join_features
 from ms2rank.spectra.formats import detect_format
 from ms2rank.spectra.formats.base import SpectrumFormat
 from ms2rank.spectra.interpretation import Defaults, interpret, label_of

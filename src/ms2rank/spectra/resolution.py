@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ms2rank.base.types import Floats
+from ms2rank.spectra.merging import tallest_between
 from ms2rank.spectra.spectrum import Peaks
-from ms2rank.spectra.windows import tallest_between
 
 _WIDEST_PROFILE_STEP = 0.15
 _LOW_RESOLUTION_STEP = 0.04

@@ -19,7 +19,7 @@ from ms2rank.compounds.build.spreading import Spreading
 from ms2rank.compounds.build.standardising import Outcome, standardised
 from ms2rank.compounds.build.writing import DatabaseWriter
 from ms2rank.compounds.compound import Encoder
-from ms2rank.compounds.manifest import DatabaseManifest, standardiser_versions
+from ms2rank.compounds.manifest import DatabaseManifest, spelling, standardiser_versions
 from ms2rank.compounds.report import BuildReport
 from ms2rank.compounds.row import Row
 from ms2rank.parallel.mapping import check_jobs
@@ -104,7 +104,7 @@ def _settings(inputs: BuildInputs, draft: DatabaseManifest) -> dict[str, Any]:
     return {
         "input": inputs.digests(),
         "models to precompute for": [list(pair) for pair in draft.encoders.items()],
-        "release of ms2rank or RDKit": [draft.ms2rank_version, draft.rdkit_version],
+        "release of ms2rank or RDKit": spelling(),
     }
 
 

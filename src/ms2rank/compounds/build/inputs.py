@@ -12,7 +12,7 @@ from ms2rank.compounds.formats.cells import clean_label
 from ms2rank.compounds.formats.reading import is_pipe, read_records, record_of
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.knowledge import NOTHING_KNOWN, Knowledge
-from ms2rank.compounds.manifest import standardiser_versions
+from ms2rank.compounds.manifest import spells_alike
 from ms2rank.compounds.row import Row
 
 Entry = tuple[str, StructureRecord | Row]
@@ -68,8 +68,7 @@ class BuildInputs:
         if is_database(path):
             with Database.open(path) as database:
                 # Other releases may spell a structure differently, and then duplicates would not merge.
-                built_with = (database.manifest.ms2rank_version, database.manifest.rdkit_version)
-                if built_with == standardiser_versions():
+                if spells_alike(database.manifest.ms2rank_version, database.manifest.rdkit_version):
                     yield from (record_of(row) if row.is_pending else row for row in database.rows())
                     return
             yield from self.tidy(read_records(path))

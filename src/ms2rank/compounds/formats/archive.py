@@ -12,9 +12,8 @@ from typing import IO, cast
 
 from ms2rank.base.atomic import cannot_write
 from ms2rank.base.errors import InputError, warn_once
-from ms2rank.base.gunzip import ALWAYS_ALLOWED_BYTES, MAX_EXPANSION
 from ms2rank.base.spool import ScratchError, no_scratch_space
-from ms2rank.base.text import format_suffix
+from ms2rank.base.text import ALWAYS_ALLOWED_BYTES, MAX_EXPANSION, format_suffix
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.formats.xlsx import WORKBOOK_SUFFIXES, read_workbook
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import MAX_LINE_CHARACTERS, read_lines
 from ms2rank.compounds.formats.cells import clean_label
-from ms2rank.compounds.formats.headers import Columns, find_columns
+from ms2rank.compounds.formats.columns import Columns, find_columns
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.formats.rows import (
     MAX_ROWS_ABOVE_HEADER,

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ms2rank.base.text import detect_encoding, read_lines
+from ms2rank.base.text import encoding_of, read_lines
 from ms2rank.chem.structure import MAX_TEXT_CHARACTERS
 from ms2rank.compounds.formats.cells import clean_label
 from ms2rank.compounds.formats.record import StructureRecord
@@ -17,7 +17,7 @@ _MARKUP = re.compile(r"</?(i|b|em|sub|sup|small|u)>", re.IGNORECASE)
 
 
 def looks_like_metacyc(head: bytes) -> bool:
-    return bool(_ENTRY.search(head.decode(detect_encoding(head[:256]), "replace")))
+    return bool(_ENTRY.search(head.decode(encoding_of(head), "replace")))
 
 
 def read_metacyc(path: Path) -> Iterator[StructureRecord]:

@@ -7,7 +7,7 @@ from rdkit import Chem, rdBase
 
 from ms2rank.base.errors import InputError
 from ms2rank.chem.structure import MAX_TEXT_CHARACTERS
-from ms2rank.compounds.formats.headers import Columns, structure_headers
+from ms2rank.compounds.formats.columns import Columns, structure_headers
 from ms2rank.compounds.formats.record import StructureRecord
 
 MAX_ROWS_ABOVE_HEADER = 200

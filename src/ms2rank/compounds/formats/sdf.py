@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ms2rank.base.text import read_lines
 from ms2rank.compounds.formats.cells import clean_label
-from ms2rank.compounds.formats.headers import find_columns
+from ms2rank.compounds.formats.columns import find_columns
 from ms2rank.compounds.formats.record import StructureRecord
 
 MAX_RECORD_CHARACTERS = 4_000_000

@@ -11,7 +11,7 @@ from typing import Any
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import open_bytes
-from ms2rank.compounds.formats.headers import find_columns
+from ms2rank.compounds.formats.columns import find_columns
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.formats.rows import (
     MAX_ROWS_ABOVE_HEADER,

@@ -18,7 +18,7 @@ from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.formats.cells import clean_label
 from ms2rank.compounds.formats.record import StructureRecord, to_compound
 from ms2rank.compounds.knowledge import Knowledge
-from ms2rank.compounds.manifest import standardiser_versions
+from ms2rank.compounds.manifest import spelling
 from ms2rank.compounds.online.pacing import Pacing
 from ms2rank.compounds.online.pug_rest import PubChemCompound, PugRest
 from ms2rank.compounds.online.requesting import Failure, Unreachable
@@ -69,7 +69,7 @@ class PubChem:
         return answer
 
     def _recalled(self, formula: str) -> Answer | None:
-        """A file that is damaged, or from another release, counts as absent."""
+        """A file that is damaged, or spelled by another standardiser, counts as absent."""
         for folder in self._folders:
             with suppress(OSError, EOFError, zlib.error, ValueError, LookupError, TypeError):
                 kept = json.loads(gzip.decompress((folder / self._file_name(formula)).read_bytes()))
@@ -85,7 +85,7 @@ class PubChem:
 
 
 def _header(formula: str) -> dict[str, object]:
-    return {"format_version": FORMAT_VERSION, "formula": formula, "versions": list(standardiser_versions())}
+    return {"format_version": FORMAT_VERSION, "formula": formula, "versions": spelling()}
 
 
 def _standardised(entries: Sequence[PubChemCompound], formula: str) -> Answer:

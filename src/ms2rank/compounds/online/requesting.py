@@ -5,22 +5,24 @@ import os
 import ssl
 import time
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from email.message import Message
 from http.client import HTTPException, HTTPResponse
-from importlib.metadata import version
 from typing import Any, TypeVar
 from urllib import request
 from urllib.error import HTTPError, URLError
 from urllib.parse import quote, urlsplit
 
 from ms2rank.base.errors import InputError
+from ms2rank.base.version import VERSION
 
 TIMEOUT_SECONDS = 60.0
-PAUSES = (1.0, 2.0, 4.0, 8.0)
-"""Seconds before each further try."""
+RETRIES = 4
+BACKOFF_SECONDS = 1.0
+"""The pauses are 0, 2, 4 and 8 times this, unless the server asks for another."""
 MAX_JSON_BYTES = 100_000_000
 
-_LONGEST_PAUSE = 60.0
+_LONGEST_PAUSE_SECONDS = 60
 _UNTRUSTED = "set SSL_CERT_FILE to your network's certificates, or on macOS run Install Certificates.command"
 _PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 
@@ -73,7 +75,7 @@ def open_url(url: str, headers: Mapping[str, str] | None = None) -> HTTPResponse
         *(request.HTTPRedirectHandler, request.HTTPDefaultErrorHandler, request.HTTPErrorProcessor),
     ):
         opener.add_handler(handler())
-    sent = {"User-Agent": f"ms2rank/{version('ms2rank')}", **(headers or {})}
+    sent = {"User-Agent": f"ms2rank/{VERSION}", **(headers or {})}
     try:
         escaped = quote(url, safe="%/:=&?~#+!$,;'@()*[]")
         return opener.open(request.Request(escaped, headers=sent), timeout=TIMEOUT_SECONDS)
@@ -117,16 +119,25 @@ def get_json(url: str, on_headers: Callable[[Message], None] = lambda _: None) -
 
 
 def retried(attempt: Callable[[], Outcome]) -> Outcome:
-    """Try again after each of `PAUSES`, or as late as the server asks."""
-    for pause in PAUSES:
+    """Repeat a whole exchange, since a body can break off too. urllib3 counts the tries and times them."""
+    from urllib3 import HTTPResponse as Answer
+    from urllib3.exceptions import InvalidHeader, MaxRetryError
+    from urllib3.util import Retry
+
+    retry = Retry(RETRIES, backoff_factor=BACKOFF_SECONDS, retry_after_max=_LONGEST_PAUSE_SECONDS)
+    while True:
         try:
             return attempt()
         except Failure as failure:
             if not failure.passing:
                 raise
-            asked = failure.headers.get("Retry-After", "") if isinstance(failure, HttpRefusal) else ""
-            time.sleep(min(max(pause, float(asked) if asked.isdecimal() else 0), _LONGEST_PAUSE))
-    return attempt()
+            try:
+                retry = retry.increment(error=failure)
+            except MaxRetryError:
+                raise failure from None
+            headers = dict(failure.headers) if isinstance(failure, HttpRefusal) else {}
+            with suppress(InvalidHeader):
+                retry.sleep(Answer(headers=headers))
 
 
 def _broken_off(error: Exception) -> Failure:

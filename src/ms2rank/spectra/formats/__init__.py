@@ -1,11 +1,10 @@
 """The spectrum formats. A new one is a module that defines a `SpectrumFormat`, and an entry in `FORMATS`."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 from ms2rank.base.errors import InputError
-from ms2rank.base.text import format_suffix, open_bytes
-from ms2rank.spectra.formats.base import SpectrumFormat, decode_chunks
+from ms2rank.base.text import format_suffix, read_head
+from ms2rank.spectra.formats.base import SpectrumFormat
 from ms2rank.spectra.formats.cef import CEF
 from ms2rank.spectra.formats.gnps import GNPS
 from ms2rank.spectra.formats.massbank import MASSBANK
@@ -31,7 +30,7 @@ _ZIP_MARK = "PK\x03\x04"
 
 def detect_format(path: Path) -> SpectrumFormat:
     """The format that a file's content shows, else the one that its extension names."""
-    head = _head(path)
+    head = read_head(path, _DETECTION_CHARACTERS)
     if not head.strip():
         raise InputError(f"{path}: no spectra: the file is empty")
     if head.startswith(_ZIP_MARK):
@@ -45,21 +44,3 @@ def detect_format(path: Path) -> SpectrumFormat:
         return found
     names = ", ".join(known.name for known in FORMATS)
     raise InputError(f"{path}: no spectra: the file is in none of the known formats ({names})")
-
-
-def _head(path: Path) -> str:
-    head = ""
-    try:
-        with open_bytes(path) as stream:
-            for chunk in _until(decode_chunks(stream), _DETECTION_CHARACTERS):
-                head += chunk
-    except InputError:
-        if not head:  # damage further on is reported when the reader gets there
-            raise
-    return head
-
-
-def _until(chunks: Iterator[str], characters: int) -> Iterator[str]:
-    while characters > 0 and (chunk := next(chunks, None)) is not None:
-        characters -= len(chunk)
-        yield chunk

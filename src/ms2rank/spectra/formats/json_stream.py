@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ms2rank.base.errors import InputError
-from ms2rank.spectra.formats.base import MAX_NESTING, MAX_RECORD_ITEMS, MAX_TEXT_CHARACTERS, read_chunks
+from ms2rank.base.text import read_chunks
+from ms2rank.spectra.formats.base import MAX_NESTING, MAX_RECORD_ITEMS, MAX_TEXT_CHARACTERS
 
 
 def is_json(head: str) -> bool:

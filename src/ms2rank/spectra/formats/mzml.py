@@ -1,4 +1,8 @@
-"""mzML. Terms are recognised by their accession in the PSI-MS vocabulary."""
+"""mzML. Terms are recognised by their accession in the PSI-MS vocabulary.
+
+The maintained readers do not suit: pyteomics fetches that vocabulary from the network, pymzML stops at text
+that is not in the declared encoding, and both unpack an array of any size before it can be refused.
+"""
 
 import math
 import re

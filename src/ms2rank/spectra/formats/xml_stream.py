@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ms2rank.base.errors import InputError
-from ms2rank.spectra.formats.base import MAX_NESTING, MAX_RECORD_ITEMS, MAX_TEXT_CHARACTERS, read_chunks
+from ms2rank.base.text import read_chunks
+from ms2rank.spectra.formats.base import MAX_NESTING, MAX_RECORD_ITEMS, MAX_TEXT_CHARACTERS
 
 Element: TypeAlias = Any  # lxml has no type information
 

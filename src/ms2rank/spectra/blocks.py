@@ -1,12 +1,16 @@
-"""Sort the blocks that share a feature id into ions. Usually they are all of one."""
+"""Join the blocks of each feature into one record, and keep apart the ions that only share an id."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from typing import Self
 
 import numpy as np
 
+from ms2rank.base.errors import InputError
+from ms2rank.base.spool import Spool
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.spectra.fields import number_in
 from ms2rank.spectra.ion import ion_of
@@ -14,6 +18,56 @@ from ms2rank.spectra.record import SpectrumRecord
 from ms2rank.spectra.resolution import is_nominal_analyser, rounding_of
 from ms2rank.spectra.retention import LONGEST_MEDIAN_MINUTES, retention_seconds, unitless_time
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA
+
+_NO_FEATURE = "-1"  # MZmine gives this id to every entry of a library, such as MSnLib.
+
+
+def join_features(records: Iterator[SpectrumRecord]) -> Iterator[SpectrumRecord]:
+    """Yield one record for each feature, at the place of its first block.
+
+    A feature's blocks can be anywhere, so all that follows the first feature id is set aside on disk.
+    """
+    runs = _runs(records)
+    for first in runs:
+        if "feature_id" in first[0].fields:
+            break
+        yield first[0]
+    else:
+        return
+    places: dict[str | int, list[int]] = {}
+    with Spool[list[SpectrumRecord]]() as shelf:
+        failure = None
+        try:
+            for run in chain([first], runs):
+                places.setdefault(run[0].fields.get("feature_id", len(places)), []).append(shelf.append(run))
+        except InputError as error:
+            failure = error
+        for own in places.values():
+            yield from ions_of([block for place in own for block in shelf.at(place)])
+        if failure:
+            raise failure
+
+
+def _runs(records: Iterator[SpectrumRecord]) -> Iterator[list[SpectrumRecord]]:
+    """Adjacent records with one feature id. A failure to read comes after the run that it interrupts."""
+    run: list[SpectrumRecord] = []
+    try:
+        for index, record in enumerate(records):
+            record.native_id = record.native_id or f"index={index}"
+            if record.fields.get("feature_id") == _NO_FEATURE and stated_structure(record):
+                del record.fields["feature_id"]
+            feature = record.fields.get("feature_id")
+            if run and (feature is None or feature != run[0].fields.get("feature_id")):
+                yield run
+                run = []
+            run.append(record)
+    except InputError:
+        if run:
+            yield run
+        raise
+    if run:
+        yield run
+
 
 KEPT_APART = (
     "other blocks have this id but another precursor, polarity, time or structure, and were kept apart"
@@ -87,9 +141,7 @@ def ions_of(blocks: list[SpectrumRecord]) -> list[SpectrumRecord]:
     _mark_unlabelled_ms1(blocks)
     records: list[SpectrumRecord] = []
     ions: list[_Ion] = []
-    by_nominal_mz: defaultdict[int, list[_Ion]] = defaultdict(
-        list
-    )  # so that many ions take no quadratic time
+    by_nominal_mz: defaultdict[int, list[_Ion]] = defaultdict(list)  # This spares comparing all pairs.
     for block in sorted(blocks, key=lambda block: not _has_level(block, 2)):
         if block.problem:
             records.append(block)
