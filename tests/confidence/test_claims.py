@@ -1,7 +1,6 @@
-from dataclasses import replace
-
 """The step that concludes, on beliefs that are written out, and then on real searches."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
