@@ -29,7 +29,8 @@ def confident(monkeypatch):
         gives_confidence = True
 
         def __call__(self, query, listed=()):
-            return replace(super().__call__(query, listed), confidence=CONFIDENCES.get(query.id))
+            result = super().__call__(query, listed)
+            return replace(result, confidence=CONFIDENCES.get(query.id) if result.hits else None)
 
     monkeypatch.setattr("ms2rank.api.requests.Searcher", Confident)
 
