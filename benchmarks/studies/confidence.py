@@ -5,7 +5,6 @@ half of the compounds is judged by a fit on the other half.
 """
 
 import argparse
-import sys
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,17 +12,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-
-from benchmarks import ROOT
-from benchmarks.harness.tables import write_table
-
-sys.path.append(str(ROOT / "scripts"))
-
-from fit_confidence import CASES, read_cases
 from ms2rank.search.rows import Entry, Origin
-from weights import studies
-from weights.belief import Example, examples_of, fit_belief
 
+from benchmarks.harness.tables import write_table
 from ms2rank.classes.classifier import shipped_classifier
 from ms2rank.confidence.coverage import coverage_of
 from ms2rank.confidence.error_rate import q_values
@@ -36,6 +27,9 @@ from ms2rank.network.graph import build_network
 from ms2rank.search.belief.belief import Belief
 from ms2rank.search.belief.chances import AnswerKind
 from ms2rank.search.belief.forming import BeliefFormer
+from ms2rank.training.confidence import studies
+from ms2rank.training.confidence.belief import Example, examples_of, fit_belief
+from ms2rank.training.confidence.fit import CASES, read_cases
 
 PAGE = "methods/confidence.md"
 ABSENT_SHARES = (0.1, 0.5, 0.9)

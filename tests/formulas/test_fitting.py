@@ -3,14 +3,16 @@ import json
 import numpy as np
 import pytest
 
+pytest.importorskip("torch", reason="needs the extra `train`; `make dev` installs it")
+
 from ms2rank.base.errors import InputError
 from ms2rank.chem.adducts import PROTONATED
 from ms2rank.chem.formula import Formula
 from ms2rank.formulas.ranking import rank_formulas
 from ms2rank.formulas.statistics import read_statistics, shipped_statistics
 from ms2rank.formulas.trees.building import TreeBuilder
-from ms2rank.training.trees import fit_tree_statistics
-from ms2rank.training.trees.listwise import Choice, fit_network
+from ms2rank.training.trees.fitting import fit_tree_statistics
+from ms2rank.training.trees.listwise import RankedList, fit_network
 
 
 def write_library(path, size):
@@ -38,14 +40,8 @@ def test_a_fit_is_reproducible_and_usable(tmp_path, spectrum_of):
     statistics = read_statistics(tmp_path / "first.json")
     assert set(statistics.losses) == {"C3H6", "CH3NO"}
     spectrum = spectrum_of("C17H22N2O3", "[M+H]+", ["C14H16N2O3", "C13H13NO2"])
-    assert (
-        str(
-            rank_formulas(spectrum, [PROTONATED], builder=TreeBuilder(spectrum, statistics=statistics))
-            .hits[0]
-            .formula
-        )
-        == "C17H22N2O3"
-    )
+    ranking = rank_formulas(spectrum, [PROTONATED], builder=TreeBuilder(spectrum, statistics=statistics))
+    assert str(ranking.hits[0].formula) == "C17H22N2O3"
 
 
 def test_a_tiny_library_is_refused(tmp_path):
@@ -57,7 +53,7 @@ def test_a_tiny_library_is_refused(tmp_path):
 def test_the_network_learns_a_rule_that_is_not_linear():
     rng = np.random.default_rng(0)
     lists = [rows[np.argsort(np.abs(rows[:, 0]))] for rows in rng.normal(size=(700, 4, 3))]
-    network = fit_network([Choice(rows, np.zeros(4)) for rows in lists[:600]], 8, 40, 1e-4, rng)
+    network = fit_network([RankedList(rows, np.zeros(4)) for rows in lists[:600]], 8, 40, 1e-4, rng)
     assert np.mean([network(rows).argmax() == 0 for rows in lists[600:]]) > 0.85
 
 

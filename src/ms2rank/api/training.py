@@ -69,7 +69,7 @@ def train(
             progress(text if isinstance(text, Notice) else Notice.of(text))
 
     if stage == "trees":
-        from ms2rank.training.trees import fit_tree_statistics
+        from ms2rank.training.trees.fitting import fit_tree_statistics
 
         fit_tree_statistics(files, Path(output), seed=seed, progress=report)
         return {}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ms2rank.base.softmax import softmax
 from ms2rank.base.types import Floats
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
@@ -86,8 +87,3 @@ class Classifier:
 @cache
 def shipped_classifier() -> Classifier:
     return Classifier(ModelFolder.open(SHIPPED_MODELS / "classes"))
-
-
-def softmax(logits: Floats) -> Floats:
-    odds = np.exp(logits - logits.max())
-    return odds / odds.sum()

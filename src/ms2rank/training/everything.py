@@ -14,7 +14,7 @@ from ms2rank.training.gan.tuned import TunedGan
 from ms2rank.training.gat.train import train_gat
 from ms2rank.training.gat.tuned import TunedGat
 from ms2rank.training.run import TrainingOptions, make_profile
-from ms2rank.training.trees import fit_tree_statistics
+from ms2rank.training.trees.fitting import fit_tree_statistics
 from ms2rank.training.workspace import earlier_settings
 
 TREE_STATISTICS = "tree_statistics.json"

@@ -3,7 +3,7 @@
 PyTorch's own takes these steps in bfloat16, which is ten times slower on a processor without it.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from typing import Generic, TypeVar
 
@@ -120,3 +120,16 @@ class Optimiser:
             numbers = range(len(part.param_groups[0]["params"]))
             own = {number: state[f"{name}{number}"] for number in numbers if f"{name}{number}" in state}
             part.load_state_dict({**part.state_dict(), "state": own})
+
+
+def minimise(loss: Callable[[], Tensor], parameters: list[Tensor], iterations: int) -> None:
+    """Change the `parameters` in place, by L-BFGS. For small models whose data fit in one batch."""
+    leaves = [parameter.requires_grad_() for parameter in parameters]
+    optimiser = torch.optim.LBFGS(leaves, max_iter=iterations, line_search_fn="strong_wolfe")
+
+    def evaluate() -> Tensor:
+        optimiser.zero_grad()
+        (value := loss()).backward()
+        return value
+
+    optimiser.step(evaluate)

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ms2rank.base.softmax import softmax
 from ms2rank.base.types import Floats
-from ms2rank.classes.classifier import StructureProfile, softmax
+from ms2rank.classes.classifier import StructureProfile
 from ms2rank.search.belief.lineup import Lineup
 
 OTHER_FORMULA = ""

@@ -1,6 +1,6 @@
 """Fit the ranker and the confidence to held-out lists."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ms2rank.scorers.fused.evidence import BORROWED_PARTS, part_of
 from ms2rank.scorers.fused.ranker import LinearRanker
 from ms2rank.training.fused.cases import ION
 from ms2rank.training.fused.lists import OTHER_IONS, Listing
+from ms2rank.training.optimiser import minimise
 
 ABSENT_SHARE = 0.5
 """The confidence is calibrated for lists that lack the true structure this often."""
@@ -99,15 +100,3 @@ def fit_confidence(lists: Sequence[Listing], ranker: LinearRanker) -> dict[str, 
     minimise(loss, list(layers.values()), 150)
     network = {name: values.tolist() for name, values in {"mean": mean, "spread": spread, **layers}.items()}
     return {"features": names, "network": network}
-
-
-def minimise(loss: Callable[[], Tensor], parameters: list[Tensor], iterations: int) -> None:
-    leaves = [parameter.requires_grad_() for parameter in parameters]
-    optimiser = torch.optim.LBFGS(leaves, max_iter=iterations, line_search_fn="strong_wolfe")
-
-    def evaluate() -> Tensor:
-        optimiser.zero_grad()
-        (value := loss()).backward()
-        return value
-
-    optimiser.step(evaluate)

@@ -4,21 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
 
 from ms2rank.base.types import Floats
 from ms2rank.formulas.perceptron import Perceptron
 
 _BATCH = 64  # Each step learns from this many lists.
 _LEARNING_RATE = 0.01  # The rate starts here, and falls linearly to zero.
-# Each step moves Adam's running means of the gradient and of its square by these shares.
-_MEAN_STEP, _SQUARE_STEP = 0.1, 0.01
+_ADAM_BETAS, _ADAM_EPSILON = (0.9, 0.99), 1e-6
 _LEAST_SCALE = 0.05  # Adding this to a feature's deviation keeps a nearly constant one from being magnified.
 _DENORMAL_GUARD = 1e-8  # Smaller weights become zero, or they would decay into numbers that compute slowly.
 _DEAD_UNIT_WEIGHT = 1e-3  # A hidden unit with a smaller output weight is dropped from the network.
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class RankedList:
     """A list whose first entry is the right one."""
 
     features: Floats
@@ -28,7 +30,7 @@ class Choice:
 
 
 def fit_network(
-    choices: Sequence[Choice], units: int, epochs: int, decay: float, rng: np.random.Generator
+    choices: Sequence[RankedList], units: int, epochs: int, decay: float, rng: np.random.Generator
 ) -> Perceptron:
     """Minimise the cross-entropy of a softmax over each list, plus `decay` × the squared weights, by Adam."""
     inputs, longest = choices[0].features.shape[1], max(len(choice.offsets) for choice in choices)
@@ -41,36 +43,26 @@ def fit_network(
         offsets[index, : len(choice.offsets)] = choice.offsets
 
     start = (np.zeros(inputs), rng.normal(0, inputs**-0.5, (inputs, units)), np.zeros(units))
-    weights = [part.astype(np.float32) for part in (*start, rng.normal(0, 0.1, units))]
-    moments = [(np.zeros_like(part), np.zeros_like(part)) for part in weights]
+    weights = [torch.tensor(part).float().requires_grad_() for part in (*start, rng.normal(0, 0.1, units))]
+    optimiser = torch.optim.Adam(weights, _LEARNING_RATE, _ADAM_BETAS, _ADAM_EPSILON, weight_decay=decay)
     steps = epochs * -(-len(choices) // _BATCH)
-    for step in range(1, steps + 1):
+    schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: 1 - (step + 1) / (steps + 1))
+    for _ in range(steps):
         batch = rng.integers(len(choices), size=_BATCH)
-        rate = _LEARNING_RATE * (1 - step / (steps + 1))
-        # The running means start at zero, which Adam corrects for here.
-        rate = rate * (1 - (1 - _SQUARE_STEP) ** step) ** 0.5 / (1 - (1 - _MEAN_STEP) ** step)
-        gradients = _gradients(weights, features[batch], offsets[batch])
-        for part, gradient, (mean, square) in zip(weights, gradients, moments, strict=True):
-            gradient += decay * part
-            mean += _MEAN_STEP * (gradient - mean)
-            square += _SQUARE_STEP * (gradient**2 - square)
-            part -= rate * mean / (np.sqrt(square) + 1e-6)
-            part[np.abs(part) < _DENORMAL_GUARD] = 0
+        scores = _scores(torch.from_numpy(features[batch]), *weights) + torch.from_numpy(offsets[batch])
+        optimiser.zero_grad()
+        (-scores.log_softmax(dim=1)[:, 0].mean()).backward()
+        optimiser.step()
+        schedule.step()
+        for part in weights:
+            part.data = functional.hardshrink(part.data, _DENORMAL_GUARD)
 
-    linear, hidden, bias, output = (part.astype(np.float64) for part in weights)
+    linear, hidden, bias, output = (part.detach().double().numpy() for part in weights)
     linear, hidden = linear / scale, hidden / scale[:, None]
     alive = np.abs(output) > _DEAD_UNIT_WEIGHT
     return Perceptron(linear, hidden[:, alive], (bias - centre @ hidden)[alive], output[alive])
 
 
-def _gradients(weights: Sequence[Floats], features: Floats, offsets: Floats) -> list[Floats]:
-    linear, hidden, bias, output = weights
-    rows = features.reshape(-1, features.shape[2])
-    units = np.maximum(rows @ hidden + bias, 0)
-    scores = (rows @ linear + units @ output).reshape(offsets.shape) + offsets
-    share = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -30))
-    share /= share.sum(axis=1, keepdims=True)
-    share[:, 0] -= 1
-    by_score = share.ravel() / len(share)
-    by_unit = by_score[:, None] * output * (units > 0)
-    return [by_score @ rows, rows.T @ by_unit, by_unit.sum(axis=0), by_score @ units]
+def _scores(features: Tensor, linear: Tensor, hidden: Tensor, bias: Tensor, output: Tensor) -> Tensor:
+    """As `Perceptron` computes them: (lists, entries, features) to (lists, entries)."""
+    return features @ linear + (features @ hidden + bias).relu() @ output

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ms2rank.base.softmax import softmax
 from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, PRECURSOR_TOLERANCE
@@ -19,7 +20,7 @@ from ms2rank.formulas.statistics import TreeStatistics
 from ms2rank.formulas.trees.building import TreeBuilder
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.trees.examples import TreeExample
-from ms2rank.training.trees.listwise import Choice, fit_network
+from ms2rank.training.trees.listwise import RankedList, fit_network
 
 _RIVALS = 64  # Each true formula is set against at most this many others of its mass.
 _FIRST_ROUND_FORMULAS = 500  # The first, rough network learns from only this many.
@@ -50,20 +51,19 @@ def _rivals(formula: Formula, rng: np.random.Generator) -> Ints:
     return counts[(counts != [formula.count(symbol) for symbol in DEFAULT_ELEMENTS.symbols]).any(axis=1)]
 
 
-def _choice(formula: Formula, proposal: Perceptron, rng: np.random.Generator) -> Choice:
+def _choice(formula: Formula, proposal: Perceptron, rng: np.random.Generator) -> RankedList:
     rivals = prior_features(_rivals(formula, rng), DEFAULT_ELEMENTS.symbols)
     offsets: Floats = np.zeros(len(rivals))
     if len(rivals) > _RIVALS:
-        scores = proposal(rivals) * _PROPOSAL_SHARPNESS
-        share = np.exp(scores - scores.max())
-        share = (1 - _UNIFORM_SHARE) * share / share.sum() + _UNIFORM_SHARE / len(share)
+        share = (1 - _UNIFORM_SHARE) * softmax(proposal(rivals) * _PROPOSAL_SHARPNESS)
+        share += _UNIFORM_SHARE / len(share)
         drawn, times = np.unique(rng.choice(len(share), _RIVALS, p=share), return_counts=True)
         rivals, offsets = rivals[drawn], np.log(times / (share[drawn] * _RIVALS))
     own = prior_features(np.array([list(formula.values())]), tuple(formula))
-    return Choice(np.vstack((own, rivals)), np.append(0.0, offsets))
+    return RankedList(np.vstack((own, rivals)), np.append(0.0, offsets))
 
 
-def _normalised(prior: Perceptron, choices: Sequence[Choice]) -> Perceptron:
+def _normalised(prior: Perceptron, choices: Sequence[RankedList]) -> Perceptron:
     """Shift scores so that the formulas of any one mass sum to about 1, which lets adducts compete."""
     totals = [np.logaddexp.reduce(prior(choice.features) + choice.offsets) for choice in choices]
     masses = np.array([[*choice.features[0, MASS_FEATURES], 1.0] for choice in choices])
@@ -73,7 +73,7 @@ def _normalised(prior: Perceptron, choices: Sequence[Choice]) -> Perceptron:
     return replace(prior, linear=linear, offset=prior.offset - float(intercept))
 
 
-def formula_choice(example: TreeExample, spectrum: Spectrum, statistics: TreeStatistics) -> Choice | None:
+def formula_choice(example: TreeExample, spectrum: Spectrum, statistics: TreeStatistics) -> RankedList | None:
     """The shortlist as a search would make it, or None if it lacks the right formula or any rival."""
     builder = TreeBuilder(spectrum, FRAGMENT_TOLERANCE, statistics)
     candidates, _ = shortlist(
@@ -84,8 +84,10 @@ def formula_choice(example: TreeExample, spectrum: Spectrum, statistics: TreeSta
         return None
     trees = [builder.build(candidate.formula, candidate.adduct) for candidate in candidates]
     priors = [candidate.prior for candidate in candidates]
-    return Choice(ranking_features(trees, priors, builder.peaks, PRECURSOR_TOLERANCE), np.zeros(len(trees)))
+    return RankedList(
+        ranking_features(trees, priors, builder.peaks, PRECURSOR_TOLERANCE), np.zeros(len(trees))
+    )
 
 
-def fit_ranker(choices: Sequence[Choice], rng: np.random.Generator) -> Perceptron:
+def fit_ranker(choices: Sequence[RankedList], rng: np.random.Generator) -> Perceptron:
     return fit_network(choices, _UNITS, epochs=_RANKER_EPOCHS, decay=_RANKER_DECAY, rng=rng)

@@ -1,4 +1,4 @@
-"""Make every weight that the package ships, and put it in place: `python scripts/train_shipped.py DATA WORK`.
+"""Make every weight that the package ships, and put it in place.
 
 Each stage keeps its checkpoints in WORK, so the same command goes on after an interruption.
 """
@@ -9,25 +9,29 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import torch
 from filelock import FileLock
-from fit_confidence import fit_confidence
-from fit_search_weights import fit_search_weights
 
-import ms2rank
 from ms2rank.base.resources import DATA
 from ms2rank.scorers.model_folder import SHIPPED_MODELS
 from ms2rank.training.classes.train import ClassSettings, train_classes
+from ms2rank.training.confidence.fit import fit_confidence
 from ms2rank.training.everything import TREE_STATISTICS
 from ms2rank.training.fused.train import HELD_OUT, TEACHER_STEPS, train_fused
+from ms2rank.training.gan.train import train_gan
+from ms2rank.training.gat.train import train_gat
 from ms2rank.training.run import TrainingOptions
+from ms2rank.training.search_weights.fit import fit_search_weights
+from ms2rank.training.trees.fitting import fit_tree_statistics
 
 STAGES = ("trees", "scorers", "search", "confidence")
 
+_MODULE = "ms2rank.training.shipped"
 _PUPILS = ("gan", "gat", "classes")  # They learn from the spectra that `fused` simulates.
 _SIDE_BY_SIDE = 2  # Each pupil takes several GB of memory.
-_RESUMABLE = {"resume": True, "keep_checkpoints": True, "progress": print}
+_RESUMABLE: dict[str, Any] = {"resume": True, "keep_checkpoints": True, "progress": print}
 
 
 class Stages:
@@ -39,7 +43,7 @@ class Stages:
         self._structures, self._checkpoints = data / "structures" / "pool.tsv.gz", work / "fused.checkpoints"
 
     def trees(self) -> None:
-        ms2rank.train("trees", self._libraries[0], DATA / TREE_STATISTICS, progress=print)
+        fit_tree_statistics(self._libraries[0], DATA / TREE_STATISTICS, progress=print)
 
     def scorers(self) -> None:
         """The pupils are trained halfway through `fused`, because its fusion borrows `gan`."""
@@ -57,15 +61,20 @@ class Stages:
 
     def pupil(self, name: str) -> None:
         """It can be started by hand once the spectra are simulated, and `scorers` then waits for it."""
-        folder, keywords = self._work / name, {"simulated": self._simulated(), **_RESUMABLE}
+        folder = self._work / name
         with FileLock(self._work / f"{name}.lock"):
             if folder.exists():
                 return
+            pool = None if name == "classes" else self._pool()
+            options = TrainingOptions(
+                self._libraries, pool, folder, simulated=self._simulated(), **_RESUMABLE
+            )
             if name == "classes":
-                options = TrainingOptions(self._libraries, None, folder, **keywords)
                 print(train_classes(options, self._data / "structures" / "classes.tsv.gz", ClassSettings()))
+            elif name == "gan":
+                train_gan(options, "tuned", {})
             else:
-                ms2rank.train(name, self._libraries, folder, structures=self._pool(), **keywords)
+                train_gat(options, "tuned", {}, cross_validate=False)
 
     def search(self) -> None:
         fit_search_weights(self._checkpoints / HELD_OUT, self._pool(), self._libraries)
@@ -77,14 +86,15 @@ class Stages:
 
     def run_apart(self, stage: str) -> None:
         """In a process of its own, because a process keeps the weights that it has once read."""
-        subprocess.run([sys.executable, __file__, self._data, self._work, "--only", stage], check=True)
+        subprocess.run([sys.executable, "-m", _MODULE, self._data, self._work, "--only", stage], check=True)
 
     def _simulated(self) -> Path:
         return self._checkpoints / f"simulated-{TEACHER_STEPS}.parquet"
 
     def _pool(self) -> Path:
         if not (path := self._work / "pool.ms2db").exists():
-            ms2rank.build_database(self._structures, path, precompute=False, progress=print)
+            build = ["db", "build", str(self._structures), "-o", str(path), "--no-precompute"]
+            subprocess.run([sys.executable, "-m", "ms2rank", *build], check=True)
         return path
 
 

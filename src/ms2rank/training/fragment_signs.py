@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ms2rank.base.resources import DATA
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.formula import ELECTRON_MASS, Formula, atom_mass
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.spectra.common_fragments import HEAVIEST_FRAGMENT_MZ, TABLE, telling_peaks
@@ -22,12 +23,12 @@ SPECTRA_FOR_EACH_COMPOUND = 3  # in each polarity, so that much measured compoun
 FEWEST_COMPOUNDS = 8  # a rarer fragment says more of the library than of its polarity
 HEADER = (
     "# How many in a million strong peaks below m/z 200 are this ion, in spectra of each polarity.\n"
-    "# Made by scripts/count_fragment_signs.py from the training library.\n"
+    "# Made by training/fragment_signs.py from the training library.\n"
     "formula\tpositive\tnegative\n"
 )
 
 
-def possible_formulas() -> tuple[np.ndarray, np.ndarray]:
+def possible_formulas() -> tuple[Ints, Floats]:
     """The atom counts and masses of all fragments that valences allow, in order of mass."""
     masses = np.array([atom_mass(element) for element in MOST_ATOMS])
     ranges = [range(most + 1) for most in MOST_ATOMS.values()]
@@ -43,7 +44,7 @@ def possible_formulas() -> tuple[np.ndarray, np.ndarray]:
     return counts[order], counts[order] @ masses
 
 
-def examples(queries: Iterable[Query]) -> Iterator[tuple[Spectrum, str, np.ndarray]]:
+def examples(queries: Iterable[Query]) -> Iterator[tuple[Spectrum, str, Ints]]:
     """Spectra with their compound, and the atoms of their precursor ion."""
     taken: Counter[tuple[str, int]] = Counter()
     for query in queries:

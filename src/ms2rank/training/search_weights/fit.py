@@ -1,6 +1,6 @@
 """Fit the weights of the adducts and of the prior, and write them into the package's data.
 
-Run it again after the default scorer or the embedded database has changed, and then `fit_confidence.py`.
+Run it again after the default scorer or the embedded database has changed, and then fit the confidence.
 """
 
 import argparse
@@ -10,14 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from weights.held_out import HeldOutScorers
-from weights.ion_spectra import fit_spectrum_weights
-from weights.joining import fit_joint_weights
-from weights.renown import fit_renown
-from weights.searches import hits_of, questions
-from weights.unknown import Unknown
 
 from ms2rank.chem.adducts import default_adducts
+from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.database import EMBEDDED, Database
 from ms2rank.compounds.source import Combined
 from ms2rank.ions import ion_evidence
@@ -26,7 +21,11 @@ from ms2rank.search import prior
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.structures import Searcher
 from ms2rank.training.fused.holdout import divide_with_whole_series
+from ms2rank.training.held_out_search import AnonymousPool, HeldOutScorers
 from ms2rank.training.library import LibraryIon, read_library
+from ms2rank.training.search_weights.adducts import fit_spectrum_weights
+from ms2rank.training.search_weights.joint import fit_joint_weights, hits_of, questions
+from ms2rank.training.search_weights.renown import fit_renown
 from ms2rank.training.series import series_of
 
 _RENOWN_COMPOUNDS = 4000
@@ -44,7 +43,7 @@ def main() -> None:
 def fit_search_weights(model: Path, pool: Path, libraries: Sequence[Path]) -> None:
     library = read_library(libraries, print).ions
     learned, unseen = divide_with_whole_series(library)
-    database = Combined([Database.open(EMBEDDED), Unknown(Database.open(pool))])
+    database = Combined([Database.open(EMBEDDED), AnonymousPool(Database.open(pool))])
 
     # The searches start from these two, with every weight that they are to fit left neutral.
     of_spectra = fit_spectrum_weights(learned + unseen, np.random.default_rng(0))
@@ -65,7 +64,7 @@ def fit_search_weights(model: Path, pool: Path, libraries: Sequence[Path]) -> No
         return Searcher(SearchOptions(), scorers.of(ion), database, prior=prior.Prior(uses_renown=True))
 
     searches = [
-        (each.spectrum.adduct, list(hits_of(searcher(each.ion), each)))
+        (each.spectrum.adduct or each.ion.adduct, list(hits_of(searcher(each.ion), each)))
         for each in sorted(asked, key=lambda each: each.spectrum.precursor_mz)
         if any(
             c.structure.inchikey[:14] == each.ion.structure.inchikey[:14] for c in _near(database, each.ion)
@@ -74,7 +73,9 @@ def fit_search_weights(model: Path, pool: Path, libraries: Sequence[Path]) -> No
     write_joint_weights(fit_joint_weights(searches), of_spectra, signs)
 
 
-def write_joint_weights(joint: dict[str, float], of_spectra: Any, signs: Any) -> None:
+def write_joint_weights(
+    joint: dict[str, float], of_spectra: dict[str, dict[str, float]], signs: dict[str, float]
+) -> None:
     """The scorer keeps its weight of 1, although the fit gives it less. That keeps the prior cautious."""
     print(f"fitted weights: the scorer {joint['score']}, the prior {joint['prior']}")
     of_candidates = {
@@ -88,7 +89,7 @@ def write_joint_weights(joint: dict[str, float], of_spectra: Any, signs: Any) ->
     _write(prior.WEIGHTS, {"weight": min(joint["prior"], 1.0), "signs": signs})
 
 
-def _near(database: Combined, ion: LibraryIon) -> Any:
+def _near(database: Combined, ion: LibraryIon) -> list[Compound]:
     return database.between(ion.structure.mass - 1e-3, ion.structure.mass + 1e-3)
 
 

@@ -1,7 +1,7 @@
 """Fit the confidence on simulated studies of held-out compounds, and write it into the package's data.
 
 The searches take a quarter of a CPU hour, so they are kept in the file `--cases`, which
-`benchmarks/confidence.py` reads too.
+`benchmarks/studies/confidence.py` reads too.
 """
 
 import argparse
@@ -10,19 +10,17 @@ import pickle
 from collections.abc import Sequence
 from pathlib import Path
 
-from weights.belief import examples_of, fit_belief
-from weights.held_out import HeldOutScorers
-from weights.studies import Case, Examiner
-from weights.unknown import Unknown
-
 from ms2rank.classes.classifier import shipped_classifier
 from ms2rank.compounds.database import EMBEDDED, Database
 from ms2rank.parallel.mapping import batched, ordered_map
 from ms2rank.search.belief.forming import WEIGHTS
+from ms2rank.training.confidence.belief import examples_of, fit_belief
+from ms2rank.training.confidence.studies import Case, Examiner
 from ms2rank.training.fused.holdout import divide_with_whole_series
+from ms2rank.training.held_out_search import AnonymousPool, HeldOutScorers
 from ms2rank.training.library import LibraryIon, read_library
 
-CASES = Path(__file__).resolve().parents[1] / "build" / "confidence-cases.pickle"
+CASES = Path("build", "confidence-cases.pickle")
 
 _BATCH = 50
 
@@ -43,7 +41,7 @@ def fit_confidence(model: Path, pool: Path, libraries: Sequence[Path], file: Pat
     ions.sort(key=lambda ion: ion.adduct.mz(ion.structure.mass))  # so that the databases' caches serve
     scorers, databases = (
         HeldOutScorers(model, library),
-        (Database.open(EMBEDDED), Unknown(Database.open(pool))),
+        (Database.open(EMBEDDED), AnonymousPool(Database.open(pool))),
     )
     cases = read_cases(file) if file.exists() else []
     file.parent.mkdir(exist_ok=True)

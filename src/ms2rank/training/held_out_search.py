@@ -1,10 +1,14 @@
-"""The held-out model as a scorer that has learned nothing of the compound that it is asked about."""
+"""Search for held-out compounds with a scorer and a database that give nothing of them away."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from ms2rank.compounds.compound import Compound
+from ms2rank.compounds.knowledge import NOTHING_KNOWN
+from ms2rank.compounds.source import Source
 from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fused.scorer import FusedScorer
 from ms2rank.scorers.model_folder import ModelFolder
@@ -31,3 +35,13 @@ class HeldOutScorers:
 
     def of(self, ion: LibraryIon) -> Scorer:
         return self._whole if ion.structure in self._tenth else self._own_parts
+
+
+@dataclass(frozen=True, eq=False)
+class AnonymousPool(Source):
+    """The pool lists the library's compounds, and a fit must not learn that being listed there is a sign."""
+
+    source: Source
+
+    def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
+        return [replace(each, known=NOTHING_KNOWN) for each in self.source.between(low_mass, high_mass, tags)]

@@ -67,7 +67,7 @@ class _Changed(Source):
     def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
         others = [
             each
-            for each in _between(tuple(self.parts), low_mass, high_mass, tuple(tags))
+            for each in _between(tuple(self.parts), low_mass, high_mass, tuple(tags))  # type: ignore[arg-type]
             if each.structure.inchikey[:14] != self.key
             if self.share == 1 or zlib.crc32(each.structure.smiles.encode()) < self.share * (1 << 32)
         ]
@@ -108,7 +108,9 @@ class Examiner:
         outcomes = []
         for source, kind, searcher, records in self._searches(ion, listed, native, random):
             ranking = searcher.rank(analysis, ions, records, [])
-            is_offered = bool(ranking) and any(c.structure.inchikey[:14] == key for c in ranking.candidates)
+            is_offered = ranking is not None and any(
+                c.structure.inchikey[:14] == key for c in ranking.candidates
+            )
             setting = searcher.setting(ions)
             outcomes.append(
                 Outcome(source, kind, setting, ranking and Lineup.of(ranking, spectrum), is_offered)

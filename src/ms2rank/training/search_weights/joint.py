@@ -1,6 +1,7 @@
-"""Search spectra that the scorer has not learned, and keep what is known of each shortlisted candidate."""
+"""Fit how the ion and the prior weigh against the scorer, on searches of spectra that it has not learned."""
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,24 +10,25 @@ import numpy as np
 
 from ms2rank.chem.adducts import Adduct, default_adducts
 from ms2rank.compounds.compound import Compound
-from ms2rank.ions.ion_evidence import common_ions, ion_evidence
-from ms2rank.search.ions import weigh_ions
+from ms2rank.ions.ion_evidence import AdductKind, common_ions, ion_evidence, kind_of
+from ms2rank.search.ions import groups_of, weigh_ions
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Spectrum
+from ms2rank.training.choice import Choice, fit_choices
 from ms2rank.training.library import LibraryIon
-from weights.ion_spectra import DIMERS, as_dimer
+from ms2rank.training.search_weights.adducts import DIMERS, as_dimer
 
 _OF_A_PLAIN_ION, _OF_ANOTHER_ION, _FEWEST_UNSEEN = 300, 70, 30  # queries
 _PRECURSOR_NOISE_PPM = 2.0  # a library's precursors are often computed
 
 
-class Asked(NamedTuple):
+class KnownQuery(NamedTuple):
     ion: LibraryIon
     spectrum: Spectrum
     """It states its true adduct."""
 
 
-class Hit(NamedTuple):
+class ShortlistedHit(NamedTuple):
     compound: Compound
     adduct: Adduct
     score: float
@@ -38,7 +40,7 @@ class Hit(NamedTuple):
 
 def questions(
     unseen: Sequence[LibraryIon], seen: Sequence[LibraryIon], random: np.random.Generator
-) -> list[Asked]:
+) -> list[KnownQuery]:
     """One spectrum of each of some ions. Only a rare adduct is filled up with ions that were trained on."""
     by_adduct: defaultdict[Adduct, list[LibraryIon]] = defaultdict(list)
     for ions, most in ((unseen, _OF_ANOTHER_ION), (seen, _FEWEST_UNSEEN)):
@@ -47,14 +49,14 @@ def questions(
             if ion.adduct in common_ions() and len(by_adduct[ion.adduct]) < room:
                 by_adduct[ion.adduct].append(ion)
     asked = [
-        Asked(ion, ion.spectra[random.integers(len(ion.spectra))])
+        KnownQuery(ion, ion.spectra[random.integers(len(ion.spectra))])
         for own in by_adduct.values()
         for ion in own
     ]
-    asked = [Asked(ion, replace(spectrum, adduct=ion.adduct)) for ion, spectrum in asked]
+    asked = [KnownQuery(ion, replace(spectrum, adduct=ion.adduct)) for ion, spectrum in asked]
     monomers = [each for each in asked if each.ion.adduct in DIMERS][::10]
-    asked += [Asked(ion, as_dimer(spectrum, ion, random)) for ion, spectrum in monomers]
-    return [Asked(ion, _as_measured(ion, spectrum, random)) for ion, spectrum in asked]
+    asked += [KnownQuery(ion, as_dimer(spectrum, ion, random)) for ion, spectrum in monomers]
+    return [KnownQuery(ion, _as_measured(ion, spectrum, random)) for ion, spectrum in asked]
 
 
 def _as_measured(ion: LibraryIon, spectrum: Spectrum, random: np.random.Generator) -> Spectrum:
@@ -63,7 +65,7 @@ def _as_measured(ion: LibraryIon, spectrum: Spectrum, random: np.random.Generato
     return replace(spectrum, precursor_mz=mz, precursor_rounding=0.0)
 
 
-def hits_of(searcher: Searcher, asked: Asked) -> Iterator[Hit]:
+def hits_of(searcher: Searcher, asked: KnownQuery) -> Iterator[ShortlistedHit]:
     """With the adduct hidden."""
     spectrum = replace(asked.spectrum, adduct=None)
     analysis, ions = searcher.options.analysis(spectrum), weigh_ions(spectrum, (), {})
@@ -74,6 +76,32 @@ def hits_of(searcher: Searcher, asked: Asked) -> Iterator[Hit]:
     for (compound, adduct), at, prior in zip(ranking.found, ranking.position, ranking.prior, strict=True):
         if in_full is None or in_full[at]:
             is_true = compound.structure.inchikey[:14] == asked.ion.structure.inchikey[:14]
-            yield Hit(
+            yield ShortlistedHit(
                 compound, adduct, float(ranking.scores.values[at]), evidence[adduct], float(prior), is_true
             )
+
+
+_PENALTY = 4.0
+
+Search = tuple[Adduct, Sequence[ShortlistedHit]]
+"""The true adduct, and the hits."""
+
+
+def fit_joint_weights(searches: Sequence[Search]) -> dict[str, float]:
+    """Of `score`, `prior`, and each pair of a kind of ion and a group of atoms, named like `metal/acid`."""
+    counts = Counter(adduct for adduct, _ in searches)
+    choices = []
+    for adduct, hits in searches:
+        if any(hit.is_true for hit in hits):
+            ordered = sorted(hits, key=lambda hit: not hit.is_true)
+            # Each ion counts as often as studies have it, and not as often as the library does.
+            weight = common_ions()[adduct] * len(searches) / 2 / counts[adduct]
+            odds = [math.log(common_ions()[hit.adduct]) + hit.ion_evidence for hit in ordered]
+            choices.append(Choice(list(map(_features, ordered)), weight, odds))
+    return fit_choices(choices, _PENALTY)
+
+
+def _features(hit: ShortlistedHit) -> dict[str, float]:
+    kind = kind_of(hit.adduct)
+    groups = () if kind is AdductKind.PLAIN else groups_of(hit.compound.structure)
+    return {"score": hit.score, "prior": hit.prior, **{f"{kind}/{group}": 1.0 for group in groups}}

@@ -23,8 +23,8 @@ from ms2rank.search.belief.unaided import Unaided, unaided_with
 from ms2rank.search.belief.unlisted import OTHER_FORMULA, class_inputs, formula_inputs
 from ms2rank.search.ions import weigh_ions
 from ms2rank.search.options import SearchOptions
-from ms2rank.training.fused.fitting import minimise
-from weights.studies import EMBEDDED, LARGE, Case, Outcome
+from ms2rank.training.confidence.studies import EMBEDDED, LARGE, Case, Outcome
+from ms2rank.training.optimiser import minimise
 
 # A library is mostly drugs and pesticides that any database has. Samples hold natural products that few have.
 NATURAL_WEIGHT, RARE_WEIGHT = 2.0, 2.5

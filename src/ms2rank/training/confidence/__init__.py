@@ -1,0 +1,1 @@
+"""Fit the confidence on simulated studies of held-out compounds."""
