@@ -18,7 +18,6 @@ import psutil
 import ms2rank
 from benchmarks.harness.commands import cost_of
 from benchmarks.harness.tables import write_table
-from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
 from ms2rank.libraries.file import StoredLibrary
 from ms2rank.libraries.search import ReferenceLibrary
 from ms2rank.parallel.mapping import ALWAYS, ordered_map
@@ -35,8 +34,9 @@ def searched(files: tuple[Path, Path]) -> list[str]:
     library = ReferenceLibrary.read(files[0])
     opened = time.process_time()
     for spectrum in spectra:
-        for structure, _ in library.analogues(spectrum, spectrum.polarity or 1):
-            library.best_match(spectrum, structure, FRAGMENT_TOLERANCE)
+        search = library.search(spectrum)
+        for structure, _ in search.analogues(spectrum.polarity or 1):
+            search.best_match(structure)
     each, after = (time.process_time() - opened) / len(spectra), psutil.Process().memory_info()
     shared = after.shared - before.shared
     own = after.rss - before.rss - shared

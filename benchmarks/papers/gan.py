@@ -27,7 +27,7 @@ from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.scorers.registry import make_scorer
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.structures import Searcher
-from ms2rank.training.gan.refined_latents import RefinedLatents
+from ms2rank.training.gan.refinement import RefinedLatents
 from ms2rank.training.gan.train import GanInputs, open_run, profile_of, train_gan
 from ms2rank.training.loop import Trainer
 from ms2rank.training.run import TrainingOptions

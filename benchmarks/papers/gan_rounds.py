@@ -9,7 +9,7 @@ from pathlib import Path
 from torch import Tensor
 
 from ms2rank.training.gan.held_out import GanHoldout
-from ms2rank.training.gan.profile import Start
+from ms2rank.training.gan.profile import RoundZero
 from ms2rank.training.gan.rounds import RoundSettings, play_rounds
 from ms2rank.training.loop import Trainer
 from ms2rank.training.workspace import Workspace
@@ -25,7 +25,7 @@ DECOYS = {
 
 
 def top1_by_round(
-    start: Start,
+    start: RoundZero,
     held_out: GanHoldout,
     latents: Sequence[Tensor],
     settings: RoundSettings,

@@ -14,13 +14,13 @@ from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.training.featurising import featurised
 from ms2rank.training.gat.held_out import swapped_tree
 from ms2rank.training.gat.paper import PaperGat
-from ms2rank.training.gat.samples import Fitted, Samples, Split
+from ms2rank.training.gat.samples import FittedGat, Split, TreeSamples
 from ms2rank.training.gat.train import export
 from ms2rank.training.gat.validation import validate
 from ms2rank.training.library import split as split_ions
 from ms2rank.training.lists import VALIDATION_ISOMERS, Rivals
 from ms2rank.training.pool import Pool
-from ms2rank.training.run import Run, TrainingOptions
+from ms2rank.training.run import TrainingOptions, TrainingRun
 from ms2rank.training.workspace import Item
 
 TESTS = ("by spectrum", "by compound")
@@ -43,11 +43,11 @@ ABLATIONS = {
 
 
 @cache
-def prepared(data: Path) -> tuple[Run, Samples, Split]:
+def prepared(data: Path) -> tuple[TrainingRun, TreeSamples, Split]:
     inputs = data / "library/train.mgf.gz", data / "structures/pool.tsv.gz"
     options = TrainingOptions(*inputs, cache_folder() / "gat", resume=True, progress=print)
-    run = Run(options, "gat", {}, needing_decoys=lambda ions: split_ions(ions)[1])
-    samples = Samples.build(run.trainer, run.library.ions, [ion.spectra for ion in run.library.ions])
+    run = TrainingRun(options, "gat", {}, needing_decoys=lambda ions: split_ions(ions)[1])
+    samples = TreeSamples.build(run.trainer, run.library.ions, [ion.spectra for ion in run.library.ions])
     return run, samples, samples.split(0)
 
 
@@ -60,7 +60,7 @@ def rival_fingerprints(data: Path) -> dict[Structure, Item]:
     return dict(zip(structures, found, strict=True))
 
 
-def fit(data: Path, profile: PaperGat) -> tuple[Fitted, Any]:
+def fit(data: Path, profile: PaperGat) -> tuple[FittedGat, Any]:
     run, samples, split = prepared(data)
     name = "-".join(str(value) for key, value in asdict(profile).items() if key not in profile.may_change)
     run.trainer.records.clear()
@@ -81,7 +81,7 @@ def trained_paper(data: Path) -> ModelFolder:
     return ModelFolder.open(folder)
 
 
-def swapped_bits(data: Path, fitted: Fitted) -> Any:
+def swapped_bits(data: Path, fitted: FittedGat) -> Any:
     """The control of the predicted bits: each test ion keeps its formula, and gets another's spectrum."""
     _, samples, split = prepared(data)
     random, graphs = np.random.default_rng(0), list(fitted.graphs)

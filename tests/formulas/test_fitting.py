@@ -11,8 +11,8 @@ from ms2rank.chem.formula import Formula
 from ms2rank.formulas.ranking import rank_formulas
 from ms2rank.formulas.statistics import read_statistics, shipped_statistics
 from ms2rank.formulas.trees.building import TreeBuilder
+from ms2rank.training.listwise import RankedList, fit_network
 from ms2rank.training.trees.fitting import fit_tree_statistics
-from ms2rank.training.trees.listwise import RankedList, fit_network
 
 
 def write_library(path, size):

@@ -73,9 +73,9 @@ def test_workers_build_the_same_file(plain, built, monkeypatch):
 
 def test_a_worker_gets_only_the_path(built, caffeine):
     library = ReferenceLibrary.read(built)
-    found = library.analogues(caffeine, 1)
+    found = library.search(caffeine).analogues(1)
     assert len(sent := pickle.dumps(library)) < len(str(built)) + 200
-    assert pickle.loads(sent).analogues(caffeine, 1) == found
+    assert pickle.loads(sent).search(caffeine).analogues(1) == found
     assert {structure.formula for structure, _ in found} == {"C8H10N4O2", "C7H8N4O2"}
 
 

@@ -14,9 +14,9 @@ from ms2rank.scorers.fingerprint.structure_keys import structure_keys
 from ms2rank.scorers.fingerprint.table import EmbeddingTable
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import Observed, match_peaks
-from ms2rank.scorers.fragmenter.version1.batching import make_batch
-from ms2rank.scorers.fragmenter.version1.ions import Version1Precursor
 from ms2rank.scorers.model_folder import ModelFolder, checksum
+from ms2rank.scorers.version1.fragment_ions import Version1Precursor
+from ms2rank.scorers.version1.fragmenter import make_batch
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 
 

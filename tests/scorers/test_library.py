@@ -4,7 +4,6 @@ import pytest
 
 import ms2rank
 from ms2rank.chem.structure import standardise
-from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
 from ms2rank.libraries.search import ReferenceLibrary
 
 CAFFEINE = "Cn1c(=O)c2c(ncn2C)n(C)c1=O"
@@ -76,12 +75,12 @@ def test_a_library_without_structures_and_a_scorer_without_its_library_are_refus
 
 def test_a_library_that_was_searched_can_be_sent_to_a_worker(caffeine, library):
     references = ReferenceLibrary.read(library(("theophylline", THEOPHYLLINE, -METHYLENE)))
-    found = references.analogues(caffeine, 1)
-    assert pickle.loads(pickle.dumps(references)).analogues(caffeine, 1) == found != []
+    found = references.search(caffeine).analogues(1)
+    assert pickle.loads(pickle.dumps(references)).search(caffeine).analogues(1) == found != []
 
 
 def test_a_library_without_spectra_matches_nothing(caffeine):
     """Training makes one for a compound that has no other spectrum than the query."""
     empty = ReferenceLibrary([])
-    assert empty.best_match(caffeine, standardise(CAFFEINE), FRAGMENT_TOLERANCE) is None
-    assert empty.analogues(caffeine, 1) == empty.between(0, 1000) == []
+    assert empty.search(caffeine).best_match(standardise(CAFFEINE)) is None
+    assert empty.search(caffeine).analogues(1) == empty.between(0, 1000) == []

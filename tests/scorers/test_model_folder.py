@@ -73,3 +73,16 @@ def test_a_fused_model_refuses_another_gan_than_it_was_fitted_to(tmp_path, caffe
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"parts": parts}))
     with pytest.raises(ms2rank.InputError, match="fitted to another gan model"):
         ms2rank.identify(caffeine, model=tmp_path)
+
+
+@pytest.mark.parametrize("scorer", ["fused", "gan", "gat"])
+def test_a_version_1_model_that_was_marked_as_version_2_gives_its_score(tmp_path, caffeine, scorer):
+    """Release 0.2.0 marked a model so when it finished a training that the release before had begun."""
+    stored = Path(__file__).parent / "version1" / scorer
+    manifest = shutil.copytree(stored, tmp_path / scorer) / "manifest.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 2}))
+    scores = [
+        ms2rank.identify(caffeine, candidates=["Cn1c(=O)c2c(ncn2C)n(C)c1=O"], model=model)["score"]
+        for model in (stored, manifest.parent)
+    ]
+    assert scores[0] == scores[1]

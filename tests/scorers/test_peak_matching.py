@@ -5,7 +5,8 @@ from ms2rank.chem.adducts import PROTONATED
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, Tolerance
 from ms2rank.scorers.fragmenter.observed import STRAY_SHARE, Observed, match_peaks
 from ms2rank.scorers.fragmenter.scorer import Prediction
-from ms2rank.scorers.fragmenter.simulation import Simulated
+from ms2rank.scorers.fragmenter.simulation import Simulated, TwoPassSimulator
+from ms2rank.scorers.version1.fragmenter import OnePassSimulator
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 
 
@@ -37,8 +38,8 @@ def test_a_low_resolution_peak_does_not_reach_the_next_mass():
 def test_a_model_of_version_1_keeps_to_the_tolerance():
     current = Simulated(np.array([100.005]), np.ones((3, 1)), 0.0, np.zeros(3), np.zeros((5, 2)))
     observed = observed_at([100.0])
-    assert Prediction.of(current, observed).gain() > 0
-    assert Prediction.of(current._replace(by_energy=None), observed).gain() == 0
+    assert Prediction.of(current, observed, TwoPassSimulator.stray_share).gain() > 0
+    assert Prediction.of(current, observed, OnePassSimulator.stray_share).gain() == 0
 
 
 def test_the_overlap_is_1_only_where_the_predicted_shares_are_the_measured_ones():

@@ -37,6 +37,7 @@ def test_a_version_1_checkpoint_resumes_where_it_stopped(folder, monkeypatch):
         "fold 0: step 4",
     ]
     assert json.loads((folder / "model" / "manifest.json").read_text())["stages"]["fold 0"]["steps"] == 4
+    assert json.loads((folder / "model" / "manifest.json").read_text())["format_version"] == 1
 
 
 @pytest.mark.parametrize("name", ["run.json", "isomers.json", "trees.npz", "fold-0.safetensors"])

@@ -111,7 +111,7 @@ def test_a_spectrum_is_predicted_for_each_energy_where_the_model_knows_them(mode
 
 
 def test_only_a_close_library_match_overrules_the_other_evidence(model):
-    ranker = LinearRanker.of(ModelFolder.open(model).read_json(FUSION)["with library"]["ranker"])
+    ranker = LinearRanker(**ModelFolder.open(model).read_json(FUSION)["with library"]["ranker"])
     ranker = replace(ranker, weights={"fragmenter.score": [1.0], "library.identity": [0.0]}, sharpness=[])
     for identity, best in ((0.8, 0), (0.95, 1)):
         features = {"fragmenter.score": np.array([5.0, 0.0]), "library.identity": np.array([0.0, identity])}
@@ -200,7 +200,7 @@ def test_the_sparse_regression_equals_the_dense_one():
 def test_train_all_writes_one_folder_that_every_scorer_takes(toy, tmp_path, caffeine, monkeypatch):
     fitted = []
     monkeypatch.setattr(
-        "ms2rank.training.everything.fit_tree_statistics", lambda *paths, **_: fitted.append(paths)
+        "ms2rank.training.stages.fit_tree_statistics", lambda *paths, **_: fitted.append(paths)
     )
     settings = {
         **{f"fused.{name}": value for name, value in {**TINY, "steps": 2, "final_steps": 2}.items()},

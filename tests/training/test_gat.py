@@ -11,8 +11,7 @@ torch = pytest.importorskip("torch", reason="needs the extra `train`; `make dev`
 import ms2rank
 from ms2rank.chem.published_fingerprints import SIZES, PublishedFingerprints, _toolkits
 from ms2rank.chem.structure import standardise
-from ms2rank.scorers.gat.graph import EdgeStatistics, adjacency
-from ms2rank.scorers.gat.paper_features import OneHotGraph
+from ms2rank.scorers.gat.graph import EdgeStatistics, OneHotGraph, adjacency
 from ms2rank.scorers.gat.scorer import GatScorer
 from ms2rank.scorers.gat.tuned_features import without_peaks
 from ms2rank.scorers.model_folder import ModelFolder, OnnxNetwork
@@ -20,8 +19,8 @@ from ms2rank.training.gat import train
 from ms2rank.training.gat.examples import GatLists, SimulatedTrees
 from ms2rank.training.gat.held_out import Curve
 from ms2rank.training.gat.layers import HEADS, Dropout, GraphAttention, bit_loss
-from ms2rank.training.gat.paper_network import PaperNetwork
-from ms2rank.training.gat.samples import Samples, logits_of, tree_of
+from ms2rank.training.gat.paper import PaperNetwork
+from ms2rank.training.gat.samples import TreeSamples, logits_of, tree_of
 from ms2rank.training.gat.validation import bit_figures
 from ms2rank.training.library import read_library
 from ms2rank.training.loop import Trainer
@@ -133,7 +132,7 @@ def test_a_paper_checkpoint_without_the_later_settings_resumes(toy, tmp_path):
     stored = json.loads(record.read_text())
     for later in ("layers", "hidden", "dropout", "decay", "muon", "bit_parts", "check_steps"):
         del stored["run"][later]
-    record.write_text(json.dumps(stored))
+    record.write_text(json.dumps({"format_version": 1, "run": stored["run"]}))
     with pytest.raises(ms2rank.InputError, match="these changed: dropout"):
         run(settings={"head_size": 2, "epochs": 1, "dropout": 0.1}, resume=True)
     run(settings={"head_size": 2, "epochs": 2}, resume=True)
@@ -202,7 +201,7 @@ def test_cross_validation_averages_ten_folds(toy, tmp_path):
 def test_the_split_keeps_compounds_out_of_training(toy):
     ions = read_library(toy / "library.mgf", print).ions
     ion_of = np.repeat(np.arange(len(ions)), 2)
-    split = Samples(ions, [()] * len(ion_of), ion_of).split(3)
+    split = TreeSamples(ions, [()] * len(ion_of), ion_of).split(3)
     assert sorted([*split.training, *split.by_spectrum, *split.by_compound]) == list(range(len(ion_of)))
     assert set(ion_of[split.by_spectrum]) & set(ion_of[split.training])
     assert set(ion_of[split.by_compound]).isdisjoint(ion_of[split.training])

@@ -21,8 +21,12 @@ class CaffeineLibrary:
     def between(self, *_):
         return []
 
-    def best_match(self, spectrum, structure, tolerance):
-        return Match(MARKUP, 0.9, spectrum) if structure.inchikey.startswith("RYYVLZVUVIJVGH") else None
+    def search(self, spectrum, tolerance):
+        self.spectrum = spectrum
+        return self
+
+    def best_match(self, structure):
+        return Match(MARKUP, 0.9, self.spectrum) if structure.inchikey.startswith("RYYVLZVUVIJVGH") else None
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.output.spectral_library import write_library
 from ms2rank.run.prediction import Predictor, predicted_spectra
 from ms2rank.scorers.fragmenter.energy import ENERGIES_EV
-from ms2rank.scorers.fragmenter.scorer import FragmenterScorer, knows_energy
+from ms2rank.scorers.fragmenter.scorer import FragmenterScorer
 from ms2rank.scorers.fragmenter.spectrum import PredictedSpectrum
 from ms2rank.scorers.registry import make_scorer
 
@@ -90,7 +90,7 @@ def make_predictor(
         raise InputError("a collision energy must be a number of eV, from 0 up")
     scorer = make_scorer("fragmenter", Path(model) if model else None)
     assert isinstance(scorer, FragmenterScorer)
-    if volts and not knows_energy(scorer.model):
+    if volts and not scorer.simulator.knows_energy:
         raise InputError("this model has not learned collision energies; leave the energy out")
     if any(energy > ENERGIES_EV[-1] for energy in volts):
         _log.warning("an energy above %g eV is predicted as that", ENERGIES_EV[-1])

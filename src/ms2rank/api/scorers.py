@@ -40,7 +40,7 @@ def choose_scorer(options: ScorerOptions) -> Scorer:
     if not steps:
         return GanScorer(scorer.model, gan_round)
     require_train_extra("refining the encoders (--refine 0 turns it off)")
-    from ms2rank.training.gan.refined_latents import RefinedLatents
+    from ms2rank.training.gan.refinement import RefinedLatents
 
     return GanScorer(scorer.model, gan_round, RefinedLatents(scorer.model, steps))
 

@@ -74,6 +74,7 @@ def train(
         fit_tree_statistics(files, Path(output), seed=seed, progress=report)
         return {}
     from ms2rank.training.run import TrainingOptions
+    from ms2rank.training.stages import train_all, train_stage
 
     if simulated and stage not in ("gan", "gat"):
         raise InputError(f"the stage {stage} makes its own simulated spectra")
@@ -81,20 +82,9 @@ def train(
     options = TrainingOptions(
         files, pool, Path(output), seed, minutes, resume, keep_checkpoints, report, made_up
     )
-    if stage == "gat":
-        from ms2rank.training.gat.train import train_gat
-
-        return train_gat(options, profile, settings or {}, cross_validate)
-    if cross_validate:
+    if cross_validate and stage != "gat":
         raise InputError("cross-validation is an option of the stage gat")
     if stage == "all":
-        from ms2rank.training.everything import train_all
-
         return train_all(options, profile, settings or {})
-    if stage == "fused":
-        from ms2rank.training.fused.train import train_fused
-
-        return train_fused(options, profile, settings or {})
-    from ms2rank.training.gan.train import train_gan
-
-    return train_gan(options, profile, settings or {})
+    further = {"cross_validate": True} if cross_validate else {}
+    return train_stage(stage, options, profile, settings or {}, **further)

@@ -1,50 +1,26 @@
-"""A quick fingerprint from RDKit alone: the commonest substructures of a library, one bit for each count."""
+"""What fingerprints of substructures share: the choice of their bits, and their packing."""
 
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from rdkit import Chem
-from rdkit.Chem import rdFingerprintGenerator
 
-from ms2rank.base.errors import InputError
-from ms2rank.base.types import Array, Bools, Ints
-from ms2rank.chem.structure import Structure
-
-_GENERATORS = (
-    rdFingerprintGenerator.GetMorganGenerator(radius=2),
-    rdFingerprintGenerator.GetRDKitFPGenerator(maxPath=4, numBitsPerFeature=1),
-    rdFingerprintGenerator.GetAtomPairGenerator(minDistance=2, maxDistance=6),
-)
-_SHARES = (0.5, 0.3, 0.2)  # Each generator above gets this share of the fingerprint's bits.
-# A substructure sets a bit for each count that it reaches.
-_COUNT_LEVELS = np.array([1, 2, 3, 4, 6, 8, 12, 16])
-_PROBE = "CC(=O)Nc1ccc(Cl)cc1"  # A model stores this molecule's keys, to notice when RDKit's hashes change.
-_CACHED_STRUCTURES = 2048  # Several models ask for the same structures in turn.
+from ms2rank.base.types import Array, Ints
 
 
-@lru_cache(maxsize=_CACHED_STRUCTURES)
-def substructure_keys(smiles: str) -> Ints:
-    """The sorted keys. Each packs a substructure's hash, its generator (3 bits) and its count (3 bits)."""
-    mol = Chem.MolFromSmiles(smiles)
-    keys = []
-    for kind, generator in enumerate(_GENERATORS):
-        found = generator.GetSparseCountFingerprint(mol).GetNonzeroElements()
-        hashes, counts = (np.fromiter(values, np.int64, len(found)) for values in (found, found.values()))
-        row, level = np.nonzero(counts[:, None] >= _COUNT_LEVELS)
-        keys.append(hashes[row] << 6 | kind << 3 | level)
-    return np.sort(np.concatenate(keys))
-
-
-def most_telling(found: Sequence[Ints]) -> Ints:
-    """The structures' keys, with the most informative first. Of keys that always co-occur, one stays."""
+def distinct_keys(found: Sequence[Ints]) -> tuple[Ints, Ints]:
+    """The structures' keys, and how many structures have each. Of keys that always co-occur, one stays."""
     keys, position, counts = np.unique(np.concatenate(found), return_inverse=True, return_counts=True)
     # Keys that the same structures hold get the same sum of random labels, which reveals the copies.
     labels = np.random.default_rng(0).integers(1 << 36, size=len(found)).astype(float)
     holders = np.bincount(position, np.repeat(labels, list(map(len, found))))
     distinct = np.unique(holders, return_index=True)[1]
-    return keys[distinct[np.argsort(-np.minimum(counts, len(found) - counts)[distinct], kind="stable")]]
+    return keys[distinct], counts[distinct]
+
+
+def most_telling(found: Sequence[Ints]) -> Ints:
+    """The `distinct_keys`, the most informative first: those that split the structures most evenly."""
+    keys, counts = distinct_keys(found)
+    return keys[np.argsort(-np.minimum(counts, len(found) - counts), kind="stable")]
 
 
 class PackedBits:
@@ -56,38 +32,3 @@ class PackedBits:
         """The unpacked bits, with the shape (structures, bits)."""
         packed = np.stack([item[0] for item in items])
         return (np.unpackbits(packed, axis=1, count=self.size).astype(np.float32),)
-
-
-class Substructures(PackedBits):
-    def __init__(self, state: Any) -> None:
-        if state["probe"] != _probe():
-            raise InputError("this version of RDKit hashes substructures differently than the model's did")
-        self._keys = np.array(state["keys"], np.int64)
-        self.size = len(self._keys)
-
-    @staticmethod
-    def fit(structures: Sequence[Structure], size: int) -> "Substructures":
-        """At most `size` bits that split `structures` most evenly, none of them a copy of another."""
-        ranked = most_telling([substructure_keys(structure.smiles) for structure in structures])
-        chosen = [
-            ranked[ranked >> 3 & 7 == kind][: round(size * share)] for kind, share in enumerate(_SHARES)
-        ]
-        return Substructures({"keys": np.sort(np.concatenate(chosen)).tolist(), "probe": _probe()})
-
-    @property
-    def is_morgan(self) -> Bools:
-        return self._keys >> 3 & 7 == 0
-
-    def state(self) -> Any:
-        return {"keys": self._keys.tolist(), "probe": _probe()}
-
-    def featurise(self, item: Structure) -> tuple[Array, ...]:
-        keys = substructure_keys(item.smiles)
-        position = self._keys.searchsorted(keys).clip(max=self.size - 1)
-        bits = np.zeros(self.size, bool)
-        bits[position[self._keys[position] == keys]] = True
-        return (np.packbits(bits),)
-
-
-def _probe() -> int:
-    return int(substructure_keys(_PROBE).sum())

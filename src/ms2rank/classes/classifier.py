@@ -50,7 +50,7 @@ class StructureProfile(NamedTuple):
     surroundings: frozenset[int]
 
     def similarity(self, other: "StructureProfile") -> float:
-        """Tanimoto's, of the atoms' surroundings."""
+        """The Tanimoto similarity of the two sets of atom environments."""
         shared = len(self.surroundings & other.surroundings)
         return shared / (len(self.surroundings) + len(other.surroundings) - shared or 1)
 

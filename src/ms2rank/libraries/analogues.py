@@ -17,7 +17,7 @@ SIDES = {1: "positive", -1: "negative"}
 
 _HEAVIEST_INDEXED_MZ = 1500.0
 _PLAIN_ENTROPY = 3.0  # The weak peaks of a spectrum with less entropy than this are raised.
-_FENCE_STEP = 4096  # Every so many keys are repeated in a short array, which a search looks at first.
+_FENCE_STEP = 4096  # One key in this many is copied to a short index, which a search looks at first.
 
 
 def indexed_peaks(peaks: Floats, precursor_mz: float) -> Floats:

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ms2rank.base.errors import InputError
-from ms2rank.base.types import Floats
 from ms2rank.chem.structure import Structure
-from ms2rank.chem.tolerance import Tolerance
+from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, Tolerance
 from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.source import Source, merged
 from ms2rank.libraries.analogues import PEAK_DA, indexed_peaks, similarities
@@ -39,20 +38,8 @@ class Match(NamedTuple):
     """With only the peaks that cleaning keeps."""
 
 
-class _Memo(NamedTuple):
-    """What was worked out for one query, whose candidates come in several lots."""
-
-    spectrum: Spectrum
-    peaks: Floats
-    analogues: dict[int, Analogues]
-    isomers: dict[float, dict[str, int]]
-    """The compounds of a mass, by SMILES and by InChIKey."""
-
-
 class ReferenceLibrary(Source):
     """Reference spectra in memory. It is also a `Source`, which offers its compounds as candidates."""
-
-    _memo: _Memo | None = None
 
     def __init__(self, references: Iterable[Reference | LibrarySpectrum]) -> None:
         entries = (
@@ -77,69 +64,13 @@ class ReferenceLibrary(Source):
         return library
 
     def between(self, low_mass: float, high_mass: float, tags: Any = ()) -> list[Compound]:
-        firsts = (next(entries_at(self._columns, each)) for each in self._compounds(low_mass, high_mass))
+        firsts = (
+            next(entries_at(self._columns, each)) for each in _compounds(self._columns, low_mass, high_mass)
+        )
         return merged([[Compound(each.structure, _id_of(each.structure), each.name) for each in firsts]])
 
-    def best_match(self, spectrum: Spectrum, structure: Structure, tolerance: Tolerance) -> Match | None:
-        """The most similar reference spectrum of this very compound, as the same ion."""
-        memo = self._memo_of(spectrum)
-        references = [
-            each
-            for each in self._entries_of(structure, memo)
-            if spectrum.polarity * each.charge >= 0
-            and abs(each.precursor_mz - spectrum.precursor_mz) <= _SAME_ION_DA
-        ]
-        if not references:
-            return None
-        from ms_entropy import calculate_entropy_similarity
-
-        ours = fragments_of(memo.peaks, spectrum.precursor_mz)
-        least_width = max(float(tolerance.at(spectrum.precursor_mz)), PEAK_DA)
-
-        def similarity_to(each: LibrarySpectrum) -> float:
-            width = max(least_width, LOW_RESOLUTION_DA) if each.low_resolution else least_width
-            theirs = fragments_of(each.peaks, each.precursor_mz)
-            return min(float(calculate_entropy_similarity(ours, theirs, width)), 1.0)
-
-        scored = ((similarity_to(each), each) for each in references)
-        similarity, best = max(scored, key=lambda pair: (pair[0], pair[1].name))
-        return Match(best.name, similarity, _spectrum_of(best))
-
-    def analogues(self, spectrum: Spectrum, polarity: int) -> Analogues:
-        """The compounds whose spectra are most alike, where a peak may shift with the precursor."""
-        memo = self._memo_of(spectrum)
-        if polarity not in memo.analogues:
-            memo.analogues[polarity] = self._analogues(memo, polarity)
-        return memo.analogues[polarity]
-
-    def _analogues(self, memo: _Memo, polarity: int) -> Analogues:
-        precursor_mz, starts = memo.spectrum.precursor_mz, self._columns["compound.start"][:-1]
-        peaks = indexed_peaks(memo.peaks, precursor_mz)
-        if memo.spectrum.low_resolution or not len(peaks) or not len(starts):
-            return []
-        best = np.maximum.reduceat(similarities(self._columns, polarity, peaks, precursor_mz), starts)
-        similar = np.flatnonzero(best > 0)
-        chosen = similar[np.argsort(-best[similar], kind="stable")[:_ANALOGUES]]
-        return [(structure_at(self._columns, each), min(float(best[each]), 1.0)) for each in chosen]
-
-    def _entries_of(self, structure: Structure, memo: _Memo) -> Iterable[LibrarySpectrum]:
-        if (isomers := memo.isomers.get(mass := structure.mass)) is None:
-            near = self._compounds(mass - _SAME_FORMULA_DA, mass + _SAME_FORMULA_DA)
-            known = ((number, structure_at(self._columns, number)) for number in near)
-            isomers = {key: number for number, each in known for key in (each.smiles, each.inchikey)}
-            memo.isomers[mass] = isomers
-        # The RDKit release that built the library may have spelled the same structure differently.
-        number = isomers.get(structure.smiles, isomers.get(structure.inchikey))
-        return () if number is None else entries_at(self._columns, number)
-
-    def _compounds(self, low_mass: float, high_mass: float) -> range:
-        masses = self._columns["compound.mass"][:]
-        return range(masses.searchsorted(low_mass), masses.searchsorted(high_mass, "right"))
-
-    def _memo_of(self, spectrum: Spectrum) -> _Memo:
-        if (memo := self._memo) is None or memo.spectrum is not spectrum:
-            memo = self._memo = _Memo(spectrum, cleaned_peaks(spectrum), {}, {})
-        return memo
+    def search(self, spectrum: Spectrum, tolerance: Tolerance = FRAGMENT_TOLERANCE) -> "LibrarySearch":
+        return LibrarySearch(self._columns, spectrum, tolerance)
 
 
 class BuiltLibrary(ReferenceLibrary):
@@ -150,6 +81,79 @@ class BuiltLibrary(ReferenceLibrary):
 
     def __reduce__(self) -> tuple[type["BuiltLibrary"], tuple[Path]]:
         return BuiltLibrary, (self._path,)
+
+
+class LibrarySearch:
+    """One spectrum against a library. It keeps its results, since candidates come in several lots."""
+
+    def __init__(self, columns: Columns, spectrum: Spectrum, tolerance: Tolerance) -> None:
+        self._columns, self._spectrum, self._tolerance = columns, spectrum, tolerance
+        self._peaks = cleaned_peaks(spectrum)
+        self._matches: dict[Structure, Match | None] = {}
+        self._analogues: dict[int, Analogues] = {}
+        self._isomers: dict[float, dict[str, int]] = {}
+        """The compounds of a mass, by SMILES and by InChIKey."""
+
+    def best_match(self, structure: Structure) -> Match | None:
+        """The most similar reference spectrum of this very compound, as the same ion."""
+        if structure not in self._matches:
+            self._matches[structure] = self._best_match(structure)
+        return self._matches[structure]
+
+    def analogues(self, polarity: int) -> Analogues:
+        """The compounds whose spectra are most alike, where a peak may shift with the precursor."""
+        if polarity not in self._analogues:
+            self._analogues[polarity] = self._most_alike(polarity)
+        return self._analogues[polarity]
+
+    def _best_match(self, structure: Structure) -> Match | None:
+        spectrum = self._spectrum
+        references = [
+            each
+            for each in self._entries_of(structure)
+            if spectrum.polarity * each.charge >= 0
+            and abs(each.precursor_mz - spectrum.precursor_mz) <= _SAME_ION_DA
+        ]
+        if not references:
+            return None
+        from ms_entropy import calculate_entropy_similarity
+
+        ours = fragments_of(self._peaks, spectrum.precursor_mz)
+        least_width = max(float(self._tolerance.at(spectrum.precursor_mz)), PEAK_DA)
+
+        def similarity_to(each: LibrarySpectrum) -> float:
+            width = max(least_width, LOW_RESOLUTION_DA) if each.low_resolution else least_width
+            theirs = fragments_of(each.peaks, each.precursor_mz)
+            return min(float(calculate_entropy_similarity(ours, theirs, width)), 1.0)
+
+        scored = ((similarity_to(each), each) for each in references)
+        similarity, best = max(scored, key=lambda pair: (pair[0], pair[1].name))
+        return Match(best.name, similarity, _spectrum_of(best))
+
+    def _most_alike(self, polarity: int) -> Analogues:
+        precursor_mz, starts = self._spectrum.precursor_mz, self._columns["compound.start"][:-1]
+        peaks = indexed_peaks(self._peaks, precursor_mz)
+        if self._spectrum.low_resolution or not len(peaks) or not len(starts):
+            return []
+        best = np.maximum.reduceat(similarities(self._columns, polarity, peaks, precursor_mz), starts)
+        similar = np.flatnonzero(best > 0)
+        chosen = similar[np.argsort(-best[similar], kind="stable")[:_ANALOGUES]]
+        return [(structure_at(self._columns, each), min(float(best[each]), 1.0)) for each in chosen]
+
+    def _entries_of(self, structure: Structure) -> Iterable[LibrarySpectrum]:
+        if (isomers := self._isomers.get(mass := structure.mass)) is None:
+            near = _compounds(self._columns, mass - _SAME_FORMULA_DA, mass + _SAME_FORMULA_DA)
+            known = ((number, structure_at(self._columns, number)) for number in near)
+            isomers = {key: number for number, each in known for key in (each.smiles, each.inchikey)}
+            self._isomers[mass] = isomers
+        # The RDKit release that built the library may have spelled the same structure differently.
+        number = isomers.get(structure.smiles, isomers.get(structure.inchikey))
+        return () if number is None else entries_at(self._columns, number)
+
+
+def _compounds(columns: Columns, low_mass: float, high_mass: float) -> range:
+    masses = columns["compound.mass"][:]
+    return range(masses.searchsorted(low_mass), masses.searchsorted(high_mass, "right"))
 
 
 def _id_of(structure: Structure) -> str:

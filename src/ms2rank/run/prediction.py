@@ -11,8 +11,7 @@ from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure, StructureError
 from ms2rank.compounds.formats.record import StructureRecord, to_compound
 from ms2rank.parallel.mapping import batched, ordered_map
-from ms2rank.scorers.fragmenter.scorer import simulator_of
-from ms2rank.scorers.fragmenter.simulation import Simulator
+from ms2rank.scorers.fragmenter.simulation import Simulator, simulator_of
 from ms2rank.scorers.fragmenter.spectrum import PredictedSpectrum
 from ms2rank.scorers.model_folder import ModelFolder
 

@@ -20,6 +20,7 @@ from ms2rank.formulas.trees.peaks import TreePeaks
 from ms2rank.formulas.trees.tree import Tree
 from ms2rank.fragments.chemistry import FragmentRules
 from ms2rank.fragments.explanation import FragmentMatcher, PeakExplanation
+from ms2rank.libraries.search import LibrarySearch, ReferenceLibrary
 from ms2rank.scorers.fingerprint.spectrum_keys import SpectrumKeys
 from ms2rank.scorers.fragmenter.observed import Observed
 from ms2rank.scorers.fragmenter.simulation import Simulated
@@ -65,6 +66,7 @@ class Analysis:
         self._annotations: dict[tuple[Formula, Adduct], Annotation] = {}
         self._matchers: dict[tuple[Adduct, FragmentRules], FragmentMatcher] = {}
         self._observed: dict[Adduct, Observed] = {}
+        self._searches: dict[ReferenceLibrary, LibrarySearch] = {}
 
     @cached_property
     def builder(self) -> TreeBuilder:
@@ -114,6 +116,11 @@ class Analysis:
         if adduct not in self._observed:
             self._observed[adduct] = Observed.of(self.spectrum, adduct, self.tolerance)
         return self._observed[adduct]
+
+    def against(self, library: ReferenceLibrary) -> LibrarySearch:
+        if library not in self._searches:
+            self._searches[library] = library.search(self.spectrum, self.tolerance)
+        return self._searches[library]
 
     def _plain_builder(self, adduct: Adduct) -> TreeBuilder:
         plain, mz = plain_adduct(adduct), self.spectrum.precursor_mz

@@ -13,7 +13,6 @@ from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
 from ms2rank.scorers.fingerprint.table import known_rows
 from ms2rank.scorers.protocol import Candidate, Scorer, Scores
-from ms2rank.spectra.spectrum import Spectrum
 
 GOOD_MATCH = 0.75
 """The entropy similarity at which Li et al. found under 10% false hits."""
@@ -29,24 +28,20 @@ class LibraryScorer(Scorer):
         self.library = library
 
     def score(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Scores:
-        spectrum, tolerance = analysis.spectrum, analysis.tolerance
-        matches = [self.library.best_match(spectrum, c.structure, tolerance) for c in candidates]
+        matches = [analysis.against(self.library).best_match(c.structure) for c in candidates]
         identity = np.array([match.similarity if match else 0.0 for match in matches])
-        analogue = self.analogue_scores(spectrum, candidates)
+        analogue = self.analogue_scores(analysis, candidates)
         values = np.maximum(identity, GOOD_MATCH * analogue)
         notes = [] if values.any() else ["no reference spectrum is like this one"]
         return Scores(values, notes=notes, parts={"identity": identity, "analogue": analogue})
 
     def analogue_scores(
-        self, spectrum: Spectrum, candidates: Sequence[Candidate], without: Structure | None = None
+        self, analysis: Analysis, candidates: Sequence[Candidate], without: Structure | None = None
     ) -> Floats:
         """The best product of a reference's similarities: spectral to the query, Tanimoto to a candidate."""
-        found = {
-            sign: self.library.analogues(spectrum, sign) for sign in {c.adduct.polarity for c in candidates}
-        }
-        scores = np.zeros(len(candidates))
+        search, scores = analysis.against(self.library), np.zeros(len(candidates))
         for index, (structure, adduct, _) in enumerate(candidates):
-            for other, similarity in found[adduct.polarity]:
+            for other, similarity in search.analogues(adduct.polarity):
                 if similarity <= scores[index]:
                     break
                 if other.smiles not in (structure.smiles, without and without.smiles):

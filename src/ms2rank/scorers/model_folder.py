@@ -16,10 +16,11 @@ from ms2rank.base.resources import DATA
 from ms2rank.base.types import Array
 from ms2rank.chem.adducts import Adduct
 from ms2rank.scorers.protocol import Candidate
+from ms2rank.scorers.version1.unmarked import corrected
 from ms2rank.spectra.spectrum import Spectrum
 
 FORMAT_VERSION = 2
-"""Version 2 brought the two fragment networks. The other files are as in version 1."""
+"""It also says which networks and featurisers a model has. Those of version 1 are in `version1`."""
 MANIFEST = "manifest.json"
 FEATURES = "features.json"
 INPUT = "input"
@@ -51,17 +52,27 @@ class ModelFolder:
                 raise InputError(f"{path}: the model has format {version}, from a newer release of ms2rank")
             if missing := {"scorer", "settings", "adducts", "files"} - manifest.keys():
                 raise KeyError(*missing)
+            manifest = corrected(manifest)
         except OSError as error:
             raise InputError(f"{path}: not a model folder: {MANIFEST} cannot be read") from error
         except InputError:
             raise
-        except (ValueError, KeyError, TypeError) as error:
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{path}: the model is damaged: {MANIFEST} is not valid") from error
         return ModelFolder(path, manifest)
 
     @property
     def scorer(self) -> str:
         return self.manifest["scorer"]
+
+    @property
+    def version(self) -> int:
+        return self.manifest["format_version"]
+
+    @property
+    def profile(self) -> str:
+        """`tuned` or `paper`."""
+        return self.manifest["settings"]["profile"]
 
     def read(self, name: str) -> bytes:
         return self._checked(name).tobytes()

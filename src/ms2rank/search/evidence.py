@@ -75,7 +75,7 @@ def evidence_of(analysis: Analysis, scorer: Scorer, hits: Sequence[_Ion]) -> Que
         found[structure, adduct] = HitEvidence(
             analysis.explain(Candidate(structure, adduct)),
             scorer.tree(analysis, Candidate(structure, adduct)),
-            scorer.library.best_match(spectrum, structure, tolerance) if scorer.library else None,
+            analysis.against(scorer.library).best_match(structure) if scorer.library else None,
             _predicted(analysis, hit, scorer.simulator) if scorer.simulator else None,
         )
     return QueryEvidence(spectrum, tolerance, found)
@@ -96,8 +96,6 @@ def _predicted(analysis: Analysis, hit: _Ion, simulator: Simulator) -> Predicted
     return PredictedPeaks(mz, intensity / intensity.max(), found)
 
 
-def _energy(observed: Observed, simulated: Simulated) -> float | None:
-    if simulated.by_energy is None:
-        return None
+def _energy(observed: Observed, simulated: Simulated) -> float:
     breakups = np.maximum.accumulate(simulated.by_energy[:, 0])
     return float(np.interp(observed.stages @ STAGES, breakups, ENERGIES_EV))

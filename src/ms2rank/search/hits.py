@@ -71,7 +71,7 @@ class HitList:
         found, own, scores = ranking.found[index], int(ranking.position[index]), ranking.scores
         compound = found.compound
         parts = {part: float(scores.parts[part][own]) for part in self.scorer.shown_parts}
-        match = library and library.best_match(analysis.spectrum, compound.structure, analysis.tolerance)
+        match = library and analysis.against(library).best_match(compound.structure)
         return Hit(
             structure=compound.structure,
             adduct=found.adduct,

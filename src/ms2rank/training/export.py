@@ -17,7 +17,7 @@ from torch import Tensor, nn
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.version import VERSION
-from ms2rank.scorers.model_folder import FORMAT_VERSION, INPUT, MANIFEST, checksum
+from ms2rank.scorers.model_folder import INPUT, MANIFEST, checksum
 
 _HALF = ".half"
 
@@ -82,7 +82,6 @@ def write_model(output: Path, scratch: Path, files: Mapping[str, bytes], manifes
     """Assemble the model under `scratch`, which is on the same disk, and then move it into place."""
     check_model_path(output)
     complete = {
-        "format_version": FORMAT_VERSION,
         "versions": {package: version(package) for package in ("rdkit", "torch")} | {"ms2rank": VERSION},
         **manifest,
         "files": {name: checksum(content) for name, content in files.items()},

@@ -1,5 +1,6 @@
 """Search for held-out compounds with a scorer and a database that give nothing of them away."""
 
+import argparse
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,7 +26,7 @@ class _Silent(Scorer):
 
 
 class HeldOutScorers:
-    """A borrowed part such as `gan` held out only the usual tenth, so for other compounds it is silenced."""
+    """A part such as `gan` has trained on all but a tenth of the library, so it scores only that tenth."""
 
     def __init__(self, model: Path, library: Sequence[LibraryIon]) -> None:
         folder = ModelFolder.open(model)
@@ -45,3 +46,11 @@ class AnonymousPool(Source):
 
     def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
         return [replace(each, known=NOTHING_KNOWN) for each in self.source.between(low_mass, high_mass, tags)]
+
+
+def held_out_arguments(description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("model", type=Path, help="`held-out`, among the checkpoints of `ms2rank train fused`")
+    parser.add_argument("pool", type=Path, help="a large built database of mostly little-known structures")
+    parser.add_argument("libraries", type=Path, nargs="+", help="those of that training")
+    return parser

@@ -43,7 +43,7 @@ class LibraryIon:
 
 
 @dataclass(frozen=True)
-class Library:
+class TrainingLibrary:
     ions: list[LibraryIon]
     credits: list[dict[str, str | int]]
     """How many spectra each source gave, under which licence."""
@@ -51,7 +51,7 @@ class Library:
 
 def read_library(
     paths: Path | Sequence[Path], progress: Callable[[str], None], only: Sequence[Adduct] = ()
-) -> Library:
+) -> TrainingLibrary:
     """The spectra that have a structure which fits their precursor, of the adducts `only` if it is given."""
     paths = [paths] if isinstance(paths, Path) else paths
     ions: dict[tuple[str, Adduct], LibraryIon] = {}
@@ -79,7 +79,7 @@ def read_library(
         )
     progress(f"{', '.join(path.name for path in paths)}: {summary}")
     listed = sorted(credits.items())
-    return Library(
+    return TrainingLibrary(
         [ions[key] for key in sorted(ions, key=lambda key: (key[0], str(key[1])))],
         [{"source": source, "license": licence, "spectra": count} for (source, licence), count in listed],
     )

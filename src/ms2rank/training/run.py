@@ -33,6 +33,8 @@ _MAY_BE_ZERO = (
 )
 
 Profile = TypeVar("Profile")
+Stage = Callable[..., dict[str, Any]]
+"""From `TrainingOptions`, a profile's name and changed settings, to a model folder and its figures."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,13 @@ class TrainingOptions:
     def libraries(self) -> list[Path]:
         return [self.library] if isinstance(self.library, Path) else list(self.library)
 
+    def require_structures(self, purpose: str) -> Path:
+        if self.structures is None:
+            raise InputError(f"{purpose} needs structures to draw decoys from (--structures)")
+        return self.structures
 
-class Run:
+
+class TrainingRun:
     def __init__(
         self,
         options: TrainingOptions,
@@ -100,6 +107,7 @@ class Run:
         enough = min(_TRAINED_SHARE * counts.total(), _TRAINED_IONS)
         adducts = [adduct for adduct, count in counts.most_common() if count >= enough]
         manifest = {
+            "format_version": self._workspace.model_version,
             **self._manifest,
             "adducts": adducts,
             **details,

@@ -18,12 +18,10 @@ from ms2rank.base.resources import DATA
 from ms2rank.scorers.model_folder import SHIPPED_MODELS
 from ms2rank.training.classes.train import ClassSettings, train_classes
 from ms2rank.training.confidence.fit import fit_confidence
-from ms2rank.training.everything import TREE_STATISTICS
 from ms2rank.training.fused.train import HELD_OUT, TEACHER_STEPS, train_fused
-from ms2rank.training.gan.train import train_gan
-from ms2rank.training.gat.train import train_gat
 from ms2rank.training.run import TrainingOptions
 from ms2rank.training.search_weights.fit import fit_search_weights
+from ms2rank.training.stages import TREE_STATISTICS, train_stage
 from ms2rank.training.trees.fitting import fit_tree_statistics
 
 STAGES = ("trees", "scorers", "search", "confidence")
@@ -71,10 +69,8 @@ class Stages:
             )
             if name == "classes":
                 print(train_classes(options, self._data / "structures" / "classes.tsv.gz", ClassSettings()))
-            elif name == "gan":
-                train_gan(options, "tuned", {})
             else:
-                train_gat(options, "tuned", {}, cross_validate=False)
+                train_stage(name, options, "tuned", {})
 
     def search(self) -> None:
         fit_search_weights(self._checkpoints / HELD_OUT, self._pool(), self._libraries)

@@ -17,8 +17,7 @@ from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import DEPROTONATED, PROTONATED, Adduct, parse_adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.parallel.mapping import batched, ordered_map
-from ms2rank.scorers.fragmenter.scorer import simulator_of
-from ms2rank.scorers.fragmenter.simulation import Simulator
+from ms2rank.scorers.fragmenter.simulation import Simulator, simulator_of
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 from ms2rank.training.library import LibraryIon

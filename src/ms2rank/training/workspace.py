@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
@@ -15,8 +15,11 @@ from safetensors import SafetensorError
 from ms2rank.base.atomic import atomic_path
 from ms2rank.base.errors import InputError
 from ms2rank.base.types import Array
+from ms2rank.scorers import model_folder
+from ms2rank.scorers.version1.unmarked import version_by_settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Since version 2, a checkpoint states the version of the model that it trains."""
 
 Item = tuple[Array, ...]
 
@@ -32,11 +35,14 @@ class Workspace:
         record = self.path / "run.json"
         if record.exists():
             self._check(record, run, resume)
+        self.model_version = begun(output).model_version
         try:
             self.path.mkdir(exist_ok=True)
         except OSError as error:
             raise InputError(f"{output}: cannot be written: {error.strerror}") from error
-        self._write(record, {"format_version": FORMAT_VERSION, "run": run})
+        self._write(
+            record, {"format_version": FORMAT_VERSION, "model_version": self.model_version, "run": run}
+        )
 
     def remembered(self, name: str, compute: Callable[[], Any]) -> Any:
         """The JSON value of `compute()`, which a resumed run does not compute again."""
@@ -81,11 +87,19 @@ class Workspace:
             scratch.write_text(json.dumps(value), encoding="utf-8")
 
 
-def earlier_settings(output: Path) -> Mapping[str, Any]:
-    """Those of the unfinished training of `output`. There are none if it has no readable checkpoint."""
+class Begun(NamedTuple):
+    model_version: int = model_folder.FORMAT_VERSION
+    """A training is finished as the version that it began as."""
+    settings: Mapping[str, Any] = {}
+
+
+def begun(output: Path) -> Begun:
+    """The unfinished training of `output`, or a new one if it has no readable checkpoint."""
     with suppress(OSError, ValueError, KeyError, TypeError):  # `Workspace` says what is wrong with it
-        return dict(json.loads((_folder_of(output) / "run.json").read_bytes())["run"])
-    return {}
+        stored = json.loads((_folder_of(output) / "run.json").read_bytes())
+        settings, is_marked = dict(stored["run"]), stored["format_version"] > 1
+        return Begun(stored["model_version"] if is_marked else version_by_settings(settings), settings)
+    return Begun()
 
 
 def _folder_of(output: Path) -> Path:

@@ -25,7 +25,7 @@ _STORED = np.dtype([("row", "<u2"), ("count", "u1")])
 
 
 def unit_values(weights: Floats, rows: Ints, counts: Array) -> Floats:
-    """A structure's vector of length 1. That a key occurs says more than how often."""
+    """A structure's vector of length 1. Counts are damped, since presence matters most."""
     values = weights[rows] * (1 + 0.3 * np.log(counts, dtype=np.float64))
     return (values / max(math.sqrt(values @ values), 1e-9)).astype(np.float32)
 
@@ -60,13 +60,13 @@ class KnownKeys:
 
 @lru_cache(maxsize=_REMEMBERED_EMBEDDINGS)
 def _embedding(keys: KnownKeys, encoded: bytes) -> tuple[Floats, float]:
-    """With the square of its length."""
+    """A structure's embedding, and its squared length."""
     embedding = keys.embed(encoded)
     return embedding, float(embedding @ embedding)
 
 
 class Agreement(NamedTuple):
-    """For each candidate."""
+    """How the predicted embedding agrees with each candidate's own. Each has the shape (candidates,)."""
 
     product: Floats
     cosine: Floats

@@ -12,7 +12,7 @@ from ms2rank.chem.topology import Distances, Neighbours
 
 KIND_BITS = 4
 ENVIRONMENT, PATH, PAIR, PIECE, SHAPE = 0, 4, 6, 7, 8
-"""A key's lowest bits. An environment adds its radius, and a path one if it is long."""
+"""A key's lowest bits tell its kind. An environment adds its radius to them, and a long path adds 1."""
 
 _RADIUS, _SHORT_PATH, _LONG_PATH, _PAIR_DISTANCE = 3, 3, 5, 10
 _PATHS_OF_AN_ATOM = 400  # only cages and metal complexes have more

@@ -53,7 +53,7 @@ def known_rows(vocabulary: Ints, keys: Ints, values: Array) -> tuple[Ints, Array
 
 @kernel
 def _find(vocabulary: Ints, keys: Ints, rows: Ints, places: Ints) -> int:
-    """All keys take each step of a binary search together, so that none waits for the memory alone."""
+    """A binary search of all keys in lockstep, so that their reads from memory overlap."""
     span, count = len(vocabulary), 0
     while span > 1:
         half = span >> 1

@@ -30,7 +30,7 @@ def limit_in_bytes() -> int:
     return int(written) * 1_000_000
 
 
-class KeptPredictions(CacheFile):
+class PredictionCache(CacheFile):
     """They are stored exactly, so a search gives the same scores with them as without."""
 
     table = "CREATE TABLE IF NOT EXISTS kept (key TEXT PRIMARY KEY, checksum INTEGER, value BLOB)"
@@ -60,7 +60,6 @@ class KeptPredictions(CacheFile):
 
 
 def _to_bytes(simulated: Simulated) -> bytes:
-    assert simulated.by_energy is not None
     numbers = np.concatenate(
         [[simulated.outside], simulated.traits, simulated.by_energy.ravel(), simulated.mz]
     )

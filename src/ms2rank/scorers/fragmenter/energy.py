@@ -11,7 +11,7 @@ import numpy as np
 from ms2rank.base.types import Floats
 
 STAGES = np.array([0.05, 0.4, 0.75])
-"""Values of the breakup: one less the mean m/z of all peaks, as a share of the precursor's."""
+"""Values of the breakup: `1 - intensity-weighted mean m/z / precursor m/z`."""
 ENERGIES_EV = np.array([5.0, 15.0, 30.0, 50.0, 90.0])
 """The network predicts the breakup and the precursor's survival at each of these."""
 

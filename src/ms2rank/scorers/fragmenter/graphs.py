@@ -12,7 +12,7 @@ from ms2rank.scorers.fragmenter.molecule import ATOM_FEATURES, BOND_FEATURES, Mo
 from ms2rank.scorers.fragmenter.precursor import Precursor
 
 DISTANCES = 12
-"""Atoms that are this many bonds apart, less one, count as equally far from then on."""
+"""The number of distinct distances between atoms, in bonds. Any longer one counts as the last."""
 
 Pair = tuple[Molecule, Precursor]
 

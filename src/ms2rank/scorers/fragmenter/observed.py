@@ -14,12 +14,12 @@ from ms2rank.spectra.cleaning import clean
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 
 TRAITS = ("peaks", "survival", "centre")
-"""How far a precursor has broken up: the number of peaks, its own share of them, and their mean m/z."""
+"""Signs of breakup: the number of peaks, the precursor's share of the intensity, and the mean m/z."""
 STRAY_SHARE = 0.3
 """Many spectra are calibrated worse than the tolerance says, so a peak beyond it keeps some weight."""
 
 _STRAY_WIDTHS, _FURTHEST_STRAY_DA = 4.0, 0.06
-_STRAY_CLAIM = 1e-6  # however tall, a peak beyond the tolerance takes no ion from one within it
+_STRAY_CLAIM = 1e-6  # so that a peak within the tolerance always wins an ion from a taller one outside
 _MAX_PEAKS = 80
 _PRECURSOR_GAP = 0.5
 

@@ -10,16 +10,19 @@ from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.scorers.analysis import Analysis
-from ms2rank.scorers.fragmenter.cache import KeptPredictions, limit_in_bytes
+from ms2rank.scorers.fragmenter.cache import PredictionCache, limit_in_bytes
 from ms2rank.scorers.fragmenter.observed import STRAY_SHARE, Observed, match_peaks
-from ms2rank.scorers.fragmenter.simulation import ENCODER, SHARING, Simulated, Simulator, TwoPassSimulator
-from ms2rank.scorers.fragmenter.version1.simulation import NETWORK, OnePassSimulator
+from ms2rank.scorers.fragmenter.simulation import (
+    Simulated,
+    Simulator,
+    simulator_of,
+)
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.scorers.protocol import Candidate, Scorer, Scores
 
 _CHANCE = 3e-4  # the share that a peak has if no fragment explains it
-# The spectrum's own stage of breakup has this weight, and all stages share the rest. Alone, it would help
-# wrong structures to fit too.
+# A prediction mixes the spectrum's own stage of breakup, at this weight, with the mean of all stages.
+# Adapting it fully to the spectrum would help wrong structures to fit too.
 _OWN_STAGE = 0.5
 
 
@@ -33,9 +36,8 @@ class Prediction(NamedTuple):
     traits: Floats
 
     @staticmethod
-    def of(simulated: Simulated, observed: Observed) -> "Prediction":
-        # A model of version 1, and its fusion, were fitted without stray peaks.
-        peak, fit = match_peaks(simulated.mz, observed, 0.0 if simulated.by_energy is None else STRAY_SHARE)
+    def of(simulated: Simulated, observed: Observed, stray_share: float = STRAY_SHARE) -> "Prediction":
+        peak, fit = match_peaks(simulated.mz, observed, stray_share)
         found, count = fit.nonzero()[0], len(observed.mz)
         stages = _OWN_STAGE * observed.stages + (1 - _OWN_STAGE) / len(observed.stages)
         shares = np.bincount(peak[found], stages @ simulated.shares[:, found] * fit[found], count)
@@ -51,15 +53,6 @@ class Prediction(NamedTuple):
         return float(np.sqrt(self.shares * self.observed.shares).sum())
 
 
-def knows_energy(model: ModelFolder) -> bool:
-    """The network of version 1 does not."""
-    return NETWORK not in model.manifest["files"]
-
-
-def simulator_of(model: ModelFolder) -> Simulator:
-    return TwoPassSimulator(model) if knows_energy(model) else OnePassSimulator(model)
-
-
 @lru_cache(maxsize=2048)  # the files of a study, and the isomers in a file, ask for the same ions again
 def _simulate(simulator: Simulator, structure: Structure, adduct: Adduct) -> Simulated:
     return simulator(structure, adduct)
@@ -69,12 +62,12 @@ class FragmenterScorer(Scorer):
     name = "fragmenter"
     simulator: Simulator
 
-    def __init__(self, model: ModelFolder, keeps_predictions: bool = False) -> None:
-        """With `keeps_predictions`, it shares them with later searches through the user's cache."""
+    def __init__(self, model: ModelFolder, caches_predictions: bool = False) -> None:
+        """With `caches_predictions`, it shares them with later searches through the user's cache."""
         self.model = model
         self.simulator = simulator_of(model)
-        limit = limit_in_bytes() if keeps_predictions and knows_energy(model) else 0
-        self._kept = KeptPredictions(model.tag(ENCODER, SHARING), limit) if limit else None
+        limit = limit_in_bytes() if caches_predictions else 0
+        self._cache = PredictionCache(self.simulator.tag, limit) if limit else None
 
     def score(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Scores:
         gains = [prediction.gain() for prediction in self.predict(analysis, candidates)]
@@ -82,12 +75,12 @@ class FragmenterScorer(Scorer):
 
     def predict(self, analysis: Analysis, candidates: Sequence[Candidate]) -> list[Prediction]:
         ions = {f"{structure.smiles} {adduct}": (structure, adduct) for structure, adduct, _ in candidates}
-        cached = self._kept.of(ions) if self._kept else {}
+        cached = self._cache.of(ions) if self._cache else {}
         new = {key: _simulate(self.simulator, *ion) for key, ion in ions.items() if key not in cached}
-        if new and self._kept:
-            self._kept.add(new)
+        if new and self._cache:
+            self._cache.add(new)
         simulated, predictions = cached | new, []
         for structure, adduct, _ in candidates:
             own = analysis.simulated[structure, adduct] = simulated[f"{structure.smiles} {adduct}"]
-            predictions.append(Prediction.of(own, analysis.observed(adduct)))
+            predictions.append(Prediction.of(own, analysis.observed(adduct), self.simulator.stray_share))
         return predictions

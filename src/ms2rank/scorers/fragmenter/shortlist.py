@@ -21,12 +21,12 @@ from ms2rank.scorers.fragmenter.ions import (
 )
 from ms2rank.scorers.fragmenter.molecule import ELEMENT_GROUPS, Molecule
 
-_REPEAT_NATS = 1.0  # what a fragment loses for each better one of its formula, which gives the same peaks
+_REPEAT_NATS = 1.0  # a penalty for each better fragment of the same formula, and so of the same peaks
 _KEYS_PER_DA = 1e5
 
 
 def formula_groups(molecule: Molecule) -> tuple[Ints, Ints]:
-    """A number for each fragment that those of one formula share, and the first fragment of each number."""
+    """Group the fragments by formula. Returns each fragment's group, and each group's first fragment."""
     count = len(molecule.fragments)
     keys, table = np.zeros(count, np.int64), np.zeros(2 << count.bit_length(), np.int32)
     groups, first = np.empty(count, np.int32), np.empty(count, np.int64)

@@ -12,7 +12,7 @@ from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
 from ms2rank.scorers.fragmenter.graphs import make_graphs
 from ms2rank.scorers.fragmenter.molecule import Molecule
-from ms2rank.scorers.fragmenter.observed import TRAITS
+from ms2rank.scorers.fragmenter.observed import STRAY_SHARE, TRAITS
 from ms2rank.scorers.fragmenter.precursor import Precursor
 from ms2rank.scorers.fragmenter.shortlist import choose, describe, formula_groups
 from ms2rank.scorers.model_folder import ModelFolder, OnnxNetwork
@@ -31,8 +31,8 @@ class Simulated(NamedTuple):
     """The share that the networks expect none of their ions to explain."""
     traits: Floats
     """The `TRAITS` that a spectrum of unknown energy is expected to have."""
-    by_energy: Floats | None
-    """(`ENERGIES_EV`, 2): the breakup, and the root of the precursor's share. Version 1 has none."""
+    by_energy: Floats
+    """(`ENERGIES_EV`, 2): the breakup, and the root of the precursor's share."""
 
     @staticmethod
     def of(mz: Floats, shares: Floats, summary: Floats) -> "Simulated":
@@ -44,13 +44,30 @@ class Simulated(NamedTuple):
 
 
 class Simulator(Hashable, Protocol):
+    tag: str
+    """It changes whenever the predictions do."""
+    knows_energy: bool
+    stray_share: float
+    """The share of peaks beyond the tolerance that its fusion was fitted with."""
+
     def __call__(self, structure: Structure, adduct: Adduct) -> Simulated: ...
+
+
+def simulator_of(model: ModelFolder) -> Simulator:
+    if model.version == 1:
+        from ms2rank.scorers.version1.fragmenter import OnePassSimulator
+
+        return OnePassSimulator(model)
+    return TwoPassSimulator(model)
 
 
 class TwoPassSimulator:
     """One molecule at a time, so that no padding can make a prediction depend on the others."""
 
+    knows_energy, stray_share = True, STRAY_SHARE
+
     def __init__(self, model: ModelFolder) -> None:
+        self.tag = model.tag(ENCODER, SHARING)
         self._encoder, self._sharing = OnnxNetwork(model, ENCODER), OnnxNetwork(model, SHARING)
         self._fragments, self._chosen = (model.manifest["settings"][name] for name in ("fragments", "chosen"))
 

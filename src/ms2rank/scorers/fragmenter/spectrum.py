@@ -10,7 +10,6 @@ from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import ELECTRON_MASS, HYDROGEN_MASS, Formula, atom_mass
 from ms2rank.chem.structure import Structure
 from ms2rank.scorers.fragmenter.energy import ENERGIES_EV, STAGES, between
-from ms2rank.scorers.fragmenter.observed import TRAITS
 from ms2rank.scorers.fragmenter.simulation import Simulated
 
 # Rearrangements and the collision cell can add these to what the precursor holds.
@@ -111,10 +110,7 @@ def _intensities(simulated: Simulated, energies: Sequence[float]) -> tuple[Float
     """The fragments' shares of the whole intensity, and the precursor's, as means over `energies`."""
     fragments, survival = np.zeros(len(simulated.mz)), 0.0
     for energy in energies:
-        if simulated.by_energy is None:
-            breakup, root = 0.0, simulated.traits[TRAITS.index("survival")] + 0.5
-        else:
-            breakup, root = between(energy, ENERGIES_EV) @ simulated.by_energy
+        breakup, root = between(energy, ENERGIES_EV) @ simulated.by_energy
         own = (between(breakup, STAGES) @ simulated.shares).astype(float) ** _INTENSITY_POWER
         intact = float(np.clip(max(root, 0) ** 2, FAINTEST_PEAK, _MOST_SURVIVAL))
         fragments += own * (1 - intact) / (own.sum() or 1)

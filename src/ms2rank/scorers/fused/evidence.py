@@ -6,6 +6,8 @@ import numpy as np
 
 from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import Adduct
+from ms2rank.chem.formula import Formula
+from ms2rank.chem.tolerance import PRECURSOR_TOLERANCE
 from ms2rank.scorers.analysis import Analysis, Annotation
 from ms2rank.scorers.fingerprint.scorer import FingerprintScorer
 from ms2rank.scorers.fragmenter.observed import TRAITS
@@ -54,10 +56,10 @@ def context_of(spectrum: Spectrum, adduct: Adduct) -> Floats:
 
 class Evidence:
     def __init__(
-        self, model: ModelFolder, others: Mapping[str, Scorer], keeps_predictions: bool = False
+        self, model: ModelFolder, others: Mapping[str, Scorer], caches_predictions: bool = False
     ) -> None:
         self.fingerprint, self.others = FingerprintScorer(model), others
-        self.fragmenter = FragmenterScorer(model, keeps_predictions)
+        self.fragmenter = FragmenterScorer(model, caches_predictions)
 
     def screen(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Features:
         """The features that cost little, of the `SCREENING_PARTS`."""
@@ -123,3 +125,28 @@ def _of_prediction(prediction: Prediction) -> dict[str, float]:
         "fragmenter.expected": prediction.outside * (measured @ (shares < 1e-5)),
         **{f"fragmenter.{trait}": -misfit for trait, misfit in zip(TRAITS, misfits, strict=True)},
     }
+
+
+_WORST_ISOTOPE_NATS = -6.0  # a worse fit tells no more, because the pattern may be of two compounds
+_ISOTOPE_DIGITS = 6
+
+
+def isotope_scores(analysis: Analysis, candidates: Sequence[Candidate]) -> Floats:
+    """The log likelihood: 0 for a perfect fit, and for all when the spectrum has no pattern."""
+    if analysis.spectrum.ms1 is None or analysis.spectrum.low_resolution:
+        return np.zeros(len(candidates))
+    ions = [(structure.formula, structure.charge, adduct) for structure, adduct, _ in candidates]
+    by_charge: dict[int, dict[tuple[str, int, Adduct], Formula]] = {}
+    for ion, (structure, adduct, _) in dict(zip(ions, candidates, strict=True)).items():
+        formula = structure.neutral_formula * adduct.molecules + adduct.change
+        if min(formula.values(), default=0) > 0:
+            by_charge.setdefault(abs(adduct.charge), {})[ion] = formula
+    scores = dict.fromkeys(ions, 0.0)
+    for charge, formulas in by_charge.items():
+        if pattern := analysis.isotopes.pattern(charge, PRECURSOR_TOLERANCE):
+            elements = sorted({symbol for formula in formulas.values() for symbol in formula})
+            counts = np.array([[*map(formula.count, elements)] for formula in formulas.values()])
+            # Rounded, so that a formula's fit does not depend on which others were computed with it.
+            fits = pattern.log_likelihood(counts, elements).clip(_WORST_ISOTOPE_NATS).round(_ISOTOPE_DIGITS)
+            scores.update(zip(formulas, fits.tolist(), strict=True))
+    return np.array([scores[ion] for ion in ions])

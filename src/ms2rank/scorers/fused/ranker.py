@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -19,10 +18,6 @@ class LinearRanker:
     sharpness: list[float]
     decisive_match: float = GOOD_MATCH
     """A candidate whose own reference spectrum is this similar stands above all that have no such match."""
-
-    @staticmethod
-    def of(state: Mapping[str, Any]) -> "LinearRanker":
-        return LinearRanker(**state)
 
     def __call__(self, features: Features, context: Floats) -> Floats:
         scale, inputs = np.exp(context @ self.sharpness), np.append(1, context)

@@ -1,7 +1,7 @@
 """Spectra and structures as latent vectors."""
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,9 +11,7 @@ import numpy as np
 from ms2rank.base.types import Array, Floats
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
-from ms2rank.chem.substructures import Substructures
 from ms2rank.parallel.mapping import batched
-from ms2rank.scorers.gan.bins import PeaksAndLosses
 from ms2rank.scorers.gan.paper_features import AtomGraph, BinnedSpectrum
 from ms2rank.scorers.gan.tuned_features import BinsAndPeaks, KeysAndFragments
 from ms2rank.scorers.model_folder import FEATURES, ModelFolder, OnnxNetwork
@@ -24,11 +22,6 @@ _HALF = "<f2"
 # A latent with mass channels is long but mostly 0. It is stored compressed, in bytes that count such steps.
 _STEP = 1 / 16
 _BATCH = 32  # This many structures go through the encoder at once.
-
-
-def is_version_1(settings: Mapping[str, Any]) -> bool:
-    """Whether these are the settings of a model, or of a training, that the first release made."""
-    return "check_steps" not in settings
 
 
 class Latents:
@@ -42,18 +35,21 @@ class Latents:
         self._networks = {
             side: OnnxNetwork(model, f"{side}_encoder.onnx") for side in ("spectrum", "structure")
         }
-        settings = model.manifest["settings"]
-        self._has_mass_channels = settings["profile"] == "tuned" and not is_version_1(settings)
+        self._has_mass_channels = model.profile == "tuned" and model.version > 1
 
     @cached_property
     def featurisers(self) -> dict[str, Featuriser[Any]]:
         state = self.model.read_json(FEATURES)
-        spectrum, structure = state["spectrum"], state["structure"]
-        if self._has_mass_channels:
-            return {"spectrum": BinsAndPeaks(spectrum), "structure": KeysAndFragments(structure)}
-        if self.model.manifest["settings"]["profile"] == "paper":
-            return {"spectrum": BinnedSpectrum(spectrum), "structure": AtomGraph()}
-        return {"spectrum": PeaksAndLosses(spectrum), "structure": Substructures(structure)}
+        if self.model.version == 1:
+            from ms2rank.scorers.version1.gan import featurisers
+
+            return featurisers(self.model.profile, state)
+        if self.model.profile == "paper":
+            return {"spectrum": BinnedSpectrum(state["spectrum"]), "structure": AtomGraph()}
+        return {
+            "spectrum": BinsAndPeaks(state["spectrum"]),
+            "structure": KeysAndFragments(state["structure"]),
+        }
 
     def of_readings(self, spectrum: Spectrum, adducts: Sequence[Adduct]) -> Floats:
         """The spectrum's latent when it is read as each of `adducts`, in a row for each."""

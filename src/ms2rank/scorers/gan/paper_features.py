@@ -30,8 +30,7 @@ _NO_PATH = 1 << 60  # This is longer than any path, and the sum of two still fit
 class BinnedSpectrum:
     """Intensities summed in bins of 0.1 m/z up to 1,500, scaled to [0, 1], and raised to a power."""
 
-    def __init__(self, power: float | None = None) -> None:
-        """Models of the first release have no power."""
+    def __init__(self, power: float = 1.0) -> None:
         self._power = power
 
     def state(self) -> Any:
@@ -42,7 +41,7 @@ class BinnedSpectrum:
         bins = np.minimum((item.peaks.mz[inside] * BINS_PER_DA).astype(np.intp), BIN_COUNT - 1)
         filled, position = np.unique(bins, return_inverse=True)
         sums = np.bincount(position, item.peaks.intensity[inside])
-        return filled, (sums / sums.max(initial=1e-300)) ** (self._power or 1)
+        return filled, (sums / sums.max(initial=1e-300)) ** self._power
 
     def batch(self, items: Sequence[tuple[Array, ...]]) -> tuple[Array, ...]:
         """The bins, with the shape (spectra, `BIN_COUNT`)."""

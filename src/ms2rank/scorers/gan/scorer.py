@@ -54,7 +54,7 @@ class GanScorer(Scorer):
 
         notes = self.model.training_notes(spectrum, candidates)
         cut = {}
-        if self.model.manifest["settings"]["profile"] == "paper":
+        if self.model.profile == "paper":
             large = (i for i, c in enumerate(candidates) if c.structure.mol().GetNumHeavyAtoms() > MAX_ATOMS)
             cut = dict.fromkeys(large, f"only the first {MAX_ATOMS} atoms are encoded")
         parts = {f"GAN-{number}": scores for number, scores in values.items()}

@@ -10,6 +10,7 @@ from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.chem.adducts import default_adducts
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
+from ms2rank.chem.substructures import distinct_keys
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
 from ms2rank.scorers.fingerprint.table import known_rows
 from ms2rank.scorers.fragmenter.molecule import Molecule
@@ -57,12 +58,8 @@ class KeysAndFragments:
     def fit(structures: Sequence[Structure], size: int, fragments: int) -> "KeysAndFragments":
         """The keys that most structures have, the commonest first, none of them a copy of another."""
         found = [structure_keys(molecular_graph(structure))[0] for structure in structures]
-        keys, position, counts = np.unique(np.concatenate(found), return_inverse=True, return_counts=True)
-        # Keys that the same structures hold get the same sum of random labels, which reveals the copies.
-        labels = np.random.default_rng(0).integers(1 << 36, size=len(found)).astype(float)
-        holders = np.bincount(position, np.repeat(labels, list(map(len, found))))
-        distinct = np.unique(holders, return_index=True)[1]
-        chosen = distinct[np.argsort(-counts[distinct], kind="stable")[:size]]
+        keys, counts = distinct_keys(found)
+        chosen = np.argsort(-counts, kind="stable")[:size]
         return KeysAndFragments({"keys": keys[chosen].tolist(), "fragments": fragments})
 
     def state(self) -> Any:

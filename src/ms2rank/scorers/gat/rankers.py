@@ -1,6 +1,7 @@
 """From one formula's tree, and its candidates' stored fingerprints, to their scores."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,68 +16,51 @@ from ms2rank.scorers.model_folder import OnnxNetwork
 from ms2rank.scorers.protocol import Featuriser
 from ms2rank.scorers.tree_arrays import Nodes
 
-AXIS_UNIT = 0.001  # A model stores its axes as whole multiples of this, which keeps its JSON small.
-
-
-class Comparison:
-    """The cosine between a predicted fingerprint and a candidate's.
-
-    The paper compares bits. One counts as predicted if its logit is above its entry in `thresholds`, or
-    else above 0. The first release's tuned profile compares probabilities. It subtracts each bit's training
-    `mean`, multiplies by its `weight`, and damps the `axes` along which many bits vary together.
-    """
-
-    def __init__(self, state: Mapping[str, Any]) -> None:
-        self._rounds, self._thresholds = (
-            state.keys() <= {"thresholds"},
-            np.array(state.get("thresholds", 0.0)),
-        )
-        self._mean, self._weight = np.array(state.get("mean", 0.0)), np.array(state.get("weight", 1.0))
-        self._axes = AXIS_UNIT * np.array(state.get("axes", []))
-        self.tree_weight: float = state.get("tree_weight", 0.0)
-        """The weight of the tree's own fit, without which different formulas cannot be compared."""
-
-    def __call__(self, logits: Floats, bits: Floats) -> Floats:
-        """One prediction (bits,) against candidates (candidates, bits)."""
-        predicted = (
-            (logits > self._thresholds).astype(float) if self._rounds else (1 + np.tanh(logits / 2)) / 2
-        )
-        first, second = self._placed(predicted), self._placed(bits)
-        lengths = np.sqrt((first * first).sum() * (second * second).sum(axis=1))
-        return (first * second).sum(axis=1) / np.maximum(lengths, 1e-12)
-
-    def _placed(self, bits: Floats) -> Floats:
-        weighted = (bits - self._mean) * self._weight
-        return weighted - weighted @ self._axes.T @ self._axes if len(self._axes) else weighted
-
-
 _BATCH = 256  # Only this many fingerprints are unpacked at once, which bounds the memory for a long list.
 
+Comparison = Callable[[Floats, Floats], Floats]
+"""From one prediction's logits (bits,) and the candidates' bits (candidates, bits) to their scores."""
 
+
+def cosines(predicted: Floats, bits: Floats) -> Floats:
+    lengths = np.sqrt((predicted * predicted).sum() * (bits * bits).sum(axis=1))
+    return (predicted * bits).sum(axis=1) / np.maximum(lengths, 1e-12)
+
+
+class BitComparison:
+    """The paper's cosine. A bit counts as predicted if its logit is above its threshold, or else 0."""
+
+    def __init__(self, state: Mapping[str, Any]) -> None:
+        self._thresholds = np.array(state.get("thresholds", 0.0))
+
+    def __call__(self, logits: Floats, bits: Floats) -> Floats:
+        return cosines((logits > self._thresholds).astype(float), bits.astype(float))
+
+
+@dataclass(frozen=True)
 class ByCosine:
-    """That of the paper, and of the first release's tuned models."""
+    """The paper's ranking."""
 
-    def __init__(
-        self,
-        graph: Featuriser[Nodes],
-        network: OnnxNetwork,
-        fingerprint: Featuriser[Structure],
-        state: Mapping[str, Any],
-    ) -> None:
-        self._graph, self._network, self._fingerprint = graph, network, fingerprint
-        self._compare = Comparison(state)
-        self.tree_weight = self._compare.tree_weight
+    graph: Featuriser[Nodes]
+    network: OnnxNetwork
+    fingerprint: Featuriser[Structure]
+    compare: Comparison
+    tree_weight: float = 0.0
+    """The weight of the tree's own fit, without which different formulas cannot be compared."""
+
+    def encode(self, structure: Structure) -> bytes:
+        return self.fingerprint.featurise(structure)[0].tobytes()
 
     def __call__(self, tree: Nodes, stored: Sequence[bytes]) -> Floats:
-        logits = self._network(*self._graph.batch([self._graph.featurise(tree)]))[0]
+        logits = self.network(*self.graph.batch([self.graph.featurise(tree)]))[0]
         packed = ((np.frombuffer(each, np.uint8),) for each in stored)
         return np.concatenate(
-            [self._compare(logits, *self._fingerprint.batch(batch)) for batch in batched(packed, _BATCH)]
+            [self.compare(logits, *self.fingerprint.batch(batch)) for batch in batched(packed, _BATCH)]
         )
 
 
 class BySetBits:
-    """That of the tuned profile, as `SetBits` defines it.
+    """The tuned profile's ranking, as `SetBits` defines it.
 
     A library's compounds are no fair sample of their isomers, so the network learns to like some structures
     whatever the spectrum. It shows that liking for a tree without peaks, and that prediction is taken off.
@@ -88,6 +72,9 @@ class BySetBits:
         self._graph, self._network, self._fingerprint = graph, network, fingerprint
         self._weights, self._prior = np.array(state["weights"], np.float32), state["prior"]
         self.tree_weight: float = state["tree_weight"]
+
+    def encode(self, structure: Structure) -> bytes:
+        return self._fingerprint.to_bytes(self._fingerprint.featurise(structure))
 
     def __call__(self, tree: Nodes, stored: Sequence[bytes]) -> Floats:
         graphs = [self._graph.featurise(each) for each in (tree, without_peaks(tree))]

@@ -8,16 +8,15 @@ import numpy as np
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.structure import Structure
-from ms2rank.chem.substructures import Substructures
 from ms2rank.formulas.trees.tree import Tree
 from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.encoding import StoredOrComputed
-from ms2rank.scorers.gat.paper_features import OneHotGraph
-from ms2rank.scorers.gat.rankers import ByCosine, BySetBits
+from ms2rank.scorers.gat.graph import OneHotGraph
+from ms2rank.scorers.gat.rankers import BitComparison, ByCosine, BySetBits
 from ms2rank.scorers.gat.tuned_features import CountGraph
 from ms2rank.scorers.gat.tuned_fingerprint import TunedFingerprint
 from ms2rank.scorers.model_folder import FEATURES, ModelFolder, OnnxNetwork
-from ms2rank.scorers.protocol import Candidate, Featuriser, Scorer, Scores
+from ms2rank.scorers.protocol import Candidate, Scorer, Scores
 from ms2rank.scorers.tree_arrays import tree_nodes
 
 FINGERPRINT = "fingerprint.json"
@@ -34,20 +33,23 @@ class Fingerprints:
         self.tag = model.tag(FINGERPRINT)
 
     @cached_property
-    def featuriser(self) -> Featuriser[Structure]:
-        if self._model.manifest["settings"]["profile"] != "paper":
-            state = self._model.read_json(FINGERPRINT)
-            # The tuned models of the first release have RDKit's substructures, and no pieces.
-            return TunedFingerprint(state) if "substructures" in state else Substructures(state)
-        from ms2rank.chem.published_fingerprints import PublishedFingerprints
+    def ranker(self) -> ByCosine | BySetBits:
+        model = self._model
+        state, network = model.read_json(FEATURES), OnnxNetwork(model, NETWORK)
+        if model.profile == "paper":
+            from ms2rank.chem.published_fingerprints import PublishedFingerprints
 
-        return PublishedFingerprints()
+            compare = BitComparison(state["comparison"])
+            return ByCosine(OneHotGraph(state["graph"]), network, PublishedFingerprints(), compare)
+        if model.version == 1:
+            from ms2rank.scorers.version1.gat import ranker_of
+
+            return ranker_of(model)
+        fingerprint = TunedFingerprint(model.read_json(FINGERPRINT))
+        return BySetBits(CountGraph(state["graph"]), network, fingerprint, state["comparison"])
 
     def encode(self, structures: Sequence[Structure]) -> list[bytes]:
-        items = map(self.featuriser.featurise, structures)
-        if isinstance(self.featuriser, TunedFingerprint):
-            return list(map(self.featuriser.to_bytes, items))
-        return [packed.tobytes() for (packed,) in items]
+        return list(map(self.ranker.encode, structures))
 
 
 class GatScorer(Scorer):
@@ -58,14 +60,9 @@ class GatScorer(Scorer):
         self.encoder = Fingerprints(model)
         self.encoders, self._fingerprints = (self.encoder,), StoredOrComputed(self.encoder)
 
-    @cached_property
+    @property
     def ranker(self) -> ByCosine | BySetBits:
-        state, network = self.model.read_json(FEATURES), OnnxNetwork(self.model, NETWORK)
-        fingerprint = self.encoder.featuriser
-        if isinstance(fingerprint, TunedFingerprint):
-            return BySetBits(CountGraph(state["graph"]), network, fingerprint, state["comparison"])
-        graph = OneHotGraph if self.model.manifest["settings"]["profile"] == "paper" else CountGraph
-        return ByCosine(graph(state["graph"]), network, fingerprint, state["comparison"])
+        return self.encoder.ranker
 
     def tree(self, analysis: Analysis, candidate: Candidate) -> Tree:
         """Its root is the whole precursor, as in training."""

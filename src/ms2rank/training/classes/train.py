@@ -24,7 +24,7 @@ from ms2rank.training.fragmenter.examples import draw_weights
 from ms2rank.training.fused.holdout import divide_with_whole_series
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import Trainer
-from ms2rank.training.run import Run, TrainingOptions
+from ms2rank.training.run import TrainingOptions, TrainingRun
 from ms2rank.training.simulated import read_simulated
 from ms2rank.training.views import validation_views
 from ms2rank.training.workspace import Item
@@ -42,7 +42,7 @@ class ClassSettings:
     structure_steps: int = 2500
     spectrum_steps: int = 3000
     measured_share: float = 0.25
-    """Of the spectra that are drawn in training. The rest are simulated."""
+    """The share of measured spectra among those drawn in training. The rest are simulated."""
 
 
 def train_classes(
@@ -53,7 +53,7 @@ def train_classes(
     `listed` is a database whose sources tell natural compounds from synthetic ones.
     """
     assert options.simulated
-    run = Run(options, "classes", asdict(settings), may_change=asdict(settings))
+    run = TrainingRun(options, "classes", asdict(settings), may_change=asdict(settings))
     trainer, simulated = run.trainer, list(read_simulated(options.simulated))
     examples = _examples(trainer, labels, listed, [ion.structure for ion in simulated])
     taxonomy = Taxonomy(sorted({SYNTHETIC, *(label for each in examples for label in each.labels)}))

@@ -4,7 +4,6 @@ The searches take a quarter of a CPU hour, so they are kept in the file `--cases
 `benchmarks/studies/confidence.py` reads too.
 """
 
-import argparse
 import json
 import pickle
 from collections.abc import Sequence
@@ -17,7 +16,7 @@ from ms2rank.search.belief.forming import WEIGHTS
 from ms2rank.training.confidence.belief import examples_of, fit_belief
 from ms2rank.training.confidence.studies import Case, Examiner
 from ms2rank.training.fused.holdout import divide_with_whole_series
-from ms2rank.training.held_out_search import AnonymousPool, HeldOutScorers
+from ms2rank.training.held_out_search import AnonymousPool, HeldOutScorers, held_out_arguments
 from ms2rank.training.library import LibraryIon, read_library
 
 CASES = Path("build", "confidence-cases.pickle")
@@ -26,10 +25,7 @@ _BATCH = 50
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model", type=Path, help="`held-out`, among the checkpoints of `ms2rank train fused`")
-    parser.add_argument("pool", type=Path, help="a large built database of mostly little-known structures")
-    parser.add_argument("libraries", type=Path, nargs="+", help="those of that training")
+    parser = held_out_arguments(__doc__)
     parser.add_argument("--cases", type=Path, default=CASES, help="an existing file is gone on with")
     given = parser.parse_args()
     fit_confidence(given.model, given.pool, given.libraries, given.cases)

@@ -39,7 +39,7 @@ _TYPICAL_SIMULATED = 1  # for each structure of the library
 class FingerprintSettings:
     components: int = 1024
     keys: int = 36_000
-    """Of spectra, and as many of structures."""
+    """The most keys of spectra that are kept, and the most of structures."""
     penalty: float = 0.5
 
     def __post_init__(self) -> None:
@@ -53,7 +53,7 @@ class Simulations(NamedTuple):
     structures: Sequence[Item] = ()
     spectra: Sequence[Item] = ()
     weight: float = 0.2
-    """Of each, beside an ion of the library."""
+    """The weight of each simulated spectrum, relative to an ion of the library."""
 
 
 _NONE = Simulations()

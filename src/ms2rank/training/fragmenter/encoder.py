@@ -16,7 +16,7 @@ from ms2rank.scorers.fragmenter.precursor import CONTEXT
 CHARGE_SITES = 4
 """The atoms compete for the charge in this many ways."""
 HEADS = 4
-"""Of the attention. They share the width evenly."""
+"""The number of attention heads, which share the width evenly."""
 ABSENT = -1e4
 """The logit of an atom or a fragment that only pads a batch."""
 

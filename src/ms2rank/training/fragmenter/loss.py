@@ -21,7 +21,7 @@ _RATED_CHANCE = 1e-4  # of a peak that no fragment gives
 def loss_of(
     networks: FragmentNetworks, examples: Sequence[FragmenterExample], views: Sequence[Sequence[View]]
 ) -> Tensor:
-    """`views` are equally many for each example."""
+    """Every example must have the same number of `views`."""
     pairs = [(example.molecule, example.precursor) for example in examples]
     ratings, summary, shares, mz = networks(pairs, [example.groups for example in examples])
     outside, traits, by_energy = summary.tensor_split([1, 1 + len(TRAITS)], dim=1)

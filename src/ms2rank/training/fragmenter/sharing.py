@@ -13,7 +13,7 @@ _REARRANGED_NATS = 3.0  # the log odds against an ion that no cut gives, before 
 _LARGEST_NATS = 30.0  # keeps every sum of exponentials within 32 bits
 _LEAST_CHARGE = 1e-3  # keeps the logarithm of a fragment's charge finite
 _NATS_AN_ATOM = 0.15  # a relative counts less for each atom by which it differs
-_FAINT_CHANCE = 0.02  # relatives that are together less likely than this are hardly heard
+_FAINT_CHANCE = 0.02  # relatives whose summed probability is below this hardly count
 
 
 class Sharing(nn.Module):

@@ -10,10 +10,11 @@ import numpy as np
 from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.structure import Structure
-from ms2rank.chem.tolerance import PRECURSOR_TOLERANCE, Tolerance
+from ms2rank.chem.tolerance import PRECURSOR_TOLERANCE
 from ms2rank.libraries.references import Reference
 from ms2rank.libraries.search import ReferenceLibrary
 from ms2rank.parallel.mapping import ordered_map
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fused.evidence import Evidence, Features, context_of, library_features
 from ms2rank.scorers.library import LibraryScorer
 from ms2rank.scorers.protocol import Candidate
@@ -53,7 +54,7 @@ class FusionCase:
     isomers: int
     """How many were screened."""
     screened_rank: int
-    """Of the true structure among them, by the fingerprint."""
+    """The true structure's rank among them, by the fingerprint's score."""
 
 
 def make_cases(
@@ -164,7 +165,7 @@ def _of_ion(
         listed = [candidates[index] for index in kept]
         features = {name: column[kept] for name, column in features.items()}
         features |= evidence.detail(analysis, listed)
-        features |= _library_evidence(library, spectrum, listed, unseen, analysis.tolerance)
+        features |= _library_evidence(library, analysis, listed, unseen)
         features |= {f"{ION}.{a}": np.array([c.adduct == a for c in listed], float) for a in _COMMON_IONS}
 
         is_isomer = ~np.isin(roles, (NEIGHBOUR, OTHER_ION))
@@ -177,18 +178,14 @@ def _of_ion(
 
 
 def _library_evidence(
-    library: LibraryScorer,
-    spectrum: Spectrum,
-    listed: Sequence[Candidate],
-    unseen: Sequence[Spectrum],
-    tolerance: Tolerance,
+    library: LibraryScorer, analysis: Analysis, listed: Sequence[Candidate], unseen: Sequence[Spectrum]
 ) -> Features:
     """The true compound's references are only its `unseen` spectra, never the query's own."""
     true, adduct, _ = listed[0]
     own = ReferenceLibrary([Reference("", true, adduct, each) for each in unseen])
     matches = [
-        (library.library if index else own).best_match(spectrum, c.structure, tolerance)
+        analysis.against(library.library if index else own).best_match(c.structure)
         for index, c in enumerate(listed)
     ]
     identity = np.array([match.similarity if match else 0.0 for match in matches])
-    return library_features(identity, library.analogue_scores(spectrum, listed, without=true))
+    return library_features(identity, library.analogue_scores(analysis, listed, without=true))

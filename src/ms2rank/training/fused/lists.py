@@ -22,7 +22,7 @@ class Listing(NamedTuple):
     rows: Ints
     """Of the case's candidates. The true one is row 0, and comes first where it is listed."""
     size: int
-    """With those that the screen would have left out."""
+    """The list's full size, with the candidates that the screen would have left out."""
 
     def features(self) -> Features:
         return {name: column[self.rows] for name, column in self.case.features.items()}

@@ -20,15 +20,13 @@ from ms2rank.training.fingerprint.fit import FingerprintSettings
 from ms2rank.training.fingerprint.stages import FingerprintTraining
 from ms2rank.training.fragmenter.encoder import HEADS
 from ms2rank.training.fragmenter.fit import FragmenterSettings, FragmenterTraining
-from ms2rank.training.fragmenter.version1 import fit as version1
 from ms2rank.training.fused.cases import make_cases
 from ms2rank.training.fused.fusion import FittedFusion
-from ms2rank.training.fused.holdout import divide, divide_with_whole_series
+from ms2rank.training.fused.holdout import divide_with_whole_series
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.pool import Sampling, isomer_groups
-from ms2rank.training.run import Run, TrainingOptions, make_profile
+from ms2rank.training.run import TrainingOptions, TrainingRun, make_profile
 from ms2rank.training.simulated import write_simulated
-from ms2rank.training.workspace import earlier_settings
 
 HELD_OUT = "held-out"
 """Among the checkpoints, a whole model that has not learned the held-out compounds."""
@@ -56,29 +54,18 @@ class FusedProfile(FingerprintSettings, FragmenterSettings):
             raise InputError(f"the width must be a multiple of {HEADS}")
 
 
-@dataclass(frozen=True)
-class Version1FusedProfile(FingerprintSettings, version1.Version1FragmenterSettings):
-    name: ClassVar[str] = "tuned"
+class FusedDesign(NamedTuple):
+    """The pieces of a training that depend on the model's version."""
 
-    steps: int = 4500
-    final_steps: int = 2000
-    isomers: int = 300
-    simulated: ClassVar[int] = 0
-    with_gan: ClassVar[bool] = True
-
-
-class _Design(NamedTuple):
-    profile: type[Any]
-    fragmenter: type[FragmenterTraining | version1.Version1FragmenterTraining]
-    divide: Callable[[Sequence[LibraryIon]], tuple[list[LibraryIon], list[LibraryIon]]]
-    may_change: tuple[str, ...] = ()
+    profile: type[Any] = FusedProfile
+    fragmenter: type[Any] = FragmenterTraining
+    divide: Callable[[Sequence[LibraryIon]], tuple[list[LibraryIon], list[LibraryIon]]] = (
+        divide_with_whole_series
+    )
+    may_change: tuple[str, ...] = ("steps", "final_steps")
 
 
-_CURRENT = _Design(
-    FusedProfile, FragmenterTraining, divide_with_whole_series, may_change=("steps", "final_steps")
-)
-_VERSION_1 = _Design(Version1FusedProfile, version1.Version1FragmenterTraining, divide)
-"""A training that the release with model version 1 began is finished as it began."""
+_DESIGN = FusedDesign()
 
 
 def train_fused(
@@ -86,17 +73,15 @@ def train_fused(
     profile_name: str,
     changes: Mapping[str, Any],
     siblings: Callable[[Path | None], Mapping[str, Path]] = lambda simulated: {},
+    design: FusedDesign = _DESIGN,
 ) -> dict[str, Any]:
     """`siblings` trains other scorers on the library and on the simulated spectra, and gives their folders.
 
     The figures tell what each would add to the fusion.
     """
-    if options.structures is None:
-        raise InputError("training the fusion needs structures to draw decoys from (--structures)")
-    earlier = earlier_settings(options.output) if options.resume else {}
-    design = _VERSION_1 if earlier and "chosen" not in earlier else _CURRENT
+    pool = options.require_structures("training the fusion")
     profile = make_profile({"tuned": design.profile}, profile_name, changes)
-    run = Run(
+    run = TrainingRun(
         options,
         "fused",
         {"profile": profile.name, **asdict(profile)},
@@ -113,7 +98,7 @@ def train_fused(
     simulated = workspace / f"simulated-{teacher_steps}.parquet" if profile.simulated else None
     if simulated and not simulated.exists():
         run.write(folder, fragmenter.train_until_flat(training, held_out, run.pool, teacher_steps, share), {})
-        structures = isomer_groups(options.structures, profile.simulated, options.progress)
+        structures = isomer_groups(pool, profile.simulated, options.progress)
         write_simulated(simulated, ModelFolder.open(folder), structures, options.progress)
     files = fragmenter.train_until_flat(training, held_out, run.pool, profile.steps, share)
     # What follows from the networks is named after their step, so that training them further renews it.

@@ -10,9 +10,9 @@ from torch import Tensor
 
 from ms2rank.evaluation.metrics import Standing, top_percent
 from ms2rank.scorers.protocol import Featuriser
+from ms2rank.training.gan.autoencoders import encode
 from ms2rank.training.gan.lists import GanLists
 from ms2rank.training.gan.networks import Discriminator, Gan
-from ms2rank.training.gan.refinement import encode
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.lists import VALIDATION_ISOMERS, Rivals
 from ms2rank.training.loop import tensors

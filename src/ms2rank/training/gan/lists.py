@@ -12,7 +12,7 @@ from ms2rank.base.types import Bools, Floats, Ints
 _STRETCHES = 12  # A batch comes from this part of all masses, which saves padding and makes its decoys hard.
 
 
-class Drawn(NamedTuple):
+class DrawnLists(NamedTuple):
     spectra: Ints
     """(B,)"""
     structures: Ints
@@ -42,7 +42,7 @@ class GanLists:
             row[:], row[: len(own)] = own[0], own
         return listed
 
-    def draw(self, random: np.random.Generator, size: int, isomers: int, mismatches: int) -> Drawn:
+    def draw(self, random: np.random.Generator, size: int, isomers: int, mismatches: int) -> DrawnLists:
         """The mismatches are the batch's nearest in mass.
 
         As they are true elsewhere, looking like a library compound earns nothing against them.
@@ -66,7 +66,7 @@ class GanLists:
         structures, rows = np.unique(listed, return_inverse=True)
         present = (listed != true) | (np.arange(listed.shape[1]) == 0)
         spectra = first_view[ions] + random.integers(self.views[ions])
-        return Drawn(spectra, structures, rows.reshape(listed.shape), present)
+        return DrawnLists(spectra, structures, rows.reshape(listed.shape), present)
 
     @cached_property
     def _tables(self) -> tuple[Ints, Floats, Ints]:

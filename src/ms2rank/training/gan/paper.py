@@ -13,14 +13,13 @@ from ms2rank.scorers.gan.paper_features import AtomGraph, BinnedSpectrum
 from ms2rank.scorers.protocol import Featuriser
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.featurising import featurised
-from ms2rank.training.gan.autoencoders import train_autoencoder
+from ms2rank.training.gan.autoencoders import encode, train_autoencoder
 from ms2rank.training.gan.first_round import FIRST_ROUND, PRETRAINING, FirstRound, Loss
 from ms2rank.training.gan.held_out import GanHoldout
 from ms2rank.training.gan.networks import Autoencoder, Discriminator, Gan
 from ms2rank.training.gan.paper_autoencoders import SpectrumAutoencoder, StructureAutoencoder
 from ms2rank.training.gan.paper_discriminator import TransformerDiscriminator
-from ms2rank.training.gan.profile import GanProfile, Start
-from ms2rank.training.gan.refinement import encode
+from ms2rank.training.gan.profile import GanProfile, RoundZero
 from ms2rank.training.gan.rounds import Encoded
 from ms2rank.training.gan.sources import MatchSource, MeasuredMatches, SimulatedMatches
 from ms2rank.training.library import LibraryIon
@@ -76,7 +75,7 @@ class PaperGan(GanProfile):
         measured: MeasuredMatches,
         simulated: SimulatedMatches | None,
         held_out: GanHoldout,
-    ) -> Start:
+    ) -> RoundZero:
         gan = self.stage_one(trainer, measured)
         library = self.encoded(trainer, gan, measured)
         made_up = self.encoded(trainer, gan, simulated) if simulated else None
@@ -97,7 +96,7 @@ class PaperGan(GanProfile):
             trainer, live, lambda network: held_out.figures(network, latents), self.check_steps
         ).train(stages)
         sources = [library, made_up] if made_up else [library]
-        return Start(replace(gan, discriminators=[average]), sources, curves)
+        return RoundZero(replace(gan, discriminators=[average]), sources, curves)
 
     def schedule(self) -> Schedule:
         return Schedule(self.first_round_steps, self.rate, self.decay, bfloat16=True, muon=True)

@@ -15,7 +15,7 @@ from ms2rank.training.loop import Trainer
 from ms2rank.training.views import augmented_views
 
 
-class Start(NamedTuple):
+class RoundZero(NamedTuple):
     gan: Gan
     """With the one discriminator GAN-0."""
     sources: Sequence[Encoded]
@@ -49,5 +49,5 @@ class GanProfile(RoundSettings):
         measured: MeasuredMatches,
         simulated: SimulatedMatches | None,
         held_out: GanHoldout,
-    ) -> Start:
+    ) -> RoundZero:
         raise NotImplementedError

@@ -1,73 +1,37 @@
-"""Stage two of the paper: every sample tunes its own encoder against the frozen decoder."""
+"""Latents that are refined for each sample at search time, which is the paper's stage two."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
 
-import numpy as np
-import torch
-from torch import Tensor, nn
+from safetensors.torch import load
 
 from ms2rank.base.types import Array, Floats
-from ms2rank.scorers.protocol import Featuriser
+from ms2rank.scorers.gan.latents import Latents
+from ms2rank.scorers.model_folder import ModelFolder
+from ms2rank.training.export import load_onnx_weights
+from ms2rank.training.gan.autoencoders import encode
 from ms2rank.training.gan.networks import Autoencoder
-from ms2rank.training.loop import tensors
-
-RATE = 3e-3  # This is the learning rate of each sample's own biases.
-BATCH = 128  # This many samples share one pass through the encoder.
+from ms2rank.training.gan.train import profile_of
+from ms2rank.training.loop import DEVICE
 
 
-def encode(
-    autoencoder: Autoencoder,
-    featuriser: Featuriser[Any],
-    items: Sequence[tuple[Array, ...]],
-    steps: int,
-    kind: type = np.float32,
-) -> Floats:
-    """The latents of featurised items after `steps` of refinement, (items, latent size)."""
-    latents: Floats = np.empty((len(items), autoencoder.latent_size), kind)
-    by_size = np.argsort([len(item[-1]) for item in items], kind="stable")  # Similar sizes need less padding.
-    for start in range(0, len(items), BATCH):
-        chosen = by_size[start : start + BATCH]
-        inputs = tensors(featuriser.batch([items[index] for index in chosen]))
-        latents[chosen] = refine(autoencoder, inputs, steps).cpu().numpy()
-    return latents
+class RefinedLatents(Latents):
+    def __init__(self, model: ModelFolder, steps: int) -> None:
+        super().__init__(model)
+        self._steps = steps
+        self.tag += f"-refined-{steps}"
 
+    @cached_property
+    def _autoencoders(self) -> dict[str, Autoencoder]:
+        built = profile_of(self.model).autoencoders(
+            self.featurisers["spectrum"], self.featurisers["structure"]
+        )
+        sides: dict[str, Autoencoder] = dict(zip(("spectrum", "structure"), built, strict=True))
+        for side, autoencoder in sides.items():
+            load_onnx_weights(autoencoder.encoder, self.model.read(f"{side}_encoder.onnx"))
+            autoencoder.decoder.load_state_dict(load(self.model.read(f"{side}_decoder.safetensors")))
+            autoencoder.to(DEVICE).requires_grad_(False)
+        return sides
 
-def refine(autoencoder: Autoencoder, inputs: tuple[Tensor, ...], steps: int) -> Tensor:
-    """Each sample's latent with the lowest reconstruction error seen in `steps` steps of AdamW.
-
-    A sample's own encoder is the shared one with its own bias in every linear layer. For a single input
-    vector, a change of bias can do whatever a change of weights can, and it lets a whole batch share
-    one matrix product instead of holding a copy of the weights for each sample.
-    """
-    autoencoder.eval()
-    if not steps:
-        with torch.no_grad():
-            return autoencoder.encoder(*inputs)
-    layers = [layer for layer in autoencoder.encoder.modules() if isinstance(layer, nn.Linear)]
-    count, device = len(inputs[0]), inputs[0].device
-    biases = {
-        layer: torch.zeros(count, layer.out_features, device=device, requires_grad=True) for layer in layers
-    }
-
-    def add_own_bias(layer: nn.Module, _: Any, output: Tensor) -> Tensor:
-        return output + biases[layer].reshape(count, *[1] * (output.dim() - 2), -1)
-
-    hooks = [layer.register_forward_hook(add_own_bias) for layer in layers]
-    optimiser = torch.optim.AdamW(biases.values(), RATE, fused=True)
-    best = torch.zeros(count, autoencoder.latent_size, device=device)
-    lowest = torch.full((count,), torch.inf, device=device)
-    try:
-        for step in range(steps + 1):
-            latents = autoencoder.encoder(*inputs)
-            errors = autoencoder.error(latents, *inputs)
-            better = errors.detach() < lowest
-            best[better], lowest[better] = latents.detach()[better], errors.detach()[better]
-            if step < steps:
-                optimiser.zero_grad()
-                errors.sum().backward(inputs=list(biases.values()))
-                optimiser.step()
-    finally:
-        for hook in hooks:
-            hook.remove()
-    return best
+    def _run(self, side: str, items: Sequence[tuple[Array, ...]]) -> Floats:
+        return encode(self._autoencoders[side], self.featurisers[side], items, self._steps)

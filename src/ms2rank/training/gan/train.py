@@ -9,7 +9,6 @@ import torch
 from safetensors.torch import save
 
 from ms2rank.base.errors import InputError
-from ms2rank.scorers.gan.latents import is_version_1
 from ms2rank.scorers.model_folder import FEATURES, ModelFolder
 from ms2rank.training.export import to_onnx
 from ms2rank.training.gan.held_out import GanHoldout
@@ -19,16 +18,13 @@ from ms2rank.training.gan.profile import GanProfile
 from ms2rank.training.gan.rounds import ROUND_SETTINGS, play_rounds
 from ms2rank.training.gan.sources import ISOMERS, MeasuredMatches, SimulatedMatches
 from ms2rank.training.gan.tuned import TunedGan
-from ms2rank.training.gan.version1 import paper, tuned
 from ms2rank.training.library import LibraryIon, split
 from ms2rank.training.loop import tensors
 from ms2rank.training.pool import Sampling
-from ms2rank.training.run import Run, TrainingOptions, make_profile
+from ms2rank.training.run import TrainingOptions, TrainingRun, make_profile
 from ms2rank.training.series import series_of
-from ms2rank.training.workspace import earlier_settings
 
 PROFILES: dict[str, Any] = {"tuned": TunedGan, "paper": PaperGan}
-VERSION_1_PROFILES: dict[str, Any] = {"tuned": tuned.Version1TunedGan, "paper": paper.Version1PaperGan}
 
 _MAY_CHANGE = ("pretraining_steps", "first_round_steps", *ROUND_SETTINGS)
 
@@ -45,31 +41,28 @@ def profile_of(model: ModelFolder) -> Any:
     settings = {
         key: value for key, value in model.manifest["settings"].items() if key not in ("seed", "minutes")
     }
-    profiles = VERSION_1_PROFILES if is_version_1(settings) else PROFILES
-    return profiles[settings.pop("profile")](**settings)
+    if model.version == 1:
+        from ms2rank.training.version1.stages import GAN_PROFILES
+
+        return GAN_PROFILES[settings.pop("profile")](**settings)
+    return PROFILES[settings.pop("profile")](**settings)
 
 
 def train_gan(options: TrainingOptions, profile_name: str, changes: Mapping[str, Any]) -> dict[str, Any]:
-    earlier = earlier_settings(options.output) if options.resume else {}
-    profiles = VERSION_1_PROFILES if earlier and is_version_1(earlier) else PROFILES
-    profile = make_profile(profiles, profile_name, changes)
-    if options.structures is None:
-        raise InputError("training the GAN needs structures to draw decoys from (--structures)")
-    if isinstance(profile, GanProfile):
-        run, inputs = open_run(options, profile)
-        start, held_out = profile.start(run.trainer, *inputs), inputs.held_out
-        played = play_rounds(run.trainer, start.gan.discriminators[0], start.sources, profile)
-        gan, details = replace(start.gan, discriminators=played), {"curves": start.curves}
-    else:  # A training that the first release began is finished as it began.
-        run = Run(options, "gan", {"profile": profile.name, **asdict(profile)}, profile.adducts)
-        training, others = split(run.library.ions)
-        gan, held_out, details = (
-            profile.train(run.trainer, training, run.pool),
-            GanHoldout(others, run.pool),
-            {},
-        )
+    profile = make_profile(PROFILES, profile_name, changes)
+    options.require_structures("training the GAN")
+    run, inputs = open_run(options, profile)
+    start = profile.start(run.trainer, *inputs)
+    played = play_rounds(run.trainer, start.gan.discriminators[0], start.sources, profile)
+    gan = replace(start.gan, discriminators=played)
+    return finish_gan(run, profile, gan, inputs.held_out, curves=start.curves)
 
-    options.progress("validating on held-out compounds")
+
+def finish_gan(
+    run: TrainingRun, profile: Any, gan: Gan, held_out: GanHoldout, **details: Any
+) -> dict[str, Any]:
+    """Choose the round to search with, and write the model. The `details` go into its manifest."""
+    run.trainer.progress("validating on held-out compounds")
     latents = held_out.latents(gan, profile.refinement_steps)
     rounds = [held_out.figures(discriminator, latents) for discriminator in gan.discriminators]
     best = max(range(len(rounds)), key=lambda number: (rounds[number]["top1"], number))
@@ -79,11 +72,11 @@ def train_gan(options: TrainingOptions, profile_name: str, changes: Mapping[str,
     return {"round": chosen, **validation}
 
 
-def open_run(options: TrainingOptions, profile: GanProfile) -> tuple[Run, GanInputs]:
+def open_run(options: TrainingOptions, profile: GanProfile) -> tuple[TrainingRun, GanInputs]:
     if not (profile.generated_decoys or profile.real_decoys):
         raise InputError("the rounds need decoys: set generated_decoys or real_decoys to true")
     settings = {"profile": profile.name, **asdict(profile)}
-    run = Run(options, "gan", settings, profile.adducts, Sampling(ISOMERS), may_change=_MAY_CHANGE)
+    run = TrainingRun(options, "gan", settings, profile.adducts, Sampling(ISOMERS), may_change=_MAY_CHANGE)
     training, held_out = split(run.library.ions)
     workspace = run.trainer.workspace
     asked = workspace.remembered("asked", lambda: _outside_series(held_out, run.library.ions))

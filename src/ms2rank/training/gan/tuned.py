@@ -11,15 +11,14 @@ from torch import Tensor, nn
 from ms2rank.chem.adducts import Adduct
 from ms2rank.scorers.gan.tuned_features import BinsAndPeaks, KeysAndFragments
 from ms2rank.training.featurising import featurised
-from ms2rank.training.gan.autoencoders import train_autoencoder
+from ms2rank.training.gan.autoencoders import encode, train_autoencoder
 from ms2rank.training.gan.first_round import FIRST_ROUND, PRETRAINING, FirstRound, Stage
 from ms2rank.training.gan.held_out import GanHoldout
 from ms2rank.training.gan.networks import Gan
-from ms2rank.training.gan.profile import GanProfile, Start
-from ms2rank.training.gan.refinement import encode
+from ms2rank.training.gan.profile import GanProfile, RoundZero
 from ms2rank.training.gan.rounds import Encoded
 from ms2rank.training.gan.sources import ISOMERS, MatchSource, MeasuredMatches, SimulatedMatches
-from ms2rank.training.gan.tuned_losses import Items, Losses
+from ms2rank.training.gan.tuned_losses import FeaturisedMatches, TunedLosses
 from ms2rank.training.gan.tuned_networks import (
     ChannelDiscriminator,
     SpectrumEncoder,
@@ -76,7 +75,7 @@ class TunedGan(GanProfile):
         measured: MeasuredMatches,
         simulated: SimulatedMatches | None,
         held_out: GanHoldout,
-    ) -> Start:
+    ) -> RoundZero:
         bins, keys = self._featurisers(trainer, measured, simulated)
 
         library = _items(trainer, measured, bins.featurise, keys.featurise)
@@ -97,7 +96,7 @@ class TunedGan(GanProfile):
                 trainer, f"{name} autoencoder", autoencoder, featuriser, own, schedule, self.batch
             )
 
-        losses = Losses(bins, keys, networks, self.dropout, self.reconstruction)
+        losses = TunedLosses(bins, keys, networks, self.dropout, self.reconstruction)
         # A graph costs as much as a dozen summaries, so simulated spectra teach only the summaries.
         made_up = _items(trainer, simulated, bins.bins_of, keys.keys_of) if simulated else None
         stages = self._stages(losses, library, made_up)
@@ -113,9 +112,11 @@ class TunedGan(GanProfile):
             encode(gan.spectrum_autoencoder, bins, library.spectra, self.refinement_steps, np.float16),
             encode(gan.structure_autoencoder, keys, library.structures, self.refinement_steps, np.float16),
         )
-        return Start(gan, [Encoded(library.lists, *tensors(latents))], curves)
+        return RoundZero(gan, [Encoded(library.lists, *tensors(latents))], curves)
 
-    def _stages(self, losses: Losses, library: Items, made_up: Items | None) -> list[Stage]:
+    def _stages(
+        self, losses: TunedLosses, library: FeaturisedMatches, made_up: FeaturisedMatches | None
+    ) -> list[Stage]:
         def on_library(random: np.random.Generator) -> Tensor:
             drawn = library.lists.draw(random, self.batch, self.isomers, self.mismatches)
             return losses.of_both(library, drawn, random)
@@ -160,7 +161,7 @@ def _items(
     source: MatchSource,
     of_spectrum: Callable[[Any], Item],
     of_structure: Callable[[Any], Item],
-) -> Items:
+) -> FeaturisedMatches:
     spectra = featurised(trainer, f"{source.name} spectra", of_spectrum, source.spectra)
     structures = featurised(trainer, f"{source.name} structures", of_structure, source.structures)
-    return Items(source.lists, spectra, structures)
+    return FeaturisedMatches(source.lists, spectra, structures)

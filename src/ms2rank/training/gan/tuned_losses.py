@@ -14,7 +14,7 @@ from torch.nn import functional
 
 from ms2rank.scorers.gan.channels import CHANNELS
 from ms2rank.scorers.gan.tuned_features import BinsAndPeaks, KeysAndFragments
-from ms2rank.training.gan.lists import Drawn, GanLists
+from ms2rank.training.gan.lists import DrawnLists, GanLists
 from ms2rank.training.gan.networks import MASKED_LOGIT, ranking_loss
 from ms2rank.training.gan.tuned_networks import channel_values, summary_agreement
 from ms2rank.training.loop import tensors
@@ -24,7 +24,7 @@ _NOISE_SHARE = 1e-4  # No peak is less likely than this, since a spectrum has so
 _DECODED_SAMPLES = 128  # The decoders learn from only this many samples of a batch, which saves time.
 
 
-class Items(NamedTuple):
+class FeaturisedMatches(NamedTuple):
     lists: GanLists
     spectra: list[Item]
     structures: list[Item]
@@ -37,7 +37,7 @@ class _Half(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Losses:
+class TunedLosses:
     bins: BinsAndPeaks
     keys: KeysAndFragments
     networks: Any
@@ -45,13 +45,15 @@ class Losses:
     dropout: float
     reconstruction: float
 
-    def of_both(self, source: Items, drawn: Drawn, random: np.random.Generator) -> Tensor:
+    def of_both(self, source: FeaturisedMatches, drawn: DrawnLists, random: np.random.Generator) -> Tensor:
         summaries, channels = self.of_summaries(source, drawn, random), self.of_channels(source, drawn)
         latents = [torch.cat(halves, dim=1) for halves in zip(summaries[1:], channels[1:], strict=True)]
         rows, present = tensors((drawn.rows, drawn.present))
         return summaries.loss + channels.loss + ranking_loss(self.networks[2].pairs(*latents, rows), present)
 
-    def of_summaries(self, source: Items, drawn: Drawn, random: np.random.Generator) -> _Half:
+    def of_summaries(
+        self, source: FeaturisedMatches, drawn: DrawnLists, random: np.random.Generator
+    ) -> _Half:
         """Each spectrum picks its structure among its list and all the batch's answers, and both decode."""
         # Dropout costs far less on the filled bins than among all the zeros.
         filled = (source.spectra[number][:2] for number in drawn.spectra)
@@ -71,7 +73,7 @@ class Losses:
             loss = loss + self.reconstruction * autoencoder.error(summary[some], own[some]).mean()
         return _Half(loss, *summaries)
 
-    def of_channels(self, source: Items, drawn: Drawn) -> _Half:
+    def of_channels(self, source: FeaturisedMatches, drawn: DrawnLists) -> _Half:
         """The true structure's ions should make the peaks likely, and likelier than its rivals' ions do."""
         features, channels, reach = tensors(self.bins.peaks([source.spectra[n] for n in drawn.spectra]))
         graphs = tensors(self.keys.graphs([source.structures[n] for n in drawn.structures]))

@@ -16,7 +16,7 @@ from ms2rank.scorers.gat.tuned_features import CountGraph, without_peaks
 from ms2rank.scorers.gat.tuned_fingerprint import TunedFingerprint
 from ms2rank.training.featurising import featurised
 from ms2rank.training.fragmenter.examples import draw_weights
-from ms2rank.training.gat.samples import Samples, Split, tree_of
+from ms2rank.training.gat.samples import Split, TreeSamples, tree_of
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.lists import Rivals
 from ms2rank.training.loop import Trainer
@@ -50,7 +50,7 @@ class MeasuredTrees:
         self,
         trainer: Trainer,
         name: str,
-        samples: Samples,
+        samples: TreeSamples,
         split: Split,
         pool: Pool,
         sizes: tuple[int, int],

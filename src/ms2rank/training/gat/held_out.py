@@ -14,7 +14,7 @@ from ms2rank.scorers.gat.tuned_features import without_peaks
 from ms2rank.scorers.tree_arrays import tree_nodes
 from ms2rank.training.featurising import featurised
 from ms2rank.training.gat.examples import GatLists, MeasuredTrees
-from ms2rank.training.gat.samples import Samples, Split
+from ms2rank.training.gat.samples import Split, TreeSamples
 from ms2rank.training.gat.tuned_network import TunedNetwork
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.lists import VALIDATION_ISOMERS, Rivals
@@ -57,7 +57,13 @@ class GatHoldout:
     """Each ion is asked with its first and its last tree, so that ions with many spectra count no more."""
 
     def __init__(
-        self, trainer: Trainer, name: str, samples: Samples, split: Split, pool: Pool, measured: MeasuredTrees
+        self,
+        trainer: Trainer,
+        name: str,
+        samples: TreeSamples,
+        split: Split,
+        pool: Pool,
+        measured: MeasuredTrees,
     ) -> None:
         self._featuriser = featuriser = measured.featuriser
         numbers, first, size = np.unique(

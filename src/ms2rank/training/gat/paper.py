@@ -1,4 +1,7 @@
-"""The `paper` profile: the published graph, network, target and optimiser, and its ablations."""
+"""The `paper` profile: the published graph, network, target and optimiser, and its ablations.
+
+In the shapes, B is the number of graphs, and N that of nodes.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,25 +9,85 @@ from typing import ClassVar
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
+from torch.nn import functional
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.types import Ints
 from ms2rank.chem.published_fingerprints import PublishedFingerprints
 from ms2rank.parallel.mapping import batched
-from ms2rank.scorers.gat.graph import EdgeStatistics
-from ms2rank.scorers.gat.paper_features import OneHotGraph
+from ms2rank.scorers.gat.graph import NODE_FEATURES, EdgeStatistics, OneHotGraph
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.featurising import featurised
 from ms2rank.training.gat.held_out import Curve, Point
-from ms2rank.training.gat.layers import LAYERS, bit_loss
-from ms2rank.training.gat.paper_network import PaperNetwork
-from ms2rank.training.gat.samples import Fitted, Samples, Split, bit_frequencies, logits_of, pooled_of
+from ms2rank.training.gat.layers import (
+    HEADS,
+    LAYERS,
+    BitLayer,
+    Dropout,
+    GraphAttention,
+    TreeNetwork,
+    bit_loss,
+    max_pool,
+)
+from ms2rank.training.gat.samples import FittedGat, Split, TreeSamples, bit_frequencies, logits_of, pooled_of
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
 from ms2rank.training.optimiser import RunningAverage
 from ms2rank.training.pool import Pool
 from ms2rank.training.workspace import Item
+
+
+class PaperNetwork(TreeNetwork):
+    """GAT layers with ReLU and dropout, max pooling, and two linear layers.
+
+    `h ← ReLU(GAT(h))` for each layer, and then `logits = W₂ ReLU(W₁ max_i h_i)`. The nodes come in as
+    (B, N, `NODE_FEATURES`), and the logits go out as (B, bits). Without `hidden` units there is no `W₁`.
+    """
+
+    head: nn.Sequential
+
+    def __init__(
+        self, layers: int, head_size: int, hidden: int, dropout: float, frequencies: Tensor, parts: int
+    ) -> None:
+        super().__init__()
+        width = HEADS * head_size
+        sizes = [NODE_FEATURES] + [width] * (layers - 1)
+        self.layers = nn.ModuleList(GraphAttention(inputs, head_size) for inputs in sizes)
+        self.dropout = Dropout(dropout)
+        first = [nn.Linear(width, hidden), nn.ReLU()] if hidden else []
+        inputs = hidden or width
+        last = BitLayer(inputs, frequencies) if parts == 1 else _Interleaved(inputs, frequencies, parts)
+        self.head = nn.Sequential(*first, last)
+
+    def pooled(self, *inputs: Tensor) -> Tensor:
+        present, joined, weights, nodes = inputs
+        for index, layer in enumerate(self.layers):
+            nodes = layer(self.dropout(nodes) if index else nodes, joined, weights).relu()
+        return max_pool(nodes, present)
+
+    def part(self, pooled: Tensor, number: int) -> Tensor:
+        """The logits of the bits `number`, `number + parts` and so on."""
+        last = self.head[-1]
+        layer = last.parts[number] if isinstance(last, _Interleaved) else last
+        return layer(self.head[:-1](pooled)).float()
+
+
+class _Interleaved(nn.Module):
+    """One linear layer in parts, so that a step can compute and update the weights of one part alone."""
+
+    def __init__(self, inputs: int, frequencies: Tensor, parts: int) -> None:
+        super().__init__()
+        self._size = len(frequencies)
+        self.parts = nn.ModuleList(BitLayer(inputs, frequencies[number::parts]) for number in range(parts))
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        count = len(self.parts)
+        logits = [part(hidden) for part in self.parts]
+        # The first parts may have one bit more, so all are padded to the same length.
+        even = [functional.pad(own, (0, int(n >= self._size % count))) for n, own in enumerate(logits)]
+        return torch.stack(even, dim=2).flatten(1)[:, : self._size]
+
 
 _CHECKED_SPECTRA = 768  # Each point of the curve is measured on so many spectra of each test.
 _LEAST_GAIN = 0.002  # A smaller gain in F1 counts as none.
@@ -71,7 +134,7 @@ class PaperGat:
     def spectra(self, ion: LibraryIon) -> Sequence[Spectrum]:
         return ion.spectra
 
-    def train(self, trainer: Trainer, name: str, samples: Samples, split: Split, pool: Pool) -> Fitted:
+    def train(self, trainer: Trainer, name: str, samples: TreeSamples, split: Split, pool: Pool) -> FittedGat:
         fingerprints = PublishedFingerprints()
         structures = list(dict.fromkeys(ion.structure for ion in samples.ions))
         computed = featurised(trainer, "fingerprints", fingerprints.featurise, structures)
@@ -121,7 +184,7 @@ class PaperGat:
         )
         # The paper names no threshold. At 0.5, the rare bits that tell isomers apart are seldom predicted.
         thresholds = torch.logit(frequencies.double(), eps=_RAREST_BIT).round(decimals=2).tolist()
-        return Fitted(
+        return FittedGat(
             network, featuriser, fingerprints, graphs, known, {"thresholds": thresholds}, curve=curve.points
         )
 

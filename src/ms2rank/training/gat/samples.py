@@ -1,6 +1,6 @@
 """Trees to learn from, and their division into training and two kinds of test."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.structure import Structure
 from ms2rank.formulas.trees.building import build_tree
 from ms2rank.parallel.mapping import batched
+from ms2rank.scorers.gat.rankers import BitComparison, Comparison
 from ms2rank.scorers.protocol import Featuriser
 from ms2rank.scorers.tree_arrays import Nodes, tree_nodes
 from ms2rank.spectra.spectrum import Spectrum
@@ -39,7 +40,7 @@ class Split:
 
 
 @dataclass(frozen=True)
-class Samples:
+class TreeSamples:
     ions: Sequence[LibraryIon]
     trees: list[Nodes]
     ion_of: Ints
@@ -48,12 +49,12 @@ class Samples:
     @staticmethod
     def build(
         trainer: Trainer, ions: Sequence[LibraryIon], spectra: Sequence[Sequence[Spectrum]]
-    ) -> "Samples":
+    ) -> "TreeSamples":
         pairs = [
             (spectrum, ion.structure) for ion, own in zip(ions, spectra, strict=True) for spectrum in own
         ]
         ion_of = np.repeat(np.arange(len(ions)), list(map(len, spectra)))
-        return Samples(ions, featurised(trainer, "trees", tree_of, pairs), ion_of)
+        return TreeSamples(ions, featurised(trainer, "trees", tree_of, pairs), ion_of)
 
     def split(self, fold: int) -> Split:
         """One training serves both tests: it leaves out a tenth of the compounds, and a tenth of the rest."""
@@ -64,7 +65,7 @@ class Samples:
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedGat:
     """A trained network, with the graph of every tree."""
 
     network: TreeNetwork
@@ -81,6 +82,8 @@ class Fitted:
     """Figures on held-out spectra, as the training went on."""
     isomers: Mapping[str, float] | None = None
     """How it ranks held-out compounds, if the training has measured that already."""
+    comparer: Callable[[Mapping[str, Any]], Comparison] = BitComparison
+    """It turns `comparison` into the ranking, where `isomers` has yet to be measured."""
 
 
 def bit_frequencies(fingerprints: Featuriser[Structure], items: Sequence[Item]) -> Floats:

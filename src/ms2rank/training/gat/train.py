@@ -12,30 +12,30 @@ from ms2rank.chem.published_fingerprints import PublishedFingerprints
 from ms2rank.scorers.gat.scorer import FINGERPRINT, NETWORK
 from ms2rank.scorers.model_folder import FEATURES
 from ms2rank.training.export import to_onnx
-from ms2rank.training.gat.layers import HEADS
 from ms2rank.training.gat.paper import PaperGat
-from ms2rank.training.gat.samples import Fitted, Samples
+from ms2rank.training.gat.samples import FittedGat, TreeSamples
 from ms2rank.training.gat.tuned import TunedGat
 from ms2rank.training.gat.validation import validate
-from ms2rank.training.gat.version1.tuned import Version1TunedGat
 from ms2rank.training.library import FOLDS
 from ms2rank.training.loop import tensors
 from ms2rank.training.pool import Sampling
-from ms2rank.training.run import Run, TrainingOptions, make_profile
-from ms2rank.training.workspace import earlier_settings
+from ms2rank.training.run import TrainingOptions, TrainingRun, make_profile
 
-Profile = TunedGat | PaperGat | Version1TunedGat
-
-PROFILES: dict[str, type[Profile]] = {"tuned": TunedGat, "paper": PaperGat}
+PROFILES: dict[str, type[TunedGat | PaperGat]] = {"tuned": TunedGat, "paper": PaperGat}
 _SAMPLING = Sampling(isomers=16)
 
 
 def train_gat(
-    options: TrainingOptions, profile_name: str, changes: Mapping[str, Any], cross_validate: bool
+    options: TrainingOptions, profile_name: str, changes: Mapping[str, Any], cross_validate: bool = False
 ) -> dict[str, Any]:
     """With `cross_validate`, the figures are means over ten folds, and the first fold's network is kept."""
-    earlier = earlier_settings(options.output) if options.resume else {}
-    profile = _profile(profile_name, changes, earlier)
+    profile = make_profile(PROFILES, profile_name, changes)
+    return train_folds(options, profile, cross_validate, profile.may_change)
+
+
+def train_folds(
+    options: TrainingOptions, profile: Any, cross_validate: bool, may_change: Sequence[str]
+) -> dict[str, Any]:
     if options.simulated and not isinstance(profile, TunedGat):
         raise InputError("only a new training of the tuned profile learns from simulated spectra")
     if isinstance(profile, PaperGat):
@@ -43,12 +43,9 @@ def train_gat(
     elif options.structures is None:
         raise InputError("the tuned profile needs structures to draw isomers from (--structures)")
     settings = {"profile": profile.name, **asdict(profile), "cross_validate": cross_validate}
-    # A setting that the first release lacked is no change to its checkpoint, as long as it has its default.
-    unchanged = asdict(_profile(profile_name, {}, earlier)).items() & settings.items()
-    added = [name for name, _ in unchanged if earlier and name not in earlier]
-    run = Run(options, "gat", settings, sampling=_SAMPLING, may_change=[*profile.may_change, *added])
+    run = TrainingRun(options, "gat", settings, sampling=_SAMPLING, may_change=may_change)
     ions = run.library.ions
-    samples = Samples.build(run.trainer, ions, [profile.spectra(ion) for ion in ions])
+    samples = TreeSamples.build(run.trainer, ions, [profile.spectra(ion) for ion in ions])
     count = FOLDS if cross_validate else 1
     run.trainer.minutes = options.minutes and options.minutes / count
 
@@ -70,16 +67,6 @@ def train_gat(
     return validation
 
 
-def _profile(name: str, changes: Mapping[str, Any], earlier: Mapping[str, Any]) -> Profile:
-    """A training that the first release began, with the settings `earlier`, is finished as it began."""
-    if name == "tuned" and earlier.get("profile") == name and "check_steps" not in earlier:
-        return make_profile({name: Version1TunedGat}, name, changes)
-    if name == "paper" and earlier.get("profile") == name and "layers" not in earlier:
-        # There, the first linear layer was as wide as the attention layers.
-        changes = {"hidden": HEADS * earlier["head_size"], **changes}
-    return make_profile(PROFILES, name, changes)
-
-
 def mean_figures(folds: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     return {
         test: {
@@ -92,7 +79,7 @@ def mean_figures(folds: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     }
 
 
-def export(fitted: Fitted) -> dict[str, bytes]:
+def export(fitted: FittedGat) -> dict[str, bytes]:
     states = {
         FEATURES: {"graph": fitted.featuriser.state(), "comparison": fitted.comparison},
         FINGERPRINT: fitted.fingerprints.state(),

@@ -15,7 +15,7 @@ from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.gat.examples import MeasuredTrees, SimulatedTrees
 from ms2rank.training.gat.held_out import Curve, GatHoldout
 from ms2rank.training.gat.layers import bit_loss
-from ms2rank.training.gat.samples import Fitted, Samples, Split, bit_frequencies
+from ms2rank.training.gat.samples import FittedGat, Split, TreeSamples, bit_frequencies
 from ms2rank.training.gat.tuned_network import TunedNetwork
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
@@ -73,11 +73,11 @@ class TunedGat:
         self,
         trainer: Trainer,
         name: str,
-        samples: Samples,
+        samples: TreeSamples,
         split: Split,
         pool: Pool,
         simulated: Path | None = None,
-    ) -> Fitted:
+    ) -> FittedGat:
         measured = MeasuredTrees(trainer, name, samples, split, pool, (self.bits, self.words), simulated)
         made_up = SimulatedTrees.read(trainer, name, simulated, measured) if simulated else None
         return self.fit(
@@ -91,7 +91,7 @@ class TunedGat:
         measured: MeasuredTrees,
         made_up: SimulatedTrees | None,
         held_out: GatHoldout,
-    ) -> Fitted:
+    ) -> FittedGat:
         featuriser, fingerprint = measured.featuriser, measured.fingerprint
         sample = measured.fingerprints[:: max(len(measured.fingerprints) // _SAMPLE, 1)]
         frequencies = bit_frequencies(fingerprint, sample)
@@ -141,7 +141,7 @@ class TunedGat:
             "prior": self.prior,
             "tree_weight": _TREE_WEIGHT,
         }
-        return Fitted(
+        return FittedGat(
             averaged.average,
             featuriser,
             fingerprint,

@@ -10,8 +10,7 @@ import torch
 from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.structure import Structure
 from ms2rank.parallel.mapping import batched
-from ms2rank.scorers.gat.rankers import Comparison
-from ms2rank.training.gat.samples import Fitted, Samples, Split, logits_of
+from ms2rank.training.gat.samples import FittedGat, Split, TreeSamples, logits_of
 from ms2rank.training.lists import VALIDATION_ISOMERS, Rivals, ranking_figures
 from ms2rank.training.pool import Pool
 from ms2rank.training.workspace import Item
@@ -22,7 +21,7 @@ _CURVE_POINTS = 40  # The manifest keeps this many points of each curve.
 _BATCH = 256  # This many trees are predicted at once.
 
 
-def validate(fitted: Fitted, samples: Samples, split: Split, pool: Pool) -> dict[str, Any]:
+def validate(fitted: FittedGat, samples: TreeSamples, split: Split, pool: Pool) -> dict[str, Any]:
     fingerprint = cache(
         lambda structure: fitted.known.get(structure) or fitted.fingerprints.featurise(structure)
     )
@@ -55,7 +54,7 @@ def validate(fitted: Fitted, samples: Samples, split: Split, pool: Pool) -> dict
         trees = split.by_compound[np.unique([first, first + size - 1])]
         logits = np.concatenate([_predict(fitted, batch) for batch in batched(trees.tolist(), _BATCH)])
         rivals = Rivals([samples.ions[number] for number in numbers], pool, VALIDATION_ISOMERS)
-        compare = Comparison(fitted.comparison)
+        compare = fitted.comparer(fitted.comparison)
 
         def score(tree: int, listed: Ints) -> Floats:
             return compare(logits[tree], bits_of([rivals.structures[number] for number in listed]))
@@ -65,7 +64,7 @@ def validate(fitted: Fitted, samples: Samples, split: Split, pool: Pool) -> dict
 
 
 @torch.no_grad()
-def _predict(fitted: Fitted, trees: Sequence[int]) -> Floats:
+def _predict(fitted: FittedGat, trees: Sequence[int]) -> Floats:
     return logits_of(fitted.network, fitted.featuriser, [fitted.graphs[tree] for tree in trees]).cpu().numpy()
 
 

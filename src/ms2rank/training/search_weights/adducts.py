@@ -8,8 +8,8 @@ import numpy as np
 from ms2rank.chem.adducts import Adduct, default_adducts, parse_adduct
 from ms2rank.ions.ion_evidence import AdductKind, Clues, common_ions, kind_of
 from ms2rank.spectra.spectrum import Peaks, Spectrum
-from ms2rank.training.choice import Choice, fit_choices
 from ms2rank.training.library import LibraryIon
+from ms2rank.training.listwise import Choice, fit_choices
 
 _PLAIN_IONS = 2500
 _SPECTRA_OF_AN_ION = 3  # at most, so that a compound with many spectra does not count more

@@ -3,7 +3,6 @@
 Run it again after the default scorer or the embedded database has changed, and then fit the confidence.
 """
 
-import argparse
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,7 +20,7 @@ from ms2rank.search import prior
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.structures import Searcher
 from ms2rank.training.fused.holdout import divide_with_whole_series
-from ms2rank.training.held_out_search import AnonymousPool, HeldOutScorers
+from ms2rank.training.held_out_search import AnonymousPool, HeldOutScorers, held_out_arguments
 from ms2rank.training.library import LibraryIon, read_library
 from ms2rank.training.search_weights.adducts import fit_spectrum_weights
 from ms2rank.training.search_weights.joint import fit_joint_weights, hits_of, questions
@@ -32,10 +31,7 @@ _RENOWN_COMPOUNDS = 4000
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model", type=Path, help="`held-out`, among the checkpoints of `ms2rank train fused`")
-    parser.add_argument("pool", type=Path, help="a large built database of mostly little-known structures")
-    parser.add_argument("libraries", type=Path, nargs="+", help="those of that training")
+    parser = held_out_arguments(__doc__)
     given = parser.parse_args()
     fit_search_weights(given.model, given.pool, given.libraries)
 

@@ -14,8 +14,8 @@ from ms2rank.ions.ion_evidence import AdductKind, common_ions, ion_evidence, kin
 from ms2rank.search.ions import groups_of, weigh_ions
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.choice import Choice, fit_choices
 from ms2rank.training.library import LibraryIon
+from ms2rank.training.listwise import Choice, fit_choices
 from ms2rank.training.search_weights.adducts import DIMERS, as_dimer
 
 _OF_A_PLAIN_ION, _OF_ANOTHER_ION, _FEWEST_UNSEEN = 300, 70, 30  # queries

@@ -10,7 +10,7 @@ from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.source import Source
 from ms2rank.search.lookup import by_formula
 from ms2rank.search.prior import signs_of_renown
-from ms2rank.training.choice import Choice, fit_choices
+from ms2rank.training.listwise import Choice, fit_choices
 
 _PENALTY = 8.0
 # A weight for one of these would learn the library's taste in compounds, and hold it against a user's sample.

@@ -19,8 +19,8 @@ from ms2rank.formulas.shortlist import shortlist
 from ms2rank.formulas.statistics import TreeStatistics
 from ms2rank.formulas.trees.building import TreeBuilder
 from ms2rank.spectra.spectrum import Spectrum
+from ms2rank.training.listwise import RankedList, fit_network
 from ms2rank.training.trees.examples import TreeExample
-from ms2rank.training.trees.listwise import RankedList, fit_network
 
 _RIVALS = 64  # Each true formula is set against at most this many others of its mass.
 _FIRST_ROUND_FORMULAS = 500  # The first, rough network learns from only this many.

@@ -1,4 +1,4 @@
-"""The first release's `tuned` profile."""
+"""The `tuned` profile of the GAN in version 1."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,19 +11,22 @@ from torch.nn import functional
 
 from ms2rank.base.types import Ints
 from ms2rank.chem.adducts import Adduct
-from ms2rank.chem.substructures import Substructures
 from ms2rank.scorers.gan.bins import PeaksAndLosses
 from ms2rank.scorers.gan.scorer import ROUNDS
+from ms2rank.scorers.version1.substructures import Substructures
 from ms2rank.training.featurising import featurised
-from ms2rank.training.gan.autoencoders import train_autoencoder
+from ms2rank.training.gan.autoencoders import encode, train_autoencoder
 from ms2rank.training.gan.networks import Gan, generator
-from ms2rank.training.gan.refinement import encode
-from ms2rank.training.gan.version1.networks import ProductDiscriminator, VectorAutoencoder
-from ms2rank.training.gan.version1.rounds import Matches, Rounds
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.lists import Rivals
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
 from ms2rank.training.pool import Pool
+from ms2rank.training.version1.gan_networks import (
+    LatentMatches,
+    ProductDiscriminator,
+    Rounds,
+    VectorAutoencoder,
+)
 from ms2rank.training.views import augmented_views
 
 # These are the learning rates of the adversarial rounds.
@@ -128,7 +131,7 @@ class Version1TunedGan:
             )
         )
 
-        def matches(random: np.random.Generator) -> Matches:
+        def matches(random: np.random.Generator) -> LatentMatches:
             views, listed, present = data.draw(random)
             return spectrum_latents[views], structure_latents[torch.from_numpy(listed)], present
 

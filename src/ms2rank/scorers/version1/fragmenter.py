@@ -1,4 +1,4 @@
-"""Molecules, each as some precursor, as the network's inputs."""
+"""The one fragment network of version 1, which knows nothing of energy: its inputs and its predictions."""
 
 import math
 from collections.abc import Sequence
@@ -8,8 +8,15 @@ import numpy as np
 
 from ms2rank.base.compiled import njit
 from ms2rank.base.types import Array, Floats, Ints
+from ms2rank.chem.adducts import Adduct
+from ms2rank.chem.graph import molecular_graph
+from ms2rank.chem.structure import Structure
+from ms2rank.scorers.fragmenter.energy import ENERGIES_EV, STAGES
 from ms2rank.scorers.fragmenter.molecule import ATOM_FEATURES, BOND_FEATURES, ELEMENT_GROUPS, Molecule
-from ms2rank.scorers.fragmenter.version1.ions import (
+from ms2rank.scorers.fragmenter.observed import TRAITS
+from ms2rank.scorers.fragmenter.simulation import Simulated
+from ms2rank.scorers.model_folder import ModelFolder, OnnxNetwork
+from ms2rank.scorers.version1.fragment_ions import (
     HYDROGENS,
     IONS,
     SIZE,
@@ -131,3 +138,25 @@ def _fill_fragments(molecule: Molecule, precursor: Version1Precursor, batch: Bat
 
         ions = slice(row * IONS, (row + 1) * IONS)
         fill_ions(totals, mass, whole - mass, has_metal, precursor, words[ions], mz[ions])
+
+
+NETWORK = "fragmenter.onnx"
+
+
+class OnePassSimulator:
+    knows_energy, stray_share = False, 0.0
+
+    def __init__(self, model: ModelFolder) -> None:
+        self.tag = model.tag(NETWORK)
+        self._network, self._fragments = OnnxNetwork(model, NETWORK), model.manifest["settings"]["fragments"]
+
+    def __call__(self, structure: Structure, adduct: Adduct) -> Simulated:
+        molecule = Molecule.of(molecular_graph(structure), self._fragments)
+        inputs, mz = make_batch([(molecule, Version1Precursor.of(structure.mass, adduct))])
+        traits, (outside,), shares = np.split(self._network(*inputs)[0], [len(TRAITS), len(TRAITS) + 1])
+        possible = mz[0] > 0
+        distinct, position = np.unique(mz[0, possible].round(6), return_inverse=True)
+        summed = np.bincount(position, shares[possible]).astype(np.float32)
+        at_every_stage = np.broadcast_to(summed, (len(STAGES), len(summed)))
+        at_every_energy = np.tile([0.0, float(traits[TRAITS.index("survival")]) + 0.5], (len(ENERGIES_EV), 1))
+        return Simulated(distinct, at_every_stage, float(outside), traits.astype(float), at_every_energy)

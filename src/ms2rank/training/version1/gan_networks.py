@@ -1,11 +1,19 @@
-"""The first release's discriminators, and the autoencoder of its tuned profile."""
+"""The discriminators of version 1, its tuned profile's autoencoder, and its adversarial rounds."""
 
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ms2rank.training.gan.networks import Autoencoder, Discriminator
+from ms2rank.scorers.gan.scorer import ROUNDS
+from ms2rank.training.gan.networks import MASKED_LOGIT, Autoencoder, Discriminator
 from ms2rank.training.gan.paper_autoencoders import TransformerLayer
+from ms2rank.training.gan.rounds import RATE_WINDOW, TARGET_RATE
+from ms2rank.training.loop import Schedule, Trainer, reaches
 
 TOKEN_SIZE = 20  # The paper profile cuts the joined latents into tokens of this many numbers.
 
@@ -13,7 +21,6 @@ _SHARPNESS = 12.0  # A cosine lies between -1 and 1, so it is multiplied by this
 _THRESHOLD = 0.5  # A pair that scores above this counts as a match.
 _HIDDEN = 64  # This is the width of the discriminator's small network.
 _FIRST_LOGIT = -4.0  # The decoder starts by predicting values near 0, which is what most of them are.
-_MASKED_LOGIT = -1e4  # Padding gets this, so that it has no share in the softmax.
 
 
 class VectorAutoencoder(Autoencoder):
@@ -74,7 +81,7 @@ class ProductDiscriminator(Judge):
         return _SHARPNESS * (product * self.weights).sum(dim=-1) / lengths + correction
 
     def judge(self, spectra: Tensor, structures: Tensor, present: Tensor) -> tuple[Tensor, float]:
-        scores = self(spectra, structures).float().masked_fill(~present, _MASKED_LOGIT)
+        scores = self(spectra, structures).float().masked_fill(~present, MASKED_LOGIT)
         accuracy = (scores[:, 0] > scores[:, -1]).float().mean().item()  # The generated decoy comes last.
         return -scores.log_softmax(dim=1)[:, 0].mean(), accuracy
 
@@ -120,3 +127,40 @@ class SliceDiscriminator(Judge):
     def deceive(self, spectra: Tensor, true: Tensor, generated: Tensor) -> tuple[Tensor, float]:
         linear = self._linear(spectra, generated[:, None])
         return (linear - 1).square().mean(), (linear > _THRESHOLD).float().mean().item()
+
+
+LatentMatches = tuple[Tensor, Tensor, Tensor]
+"""Spectrum latents (B, S); structure latents (B, K, M), the true one first; which of them are real (B, K)."""
+
+
+@dataclass(frozen=True)
+class Rounds:
+    trainer: Trainer
+    draw: Callable[[np.random.Generator], LatentMatches]
+    """A batch of true matches, with the real decoys that stay among the negatives."""
+    generator_schedule: Schedule
+    discriminator_schedule: Schedule
+
+    def play(self, generator: nn.Module, discriminator: Judge) -> list[Judge]:
+        """Start from the discriminator GAN-0, and return those of GAN-0 to GAN-9."""
+        kept = [copy.deepcopy(discriminator)]
+        rule = reaches(TARGET_RATE, RATE_WINDOW)
+
+        def deceive(random: np.random.Generator) -> tuple[Tensor, float]:
+            spectra, structures, _ = self.draw(random)
+            return discriminator.deceive(spectra, structures[:, 0], generator(spectra))
+
+        def judge(random: np.random.Generator) -> tuple[Tensor, float]:
+            spectra, structures, present = self.draw(random)
+            with torch.no_grad():
+                decoys = generator(spectra)[:, None]
+            present = torch.cat([present, present[:, :1]], dim=1)
+            return discriminator.judge(spectra, torch.cat([structures, decoys], dim=1), present)
+
+        for number in range(1, ROUNDS + 1):
+            self.trainer.run(f"generator {number}", generator, deceive, self.generator_schedule, rule)
+            self.trainer.run(
+                f"discriminator {number}", discriminator, judge, self.discriminator_schedule, rule
+            )
+            kept.append(copy.deepcopy(discriminator))
+        return kept

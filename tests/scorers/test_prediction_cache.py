@@ -7,7 +7,7 @@ from ms2rank.base.errors import InputError
 from ms2rank.chem.adducts import PROTONATED, parse_adduct
 from ms2rank.chem.structure import standardise
 from ms2rank.scorers.analysis import Analysis
-from ms2rank.scorers.fragmenter.cache import LIMIT_VARIABLE, KeptPredictions
+from ms2rank.scorers.fragmenter.cache import LIMIT_VARIABLE, PredictionCache
 from ms2rank.scorers.fragmenter.simulation import TwoPassSimulator
 from ms2rank.scorers.model_folder import SHIPPED_MODELS, ModelFolder
 from ms2rank.scorers.protocol import Candidate
@@ -76,7 +76,7 @@ def test_a_limit_of_zero_keeps_nothing_and_another_word_is_refused(cache, monkey
 
 def test_the_file_stops_growing_at_its_limit():
     simulated = TwoPassSimulator(ModelFolder.open(SHIPPED_MODELS / "fused"))(*CANDIDATES[0][:2])
-    kept = KeptPredictions("tag", limit=100_000)
+    kept = PredictionCache("tag", limit=100_000)
     for number in range(200):
         kept.add({str(number): simulated})
     assert list(kept.of(["0", "199"])) == ["199"]

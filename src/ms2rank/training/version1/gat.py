@@ -1,4 +1,4 @@
-"""The first release's tuned profile: RDKit's substructures, compared by a cosine."""
+"""The tuned graph attention network of version 1: RDKit's substructures, compared by a cosine."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,22 +6,64 @@ from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
 
 from ms2rank.base.types import Floats
-from ms2rank.chem.substructures import Substructures
-from ms2rank.scorers.gat.rankers import AXIS_UNIT
+from ms2rank.scorers.gat import tuned_features
 from ms2rank.scorers.gat.tuned_features import CountGraph
+from ms2rank.scorers.version1.gat import AXIS_UNIT, WeightedComparison
+from ms2rank.scorers.version1.substructures import Substructures
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.featurising import featurised
-from ms2rank.training.gat.samples import Fitted, Samples, Split, bit_frequencies, logits_of
-from ms2rank.training.gat.version1.network import Version1GatNetwork
+from ms2rank.training.gat.layers import HEADS, LAYERS, BitLayer, GraphAttention, TreeNetwork, max_pool
+from ms2rank.training.gat.samples import FittedGat, Split, TreeSamples, bit_frequencies, logits_of
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.lists import Rivals
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
 from ms2rank.training.pool import Pool
 from ms2rank.training.views import augmented_views
+
+
+class Version1GatNetwork(TreeNetwork):
+    """The same three GAT layers, narrower and with skip connections, on richer nodes and three poolings.
+
+    A node starts as `x = W features + Σ embedding(word)`, from features (B, N, `NODE_FEATURES`) and words
+    (B, N, 3). After `h = x + W GELU(x)`, it takes `h ← h + ReLU(GAT(norm(h)))` three times. The logits
+    (B, bits) are a two-layer network of `max_i h_i ‖ Σ a_i h_i / √(1 + Σ a_i) ‖ h_root`, where `h` is
+    normalised once more and `a` is the peak's flattened intensity.
+    """
+
+    def __init__(
+        self, head_size: int, hidden: int, words: int, dropout: float, bit_frequencies: Tensor
+    ) -> None:
+        super().__init__()
+        width = HEADS * head_size
+        self.counts = nn.Linear(tuned_features.NODE_FEATURES, width)
+        self.words = nn.Embedding(words, width, padding_idx=0)
+        nn.init.normal_(self.words.weight[1:], std=0.1)
+        self.embed = nn.Sequential(nn.GELU(), nn.Linear(width, width))
+        self.norms = nn.ModuleList(nn.LayerNorm(width) for _ in range(LAYERS + 1))
+        self.layers = nn.ModuleList(GraphAttention(width, head_size) for _ in range(LAYERS))
+        self.head = nn.Sequential(
+            nn.Dropout(dropout),
+            nn.Linear(3 * width, hidden),
+            nn.GELU(),
+            nn.Dropout(dropout),
+            BitLayer(hidden, bit_frequencies),
+        )
+
+    def pooled(self, *inputs: Tensor) -> Tensor:
+        present, joined, weights, features, words = inputs
+        nodes = self.counts(features) + self.words(words).sum(dim=2)
+        nodes = nodes + self.embed(nodes)
+        for norm, layer in zip(self.norms, self.layers, strict=False):
+            nodes = nodes + layer(norm(nodes), joined, weights).relu()
+        nodes = self.norms[-1](nodes)
+        heights = features[..., :1]
+        summed = (heights * nodes).sum(dim=1) / (1 + heights.sum(dim=1)).sqrt()
+        return torch.cat([max_pool(nodes, present), summed, nodes[:, 1]], dim=1)
+
 
 _LEAST_COMPOUNDS = 5  # A fragment or an edge needs this many compounds to get statistics of its own.
 _SHARPNESS = 20.0  # Cosines lie close together, so they are multiplied by this before the softmax.
@@ -59,7 +101,7 @@ class Version1TunedGat:
     def spectra(self, ion: LibraryIon) -> Sequence[Spectrum]:
         return augmented_views(ion)
 
-    def train(self, trainer: Trainer, name: str, samples: Samples, split: Split, pool: Pool) -> Fitted:
+    def train(self, trainer: Trainer, name: str, samples: TreeSamples, split: Split, pool: Pool) -> FittedGat:
         # A merged spectrum holds single ones, so a split by spectrum would mean nothing here.
         training = np.sort(np.concatenate([split.training, split.by_spectrum]))
         numbers, starts = np.unique(samples.ion_of[training], return_index=True)
@@ -108,11 +150,20 @@ class Version1TunedGat:
         comparison = _comparison(
             sample, frequencies, weights * np.where(fingerprints.is_morgan, 1, _OTHER_BITS)
         )
-        return Fitted(network, featuriser, fingerprints, graphs, {}, comparison, tests=("by compound",))
+        return FittedGat(
+            network,
+            featuriser,
+            fingerprints,
+            graphs,
+            {},
+            comparison,
+            tests=("by compound",),
+            comparer=WeightedComparison,
+        )
 
 
 def _comparison(bits: Floats, mean: Floats, weight: Floats) -> dict[str, Any]:
-    """The state of a `Comparison` that damps the leading principal axes of `bits` to one variance."""
+    """The state of a `WeightedComparison` that damps the leading principal axes of `bits` to one variance."""
     centred = torch.from_numpy((bits - mean) * weight).float()
     torch.manual_seed(0)
     _, spreads, axes = torch.svd_lowrank(centred, max(min(_AXES, min(centred.shape) // 16), 1), niter=4)
@@ -126,7 +177,7 @@ def _comparison(bits: Floats, mean: Floats, weight: Floats) -> dict[str, Any]:
 
 
 def _cosines(logits: Tensor, bits: Tensor, mean: Tensor, weight: Tensor) -> Tensor:
-    """A `Comparison` without axes, of (B, bits) with (B, K, bits), multiplied out for speed."""
+    """A `WeightedComparison` without axes, of (B, bits) with (B, K, bits), multiplied out for speed."""
     predicted = functional.normalize((logits.sigmoid() - mean) * weight, dim=1) * weight
     products = (predicted[:, None] @ bits.mT)[:, 0] - (predicted @ mean)[:, None]
     squared_lengths = bits @ (weight**2 * (1 - 2 * mean)) + (weight * mean).square().sum()

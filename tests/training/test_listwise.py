@@ -4,7 +4,7 @@ import pytest
 
 pytest.importorskip("torch", reason="needs the extra `train`; `make dev` installs it")
 
-from ms2rank.training.choice import Choice, fit_choices
+from ms2rank.training.listwise import Choice, fit_choices
 
 
 def test_a_weight_is_the_log_odds_of_the_choices():

@@ -1,4 +1,4 @@
-"""The first release's `paper` profile."""
+"""The `paper` profile of the GAN in version 1."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,16 +16,14 @@ from ms2rank.chem.adducts import PROTONATED, Adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.scorers.gan.paper_features import AtomGraph, BinnedSpectrum
 from ms2rank.scorers.gan.scorer import ROUNDS
-from ms2rank.training.gan.autoencoders import train_autoencoder
+from ms2rank.training.gan.autoencoders import encode, train_autoencoder
 from ms2rank.training.gan.networks import Gan, generator
 from ms2rank.training.gan.paper_autoencoders import SpectrumAutoencoder, StructureAutoencoder
-from ms2rank.training.gan.refinement import encode
 from ms2rank.training.gan.rounds import RATE_WINDOW, TARGET_RATE
-from ms2rank.training.gan.version1.networks import TOKEN_SIZE, SliceDiscriminator
-from ms2rank.training.gan.version1.rounds import Matches, Rounds
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, reaches
 from ms2rank.training.pool import Pool
+from ms2rank.training.version1.gan_networks import TOKEN_SIZE, LatentMatches, Rounds, SliceDiscriminator
 
 MAX_DECOY_SIMILARITY = 0.75  # The paper's decoys have at most this MACCS similarity to the true structure.
 
@@ -99,7 +97,7 @@ class Version1PaperGan:
         )
         pairs = np.stack([list(decoys), len(ions) + np.arange(len(decoys))], axis=1)
 
-        def matches(rows: np.ndarray[Any, Any]) -> Matches:
+        def matches(rows: np.ndarray[Any, Any]) -> LatentMatches:
             present = torch.ones(rows.shape, dtype=torch.bool, device=DEVICE)
             return spectrum_latents[rows[:, 0]], latents[torch.from_numpy(rows)], present
 

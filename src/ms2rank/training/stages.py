@@ -1,9 +1,8 @@
-"""Every model that ms2rank ships, into one folder."""
+"""Train one scorer by its name, or all of them into one folder."""
 
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +12,25 @@ from ms2rank.training.gan.train import train_gan
 from ms2rank.training.gan.tuned import TunedGan
 from ms2rank.training.gat.train import train_gat
 from ms2rank.training.gat.tuned import TunedGat
-from ms2rank.training.run import TrainingOptions, make_profile
+from ms2rank.training.run import Stage, TrainingOptions, make_profile
 from ms2rank.training.trees.fitting import fit_tree_statistics
-from ms2rank.training.workspace import earlier_settings
+from ms2rank.training.workspace import begun
 
 TREE_STATISTICS = "tree_statistics.json"
 
+_STAGES: dict[str, Stage] = {"gan": train_gan, "gat": train_gat, "fused": train_fused}
 _PROFILES: dict[str, Any] = {"gan": TunedGan, "gat": TunedGat, "fused": FusedProfile}
 _TIME_SHARES = {"gan": 0.2, "gat": 0.3, "fused": 0.5}
+
+
+def train_stage(
+    stage: str, options: TrainingOptions, profile_name: str, changes: Mapping[str, Any], **further: Any
+) -> dict[str, Any]:
+    if options.resume and begun(options.output).model_version == 1:
+        from ms2rank.training.version1.stages import STAGES
+
+        return STAGES[stage](options, profile_name, changes, **further)
+    return _STAGES[stage](options, profile_name, changes, **further)
 
 
 def train_all(options: TrainingOptions, profile_name: str, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -35,31 +45,30 @@ def train_all(options: TrainingOptions, profile_name: str, changes: Mapping[str,
     }
     for stage, profile in _PROFILES.items():  # a wrong setting is refused before the first stage
         make_profile({"tuned": profile}, profile_name, settings[stage])
-    if options.structures is None:
-        raise InputError("training needs structures to draw decoys from (--structures)")
+    options.require_structures("training")
     folder = options.output
     try:
         folder.mkdir(exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from error
 
-    def run(stage: str, train: Callable[..., dict[str, Any]], simulated: Path | None = None) -> None:
+    def run(stage: str, simulated: Path | None = None, **further: Any) -> None:
         options.progress(f"stage {stage}")
         # A finished stage keeps its checkpoints until the end, so that resuming does not train it again.
         minutes = options.minutes and options.minutes * _TIME_SHARES[stage]
         own = replace(options, output=folder / stage, minutes=minutes, keep_checkpoints=True)
-        if not _began_without_simulated(own):
+        if begun(own.output).model_version > 1:  # Version 1 learned from no simulated spectra.
             own = replace(own, simulated=simulated)
-        figures[stage] = train(own, profile_name, settings[stage])
+        figures[stage] = train_stage(stage, own, profile_name, settings[stage], **further)
 
     def siblings(simulated: Path | None) -> dict[str, Path]:
-        run("gan", train_gan, simulated)
-        run("gat", partial(train_gat, cross_validate=False), simulated)
+        run("gan", simulated)
+        run("gat", simulated)
         options.progress("stage fused, continued")
         return {stage: folder / stage for stage in ("gan", "gat")}
 
     figures: dict[str, Any] = {}
-    run("fused", partial(train_fused, siblings=siblings))
+    run("fused", siblings=siblings)
     options.progress("stage trees")
     fit_tree_statistics(
         options.libraries, folder / TREE_STATISTICS, seed=options.seed, progress=options.progress
@@ -68,9 +77,3 @@ def train_all(options: TrainingOptions, profile_name: str, changes: Mapping[str,
         for stage in figures:
             shutil.rmtree(folder / f"{stage}.checkpoints")
     return figures
-
-
-def _began_without_simulated(options: TrainingOptions) -> bool:
-    """As every training of the first release did. It is finished as it began."""
-    inputs = earlier_settings(options.output).get("input files", ())
-    return options.resume and len(inputs) == len(options.libraries) + 1

@@ -14,14 +14,13 @@ from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import TRAITS, Observed, match_peaks
-from ms2rank.scorers.fragmenter.version1.batching import Batch, make_batch
-from ms2rank.scorers.fragmenter.version1.ions import Version1Precursor
-from ms2rank.scorers.fragmenter.version1.simulation import NETWORK
+from ms2rank.scorers.version1.fragment_ions import Version1Precursor
+from ms2rank.scorers.version1.fragmenter import NETWORK, Batch, make_batch
 from ms2rank.training.export import to_onnx
-from ms2rank.training.fragmenter.version1.network import Ensemble, FragmentNetwork
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
 from ms2rank.training.pool import Pool
+from ms2rank.training.version1.fragment_network import Ensemble, FragmentNetwork
 from ms2rank.training.views import augmented_views
 
 _MERGED_SHARE = 0.35

@@ -8,8 +8,8 @@ from torch.nn import functional
 
 from ms2rank.scorers.fragmenter.molecule import ATOM_FEATURES, BOND_FEATURES, ELEMENT_GROUPS
 from ms2rank.scorers.fragmenter.observed import TRAITS
-from ms2rank.scorers.fragmenter.version1.batching import FRAGMENT_FEATURES
-from ms2rank.scorers.fragmenter.version1.ions import CONTEXT_FEATURES, IONS, PLAIN_IONS, WORDS
+from ms2rank.scorers.version1.fragment_ions import CONTEXT_FEATURES, IONS, PLAIN_IONS, WORDS
+from ms2rank.scorers.version1.fragmenter import FRAGMENT_FEATURES
 
 _WORD_SCALE = 4.0  # a word is met rarely, so it has to learn faster than the layers
 _CHARGE_SITES = 4

@@ -1,1 +1,0 @@
-"""The training of version 1, which only an unfinished training from that release still goes through."""
