@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ms2rank.api.databases import build_database, fetch_database, open_database
     from ms2rank.api.evaluating import evaluate
+    from ms2rank.api.features import find_features
     from ms2rank.api.inputs import EXAMPLES, read_spectra
     from ms2rank.api.libraries import build_library, fetch_library
     from ms2rank.api.predicting import predict
@@ -29,6 +30,7 @@ __all__ = [
     "explain",
     "fetch_database",
     "fetch_library",
+    "find_features",
     "find_formulas",
     "identify",
     "open_database",
@@ -48,6 +50,7 @@ _HOMES = {
     "explain": "api.searching",
     "fetch_database": "api.databases",
     "fetch_library": "api.libraries",
+    "find_features": "api.features",
     "find_formulas": "api.searching",
     "identify": "api.searching",
     "open_database": "api.databases",

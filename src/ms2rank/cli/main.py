@@ -12,13 +12,13 @@ from typer import Exit, Option, Typer
 
 import ms2rank
 from ms2rank.base.errors import InputError
-from ms2rank.cli import db, library, predict, search, serve, train
+from ms2rank.cli import db, features, library, predict, search, serve, train
 from ms2rank.cli.reporting import WarningHandler, say
 
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000  # more than the imports make, so a short search needs none
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (search.identify, search.formula, predict.predict, search.evaluate):
+for command in (search.identify, features.features, search.formula, predict.predict, search.evaluate):
     app.command(no_args_is_help=True)(command)
 app.command()(serve.serve)
 app.add_typer(db.app, name="db")
@@ -44,7 +44,8 @@ def _about(
 def main() -> None:
     # By default the collector goes through the imported libraries again and again, and once more at the end.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
+    # pyOpenMS needs that last collection, or it reports each of its classes as a leak.
+    atexit.register(lambda: "pyopenms" in sys.modules or gc.freeze())
     log = logging.getLogger("ms2rank")
     log.handlers[:], log.propagate = [WarningHandler()], False
     log.setLevel(logging.INFO)

@@ -8,6 +8,7 @@ from typer import Argument, Option
 _IONS, _MASSES, _SCORING = "Ions", "Tolerances (given both units, the wider counts)", "Scoring"
 _PRIOR = "What is likely"
 _STUDY = "Features of one compound"
+_RAW = "Finding features in raw runs (by default, estimated from each run)"
 
 Spectra = Annotated[
     list[Path],
@@ -103,6 +104,19 @@ GroupIons = Annotated[
 FeatureTable = Annotated[
     Path | None,
     Option(help="MZmine's or MS-DIAL's table of the same features and samples.", rich_help_panel=_STUDY),
+]
+Samples = Annotated[
+    Path | None,
+    Option(metavar="SHEET", help="Says which runs are blanks or QCs, and each one's group."),
+]
+Noise = Annotated[
+    float | None, Option(help="MS1 intensity; a peak must be three times as tall.", rich_help_panel=_RAW)
+]
+PeakWidth = Annotated[
+    float | None, Option(metavar="SECONDS", help="The usual width at half height.", rich_help_panel=_RAW)
+]
+Ms1Ppm = Annotated[
+    float | None, Option(help="How far one ion's m/z varies from scan to scan.", rich_help_panel=_RAW)
 ]
 MergeScans = Annotated[
     bool,

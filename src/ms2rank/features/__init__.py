@@ -1,1 +1,1 @@
-"""Feature tables, which list a study's features and their intensities in each sample."""
+"""From raw runs to an aligned table of features; feature tables and sample sheets."""

@@ -63,11 +63,8 @@ class FeatureTable:
     @staticmethod
     def open(path: Path) -> "FeatureTable":
         """Reads up to the header. Raises `InputError` if this is no feature table."""
-        with open_bytes(path) as stream:
-            if stream.read(4) in _WORKBOOK_MARKS:
-                raise InputError(f"{path}: this is a workbook or an archive; save the feature table as CSV")
         above: list[str] = []
-        for line in islice(whole_rows(read_lines(path)), MAX_ROWS_ABOVE_HEADER + 1):
+        for line in islice(table_lines(path, "feature table"), MAX_ROWS_ABOVE_HEADER + 1):
             for delimiter in DELIMITERS:
                 header = cells_of(line, delimiter)
                 if {"feature_id", "mz"} <= set(fields := _fields_in(header)):
@@ -131,6 +128,14 @@ class FeatureTable:
         intensities = np.array([_number(cells[place], has_decimal_comma) for place in self.samples])
         time = seconds if math.isnan(minutes) else 60 * minutes
         return FeatureRow(fields["feature_id"], mz, time, intensities, fields, line, has_decimal_comma)
+
+
+def table_lines(path: Path, what: str) -> Iterator[str]:
+    """A line for each row of a table in text. Raises `InputError` for a workbook."""
+    with open_bytes(path) as stream:
+        if stream.read(4) in _WORKBOOK_MARKS:
+            raise InputError(f"{path}: this is a workbook or an archive; save the {what} as CSV")
+    return whole_rows(read_lines(path))
 
 
 def _is_remark(cells: Sequence[str]) -> bool:

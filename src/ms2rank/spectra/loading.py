@@ -70,7 +70,7 @@ def _centroids(
     scan: Scan, notes: list[str], mz_range: tuple[float, float] | None = None
 ) -> tuple[Peaks, bool]:
     """A scan's centroids, and whether they come from a low-resolution profile."""
-    mz, intensity = _sorted_points(scan, notes, mz_range)
+    mz, intensity = sorted_points(scan, notes, mz_range)
     if scan.has_mobility:
         mz, same_mz = np.unique(mz, return_inverse=True)
         intensity = np.bincount(same_mz, intensity, len(mz)).astype(np.float64)
@@ -82,7 +82,7 @@ def _centroids(
     return Peaks(mz, intensity), False
 
 
-def _sorted_points(
+def sorted_points(
     scan: Scan, notes: list[str], mz_range: tuple[float, float] | None
 ) -> tuple[Floats, Floats]:
     mz, intensity, remarks = scan.load()

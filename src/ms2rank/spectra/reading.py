@@ -15,6 +15,7 @@ from ms2rank.base.spool import ScratchError
 from ms2rank.spectra.blocks import join_features
 from ms2rank.spectra.formats import detect_format
 from ms2rank.spectra.formats.base import SpectrumFormat
+from ms2rank.spectra.formats.vendors import refuse_vendors_file, vendors_format
 from ms2rank.spectra.interpretation import Defaults, interpret, label_of
 from ms2rank.spectra.polarity import PolarityCheck, with_meant_plus_signs
 from ms2rank.spectra.retention import unitless_time, with_one_time_unit
@@ -47,6 +48,7 @@ def read_queries(
             path.stat()
         except OSError as error:
             raise cannot_read(path, error) from error
+        refuse_vendors_file(path)
         if path.is_file():
             formats[path] = detect_format(path)
     reader = _Reader(Defaults(precursor_mz, polarity), formats, on_file)
@@ -65,6 +67,9 @@ def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
     if (real := folder.resolve()) in visited:  # links can form a loop
         return
     visited.add(real)
+    if vendors_format(folder):  # one run, and no folder of spectra
+        yield folder
+        return
     try:
         entries = sorted(entry for entry in folder.iterdir() if not entry.name.endswith(_BESIDE_OUTPUTS))
     except OSError:
@@ -84,6 +89,7 @@ class _Reader:
         found = False
         for file in spectrum_files([path]):
             try:
+                refuse_vendors_file(file)
                 if not os.path.isfile(file):  # noqa: PTH113 (never raises)
                     raise InputError(f"{file}: not a file that can be read")
                 yield from self.file(file)

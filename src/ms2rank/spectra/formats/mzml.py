@@ -17,7 +17,7 @@ from ms2rank.base.types import Floats
 from ms2rank.spectra.fields import add_field, level_of, number_in
 from ms2rank.spectra.formats import binary
 from ms2rank.spectra.formats.base import SpectrumFormat, pattern
-from ms2rank.spectra.formats.raw import SurveyScans, analyser_of, isolation_of
+from ms2rank.spectra.formats.raw import analyser_of, isolation_of, with_survey_scans
 from ms2rank.spectra.formats.xml_stream import Element, read_elements
 from ms2rank.spectra.record import Points, Scan, SpectrumRecord
 from ms2rank.spectra.scan_titles import fields_in_title
@@ -65,9 +65,13 @@ _ELEMENTS = {"referenceableParamGroup", "instrumentConfiguration", "spectrum", "
 
 
 def read_mzml(path: Path) -> Iterator[SpectrumRecord]:
+    return with_survey_scans(mzml_scans(path))
+
+
+def mzml_scans(path: Path) -> Iterator[SpectrumRecord]:
+    """A record for each scan of any level."""
     groups: dict[str, Terms] = {}
     analysers: dict[str, list[str]] = {}
-    surveys = SurveyScans()
     for name, element in read_elements(path, _ELEMENTS):
         if name == "referenceableParamGroup":
             groups[element.get("id")] = _terms(element, ".", groups)
@@ -75,7 +79,7 @@ def read_mzml(path: Path) -> Iterator[SpectrumRecord]:
             parts = (_terms(part, ".", groups) for part in element.iterfind(".//{*}analyzer"))
             analysers[element.get("id")] = [t.name for part in parts for t in part.values() if not t.value]
         elif name == "spectrum" and (record := _record(element, groups, analysers)):
-            yield from surveys.attach(record)
+            yield record
 
 
 def _terms(parent: Element, where: str, groups: Mapping[str, Terms]) -> Terms:

@@ -7,7 +7,7 @@ from pathlib import Path
 from ms2rank.spectra.fields import add_field, level_of, number_in
 from ms2rank.spectra.formats import binary
 from ms2rank.spectra.formats.base import SpectrumFormat, pattern
-from ms2rank.spectra.formats.raw import SurveyScans, analyser_of, isolation_of
+from ms2rank.spectra.formats.raw import analyser_of, isolation_of, with_survey_scans
 from ms2rank.spectra.formats.xml_stream import Element, read_elements
 from ms2rank.spectra.record import Points, Scan, SpectrumRecord
 from ms2rank.spectra.scan_titles import fields_in_title
@@ -19,15 +19,19 @@ _SCAN_KEYS = {"num": "scan", "msLevel": "ms level", "polarity": "polarity", "col
 
 
 def read_mzxml(path: Path) -> Iterator[SpectrumRecord]:
+    return with_survey_scans(mzxml_scans(path))
+
+
+def mzxml_scans(path: Path) -> Iterator[SpectrumRecord]:
+    """A record for each scan of any level."""
     analysers: dict[str | None, str] = {}
-    surveys = SurveyScans()
     # MS2 scans can be nested in their MS1 scan, so a scan counts as complete when its peaks are.
     for name, element in read_elements(path, {"msMassAnalyzer", "peaks", "scan", "offset"}):
         parent = element.getparent()
         if name == "msMassAnalyzer" and parent is not None:
             analysers[parent.get("msInstrumentID") or parent.get("id")] = element.get("value", "")
         elif name == "peaks" and parent is not None:
-            yield from surveys.attach(_record(parent, element, analysers))
+            yield _record(parent, element, analysers)
 
 
 def _record(scan: Element, peaks: Element, analysers: dict[str | None, str]) -> SpectrumRecord:

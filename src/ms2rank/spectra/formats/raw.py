@@ -1,6 +1,6 @@
 """What the two formats for whole instrument runs, mzML and mzXML, have in common."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from ms2rank.spectra.record import Scan, SpectrumRecord
 from ms2rank.spectra.spectrum import Isolation
@@ -8,20 +8,16 @@ from ms2rank.spectra.spectrum import Isolation
 _WIDEST_WINDOW_AS_LIMITS_DA = 10.0
 
 
-class SurveyScans:
-    """The latest MS1 scan of each polarity, since a run can switch between them."""
-
-    def __init__(self) -> None:
-        self._latest: dict[str | None, Scan] = {}
-
-    def attach(self, record: SpectrumRecord) -> Iterator[SpectrumRecord]:
-        """Keep an MS1 record; pass on any other, with the MS1 scan that preceded it."""
+def with_survey_scans(records: Iterable[SpectrumRecord]) -> Iterator[SpectrumRecord]:
+    """The records that are not MS1, each with the latest MS1 scan of its polarity, since a run can switch."""
+    latest: dict[str | None, Scan] = {}
+    for record in records:
         polarity = record.fields.get("polarity")
         if record.scans[0].level == 1:
-            self._latest[polarity] = record.scans[0]
-            return
-        if polarity in self._latest:
-            record.scans.append(self._latest[polarity])
+            latest[polarity] = record.scans[0]
+            continue
+        if polarity in latest:
+            record.scans.append(latest[polarity])
         yield record
 
 
