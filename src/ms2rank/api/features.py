@@ -1,14 +1,12 @@
 """From raw runs to a feature table."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
 from ms2rank.base.types import PathLike
 from ms2rank.features.finding import Finding, FoundFeatures
+from ms2rank.features.runs import run_files
 from ms2rank.features.settings import FindOptions
 from ms2rank.spectra.options import ReadOptions
 
@@ -54,11 +52,4 @@ def find_features(
     """
     options = FindOptions(noise, peak_width, ms1_ppm, ReadOptions.checked(None, polarity).polarity)
     sheet = None if samples is None else Path(samples)
-    return Finding(_paths(runs), Path(output), options, sheet, resume, jobs, scheduler, progress).carry_out()
-
-
-def _paths(runs: Any) -> list[Path]:
-    given = list(runs) if isinstance(runs, Iterable) and not isinstance(runs, str) else [runs]
-    if not all(isinstance(run, str | os.PathLike) for run in given):
-        raise InputError("features are found in files: give the paths of the runs")
-    return [Path(run) for run in given]
+    return Finding(Path(output), options, sheet, resume, jobs, scheduler, progress).carry_out(run_files(runs))

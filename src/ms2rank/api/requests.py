@@ -5,6 +5,7 @@ The Python functions, the command line and the server name their options alike, 
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from ms2rank.api.scorers import choose_scorer
@@ -13,6 +14,9 @@ from ms2rank.base.progress import Progress
 from ms2rank.base.types import PathLike
 from ms2rank.compounds.opening import Databases
 from ms2rank.confidence.concluding import ConcludeOptions
+from ms2rank.features.finding import TABLE, Finding
+from ms2rank.features.openms import require_raw_extra
+from ms2rank.features.settings import FindOptions
 from ms2rank.ions.options import IonOptions, PrepareOptions
 from ms2rank.run.formula_ranking import FormulaMethod
 from ms2rank.run.identification import CandidateOptions, Identification
@@ -24,6 +28,8 @@ from ms2rank.search.options import SearchOptions, checked_adducts, checked_toler
 from ms2rank.search.prior import Prior, PriorOptions
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.options import ReadOptions
+
+_UNNAMED_STUDY = "ms2rank"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +63,11 @@ class Request:
     group_ions: bool = True
     feature_table: PathLike | None = None
     merge_scans: bool = False
+    samples: PathLike | None = None
+    find_features: bool = False
+    noise: float | None = None
+    peak_width: float | None = None
+    ms1_ppm: float | None = None
     fdr: float | None = None
     coverage: float | None = None
     output: PathLike | None = None
@@ -71,7 +82,31 @@ class Request:
     @staticmethod
     def of(arguments: Mapping[str, Any]) -> "Request":
         """From all the arguments of a function or command. Its spectra go straight to the run."""
-        return Request(**{name: value for name, value in arguments.items() if name != "spectra"})
+        request = Request(**{name: value for name, value in arguments.items() if name != "spectra"})
+        return request._with_files_of_features() if request.find_features else request
+
+    def _with_files_of_features(self) -> "Request":
+        """The features' folder, the annotated table and the report are named after the first output."""
+        if self.feature_table is not None:
+            raise InputError("--find-features makes the feature table itself, so leave out --feature-table")
+        require_raw_extra()
+        outputs = (self.output, self.annotated_table, self.report, self.network)
+        first = Path(next(filter(None, outputs), _UNNAMED_STUDY))
+        return replace(
+            self,
+            feature_table=first.parent / f"{first.stem}.features" / TABLE,
+            annotated_table=self.annotated_table or first.parent / f"{first.stem}.annotated.csv",
+            report=self.report or first.parent / f"{first.stem}.report.html",
+        )
+
+    def finding(self) -> Finding | None:
+        options = FindOptions(self.noise, self.peak_width, self.ms1_ppm, self.read_options().polarity)
+        if not (self.find_features and self.feature_table):
+            if any(value is not None for value in options.keywords().values()):
+                raise InputError("--noise, --peak-width and --ms1-ppm serve only --find-features")
+            return None
+        folder, sheet = Path(self.feature_table).parent, Path(self.samples) if self.samples else None
+        return Finding(folder, options, sheet, self.resume, self.jobs, self.scheduler, self.progress)
 
     def read_options(self) -> ReadOptions:
         return ReadOptions.checked(self.precursor_mz, self.polarity)
@@ -100,6 +135,7 @@ class Request:
             conclude=ConcludeOptions(self.fdr, self.top, self.coverage),
             write=WriteOptions(self.output, self.report, self.network, self.annotated_table),
             work=WorkOptions(self.jobs, self.scheduler, self.resume, self.progress),
+            finding=self.finding(),
         )
 
     def identification(
@@ -107,7 +143,11 @@ class Request:
     ) -> tuple[Identification, RunOptions]:
         """The quick checks come first, because a scorer may have a large library to read."""
         search, candidates = self.search_options(), self.candidate_options()
-        options = self.run_options(IonOptions(self.group_ions, self.feature_table, self.merge_scans))
+        options = self.run_options(
+            IonOptions(
+                self.group_ions, self.feature_table, self.merge_scans, self.samples, self.find_features
+            )
+        )
         scoring = ScorerOptions(self.scorer, self.model, self.library, self.gan_round, self.refine)
         prior = self.prior_options()
         scorer = choose(scoring.with_absolute_paths() if self.scheduler else scoring)

@@ -46,6 +46,11 @@ def identify(
     group_ions: bool = True,
     feature_table: PathLike | None = None,
     merge_scans: bool = False,
+    samples: PathLike | None = None,
+    find_features: bool = False,
+    noise: float | None = None,
+    peak_width: float | None = None,
+    ms1_ppm: float | None = None,
     gan_round: int | None = None,
     refine: int | None = None,
     fdr: float | None = None,
@@ -94,6 +99,14 @@ def identify(
         feature_table: MZmine's or MS-DIAL's table of the same features, which helps to group them, and
             gives mzTab-M its abundances.
         merge_scans: Merge the scans of one chromatographic peak in a raw file into one query.
+        samples: A sample sheet for the feature table, by which features that are as strong in the blanks
+            are marked as background.
+        find_features: `spectra` are raw runs, whose features are found first. This also writes the folder
+            `NAME.features` and, unless they are given, the table `NAME.annotated.csv` and the report
+            `NAME.report.html`. `NAME` is that of the first output, or else `ms2rank`.
+        noise: As for the function `find_features`.
+        peak_width: As for the function `find_features`.
+        ms1_ppm: As for the function `find_features`.
         gan_round: For the scorer `gan`, the round whose discriminator scores, from 0 to 9.
         refine: For the scorer `gan`, the number of steps that refine each latent vector.
         fdr: Mark best hits as accepted up to this false discovery rate, such as 0.05.

@@ -45,7 +45,7 @@ def main() -> None:
     # By default the collector goes through the imported libraries again and again, and once more at the end.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # pyOpenMS needs that last collection, or it reports each of its classes as a leak.
-    atexit.register(lambda: "pyopenms" in sys.modules or gc.freeze())
+    atexit.register(lambda: None if "pyopenms" in sys.modules else gc.freeze())
     log = logging.getLogger("ms2rank")
     log.handlers[:], log.propagate = [WarningHandler()], False
     log.setLevel(logging.INFO)

@@ -8,7 +8,7 @@ from typer import Argument, Option
 _IONS, _MASSES, _SCORING = "Ions", "Tolerances (given both units, the wider counts)", "Scoring"
 _PRIOR = "What is likely"
 _STUDY = "Features of one compound"
-_RAW = "Finding features in raw runs (by default, estimated from each run)"
+_RAW = "Finding features in raw runs (settings are estimated from each run)"
 
 Spectra = Annotated[
     list[Path],
@@ -108,6 +108,14 @@ FeatureTable = Annotated[
 Samples = Annotated[
     Path | None,
     Option(metavar="SHEET", help="Says which runs are blanks or QCs, and each one's group."),
+]
+FindFeatures = Annotated[
+    bool,
+    Option(
+        "--find-features",
+        help="Find the runs' features first, and end with the annotated table and the report (extra `raw`).",
+        rich_help_panel=_RAW,
+    ),
 ]
 Noise = Annotated[
     float | None, Option(help="MS1 intensity; a peak must be three times as tall.", rich_help_panel=_RAW)

@@ -9,7 +9,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ms2rank.cli import options
-from ms2rank.cli.reporting import Meter, deliver
+from ms2rank.cli.features import features_summary
+from ms2rank.cli.reporting import Meter, deliver, say
 
 
 def identify(
@@ -73,6 +74,11 @@ def identify(
     group_ions: options.GroupIons = True,
     feature_table: options.FeatureTable = None,
     merge_scans: options.MergeScans = False,
+    samples: options.Samples = None,
+    find_features: options.FindFeatures = False,
+    noise: options.Noise = None,
+    peak_width: options.PeakWidth = None,
+    ms1_ppm: options.Ms1Ppm = None,
 ) -> None:
     """Rank structures for each spectrum."""
     _search("identify", locals())
@@ -115,6 +121,9 @@ def _search(command: str, arguments: dict[str, Any]) -> None:
         with run(arguments["spectra"], method, chosen) as result:
             meter.close()  # the bar is gone before a table is drawn
             deliver(result, show_rows=request.output is None)
+            if request.find_features:
+                say(features_summary(result.run["features"]))
+                say(f"Wrote {request.annotated_table} and {request.report}.")
 
 
 def evaluate(

@@ -21,7 +21,7 @@ from ms2rank.features.export import write_spectra, write_table
 from ms2rank.features.measuring import Measured
 from ms2rank.features.openms import require_raw_extra
 from ms2rank.features.passes import RunMap, Task, find_peaks, measure_rows, stamp_of
-from ms2rank.features.runs import RunFile, run_files
+from ms2rank.features.runs import RunFile
 from ms2rank.features.samples import SampleSheet, is_background
 from ms2rank.features.settings import FindOptions, Settings
 from ms2rank.parallel.mapping import check_jobs
@@ -48,7 +48,6 @@ class FoundFeatures:
 
 @dataclass(frozen=True)
 class Finding:
-    runs: Sequence[Path]
     folder: Path
     options: FindOptions
     samples: Path | None = None
@@ -57,10 +56,9 @@ class Finding:
     scheduler: str | None = None
     progress: Progress | None = None
 
-    def carry_out(self) -> FoundFeatures:
+    def carry_out(self, runs: list[RunFile]) -> FoundFeatures:
         """The quick checks come first. With `resume`, a finding that was finished is not done again."""
         check_jobs(self.jobs)
-        runs = run_files(self.runs)
         require_raw_extra()
         sheet = SampleSheet.read(self.samples) if self.samples else None
         listed = sheet.described([run.name for run in runs]) if sheet else None
@@ -69,7 +67,9 @@ class Finding:
         with checkpoint_in(self.folder, self.resume) as checkpoint:
             for name in (SPECTRA, TABLE, RECORD):
                 refuse_unwritable(self.folder / name)
-                refuse_overwriting(self.folder / name, filter(None, [*self.runs, self.samples]))
+                refuse_overwriting(
+                    self.folder / name, filter(None, [*(run.path for run in runs), self.samples])
+                )
             if not (self.resume and (record := self._finished(identity))):
                 record = {
                     "format": FORMAT,
@@ -89,7 +89,9 @@ class Finding:
             is_whole = all(
                 (self.folder / name).stat().st_size == record["bytes"][name] for name in (SPECTRA, TABLE)
             )
-            if record["identity"] == identity and is_whole and not record["left_out"]:
+            if record["identity"] == identity and is_whole:
+                for run in record["left_out"]:
+                    _log.warning("Left out %s: %s", run["name"], run["problem"])
                 return record
         return None
 

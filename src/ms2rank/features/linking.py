@@ -24,7 +24,7 @@ def link(runs: Sequence[Array], ppm: float, seconds: float) -> Links:
     """`runs` has an array of `PEAK` for each, and not all are empty."""
     peaks, sizes = np.concatenate(runs), [len(each) for each in runs]
     run, starts = np.repeat(np.arange(len(runs)), sizes), np.cumsum([0, *sizes])
-    row = np.empty(len(peaks), np.intp)
+    row: Ints = np.empty(len(peaks), np.intp)
     for part in _parts(peaks["mz"]):
         row[part] = part[_clusters(peaks[part], run[part], ppm, seconds)]
     row = _without_doubles(peaks, run, np.unique(row, return_inverse=True)[1], ppm)

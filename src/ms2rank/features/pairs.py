@@ -14,7 +14,7 @@ def pairs_within(values: Floats, centres: Floats, reach: Floats | float) -> tupl
     return centre, order[np.arange(len(centre)) + np.repeat(starts - counts.cumsum() + counts, counts)]
 
 
-def best_of_each(owners: Ints, merit: Floats) -> Ints:
+def best_of_each(owners: Ints, merit: Floats | Ints) -> Ints:
     """For each distinct owner, in their order, the place of its entry with the highest merit."""
     order = np.lexsort((-merit, owners))
     return order[np.unique(owners[order], return_index=True)[1]]

@@ -58,7 +58,8 @@ def find_peaks(task: Task) -> Outcome:
 
 def measure_rows(task: Task) -> Outcome:
     """The arrays are named by polarity and by the fields of `Measured`."""
-    run, arrays = read_run(task.run.path, task.options.polarity), {}
+    run = read_run(task.run.path, task.options.polarity)
+    arrays: dict[str, Array] = {}
     for polarity, targets in task.targets.items():
         measured = measure(run.surveys[polarity], run.fragment_scans.get(polarity, []), *targets)
         arrays |= {f"{polarity} {name}": array for name, array in measured._asdict().items()}

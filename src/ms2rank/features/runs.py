@@ -1,11 +1,12 @@
 """Find the raw runs among files and folders, and read one."""
 
 import logging
+import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,10 +61,13 @@ class Run:
     warnings: list[str] = field(default_factory=list)
 
 
-def run_files(paths: Iterable[Path]) -> list[RunFile]:
-    """A folder stands for the runs in it, whatever else it holds. Two runs may not have one name."""
+def run_files(given: Any) -> list[RunFile]:
+    """From one path or several. A folder stands for the runs in it, whatever else it holds."""
+    paths = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError("features are found in files: give the paths of the runs")
     found: dict[Path, RunFile] = {}
-    for path in paths:
+    for path in map(Path, paths):
         try:
             path.stat()
         except OSError as error:

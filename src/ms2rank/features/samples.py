@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -12,7 +12,8 @@ import numpy as np
 
 from ms2rank.base.errors import InputError, warn_once
 from ms2rank.base.types import Floats
-from ms2rank.features.table import MAX_ROWS_ABOVE_HEADER, table_lines
+from ms2rank.features.matching import RowFinder, Sought
+from ms2rank.features.table import MAX_ROWS_ABOVE_HEADER, FeatureTable, table_lines
 from ms2rank.spectra.fields import letters_of
 from ms2rank.spectra.formats.cells import DELIMITERS, cells_of
 
@@ -55,6 +56,17 @@ class Blanks:
     blanks: list[int]
     groups: list[list[int]]
 
+    @staticmethod
+    def among(samples: Sequence[Sample]) -> "Blanks | None":
+        """QCs stand in where there are no samples."""
+        compared = Kind.SAMPLE if any(each.kind is Kind.SAMPLE for each in samples) else Kind.QC
+        groups: dict[str, list[int]] = {}
+        for place, sample in enumerate(samples):
+            if sample.kind is compared:
+                groups.setdefault(sample.group, []).append(place)
+        blanks = [place for place, sample in enumerate(samples) if sample.kind is Kind.BLANK]
+        return Blanks(blanks, list(groups.values())) if blanks and groups else None
+
     def ratio(self, intensities: Floats) -> float | None:
         """The mean of the group that has most over the mean of the blanks, so that no group dilutes another.
 
@@ -69,6 +81,37 @@ class Blanks:
 
 def is_background(ratio: float | None) -> bool:
     return ratio is not None and ratio < BACKGROUND_RATIO
+
+
+def background_note(ratio: float | None) -> str:
+    return f"background: the samples have only {ratio:.2g} times as much as the blanks"
+
+
+class _Row(NamedTuple):
+    id: str
+    mz: float
+    time: float
+    ratio: float | None
+
+
+class BlankRatios:
+    """Of the rows of a feature table."""
+
+    def __init__(self, table: FeatureTable, blanks: Blanks | None) -> None:
+        rows = (
+            _Row(row.id, row.mz, row.retention_time, blanks.ratio(row.intensities) if blanks else None)
+            for row in table.rows()
+        )
+        self._rows = sorted(rows, key=lambda row: row.mz)
+        self._finder = RowFinder(self._rows)
+
+    def of(self, feature: Sought) -> float | None:
+        return None if (place := self._finder.place_of(feature)) is None else self._rows[place].ratio
+
+
+def samples_in(record: Mapping[str, Any]) -> list[Sample]:
+    """What `SampleSheet.described` put into a run's record, if anything."""
+    return [Sample(Kind(each["type"]), each["group"]) for each in record.get("samples", ())]
 
 
 def _mean(values: Floats) -> float | None:
@@ -119,19 +162,12 @@ class SampleSheet:
         return [self.listed.get(_key(run), Sample()) for run in runs]
 
     def blanks(self, runs: Sequence[str]) -> Blanks | None:
-        """QCs stand in where there are no samples. `None`, with a warning, if there is nothing to compare."""
+        """`None`, with a warning, if there is nothing to compare."""
         samples = self.samples(runs)
-        compared = Kind.SAMPLE if any(each.kind is Kind.SAMPLE for each in samples) else Kind.QC
-        groups: dict[str, list[int]] = {}
-        for place, sample in enumerate(samples):
-            if sample.kind is compared:
-                groups.setdefault(sample.group, []).append(place)
-        blanks = [place for place, sample in enumerate(samples) if sample.kind is Kind.BLANK]
-        if not (blanks and groups):
-            which = "every" if blanks else "no"
+        if (blanks := Blanks.among(samples)) is None:
+            which = "every" if samples[0].kind is Kind.BLANK else "no"
             warn_once(f"{self.path}: {which} run is of the type blank, so no feature gets a blank ratio")
-            return None
-        return Blanks(blanks, list(groups.values()))
+        return blanks
 
     def described(self, runs: Sequence[str]) -> list[dict[str, Any]]:
         """For the record."""

@@ -13,9 +13,14 @@ class IonOptions:
     """Whether the ions of one compound are grouped, and salts and background ions are marked."""
     feature_table: PathLike | None = None
     merge_scans: bool = False
+    samples: PathLike | None = None
+    table_is_found: bool = False
+    """Whether the run itself writes `feature_table`, from raw runs."""
 
     def __post_init__(self) -> None:
-        if self.feature_table is not None and not self.group:
+        if self.samples is not None and self.feature_table is None:
+            raise InputError("a sample sheet needs intensities: add --feature-table FILE or --find-features")
+        if self.feature_table is not None and not (self.group or self.samples or self.table_is_found):
             raise InputError(
                 "a feature table serves only to group ions, so leave out --no-group-ions or the table"
             )

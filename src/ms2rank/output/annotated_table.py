@@ -10,6 +10,7 @@ from typing import Any
 
 from ms2rank.base.atomic import atomic_path
 from ms2rank.base.errors import InputError
+from ms2rank.features.samples import Blanks, background_note, is_background, samples_in
 from ms2rank.features.table import ADDED_PREFIX, FeatureRow, FeatureTable
 from ms2rank.output.content import Content, finite, inert, one_line
 from ms2rank.output.formats import add_record
@@ -23,7 +24,7 @@ _COLUMNS = (
     *("score", "confidence", "q_value", "accepted", "isomers_confidence", "library_match"),
     *("best_formula", "formula_confidence", "pathway", "pathway_confidence"),
     *("superclass", "superclass_confidence", "class", "class_confidence"),
-    *("ion_group", "ion_role", "family", "query", "status", "message"),
+    *("ion_group", "ion_role", "blank_ratio", "family", "query", "status", "message"),
 )
 _NUMBER_OR_DASH = re.compile(r"[+-][\d.,]*(?:(?<=\d)e[+-]?\d+)?%?", re.IGNORECASE)
 
@@ -53,14 +54,15 @@ def write_annotated_table(path: Path, content: Content) -> None:
         scratch = finished.enter_context(atomic_path(path))
         stream = finished.enter_context(scratch.open("w", encoding="utf-8", newline=""))
         writer = csv.writer(stream, delimiter=_delimiter(path, table), lineterminator="\n")
-        writer.writerows(_lines(table, columns, found))
+        writer.writerows(_lines(table, columns, found, Blanks.among(samples_in(content.run))))
 
 
-def _lines(table: FeatureTable, columns: list[str], found: Mapping[int, list[Any]]) -> Iterator[list[str]]:
+def _lines(
+    table: FeatureTable, columns: list[str], found: Mapping[int, list[Any]], blanks: Blanks | None
+) -> Iterator[list[str]]:
     # MZmine ends each line with an empty cell, and an earlier annotation gives way to this one.
     width = max(_filled_width(cells) for cells, _ in table.lines())
     earlier = {place for place, name in enumerate(table.header) if name.startswith(ADDED_PREFIX)}
-    absent = [NO_SPECTRUM if name == "status" else None for name in columns]
     for line, (cells, row) in enumerate(table.lines()):
         padded = [*cells, *[""] * width][:width]
         own = [_own_cell(cell) for place, cell in enumerate(padded) if place not in earlier]
@@ -69,7 +71,14 @@ def _lines(table: FeatureTable, columns: list[str], found: Mapping[int, list[Any
         elif row is None:
             yield own + [""] * len(columns) if any(own) else []
         else:
-            yield own + [_added_cell(value, row) for value in found.get(line, absent)]
+            values = found.get(line) or map(_without_spectrum(row, blanks).get, columns)
+            yield own + [_added_cell(value, row) for value in values]
+
+
+def _without_spectrum(row: FeatureRow, blanks: Blanks | None) -> dict[str, Any]:
+    ratio = blanks.ratio(row.intensities) if blanks else None
+    mark = {"ion_role": "background", "message": background_note(ratio)} if is_background(ratio) else {}
+    return {"status": NO_SPECTRUM, "blank_ratio": ratio, **mark}
 
 
 def _filled_width(cells: Sequence[str]) -> int:

@@ -84,6 +84,7 @@ def _of_query(result: QueryResult) -> Row:
         "ion_group": membership and membership.group,
         "ion_role": membership and membership.role and str(membership.role),
         "family": result.family,
+        "blank_ratio": result.blank_ratio,
     }
 
 

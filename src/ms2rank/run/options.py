@@ -7,6 +7,7 @@ from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
 from ms2rank.base.types import PathLike
 from ms2rank.confidence.concluding import ConcludeOptions
+from ms2rank.features.finding import Finding
 from ms2rank.ions.options import PrepareOptions
 from ms2rank.output.annotated_table import check_annotated_name
 from ms2rank.output.formats import check_target, format_of
@@ -66,6 +67,8 @@ class RunOptions:
     conclude: ConcludeOptions = field(default_factory=ConcludeOptions)
     write: WriteOptions = field(default_factory=WriteOptions)
     work: WorkOptions = field(default_factory=WorkOptions)
+    finding: Finding | None = None
+    """For raw runs, whose features are found first."""
 
     def __post_init__(self) -> None:
         if self.work.resume and not self.write.files:

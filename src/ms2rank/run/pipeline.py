@@ -7,8 +7,10 @@ from typing import Any
 from ms2rank.confidence.concluding import conclude
 from ms2rank.ions.preparing import prepare
 from ms2rank.output.content import Content
+from ms2rank.run.blanks import read_blanks, with_blank_ratios
 from ms2rank.run.method import Method
 from ms2rank.run.options import RunOptions
+from ms2rank.run.raw_runs import find_features
 from ms2rank.run.reading import read
 from ms2rank.run.searching import search
 from ms2rank.run.state import RunState
@@ -20,12 +22,14 @@ from ms2rank.search.result import QueryResult
 def run(spectra: Any, method: Method, options: RunOptions) -> Iterator[Content]:
     """Does all the work on entry. The result's rows are on disk, and can be read until the block ends."""
     with RunState(method, options) as state:
-        queries = read(spectra, state)
+        if options.finding:
+            spectra = find_features(spectra, options.finding, state)
+        queries, blanks = read(spectra, state), read_blanks(state)
         study = prepare(queries, options.prepare, state.spooled)
         found = search(study, state)
         if searcher := method.searcher:
             found = conclude(found, study, options.conclude, searcher.gives_log_odds, state.spooled)
-        yield write(found, study, state)
+        yield write(with_blank_ratios(found, blanks) if blanks else found, study, state)
 
 
 def searched(spectra: Any, method: Method, options: RunOptions) -> Iterator[QueryResult]:

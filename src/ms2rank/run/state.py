@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from typing import TypeVar
 
 from ms2rank.base.spool import Spool, no_scratch_space
+from ms2rank.ions.options import IonOptions
 from ms2rank.run.method import Method
 from ms2rank.run.options import RunOptions
 from ms2rank.run.record import described_files, run_record
@@ -21,10 +22,12 @@ class RunState(ExitStack):
         settings = method.settings() | options.read.keywords() | options.prepare.keywords()
         if method.searcher:
             settings |= options.conclude.keywords()
-        table = described_files(
-            "feature table", [options.prepare.ions.feature_table] if options.prepare.ions else []
-        )
-        self.record = run_record(method.command, settings, [*method.inputs(), *table])
+        ions = options.prepare.ions or IonOptions()
+        tables = [
+            *described_files("feature table", [ions.feature_table]),
+            *described_files("sample sheet", [ions.samples]),
+        ]
+        self.record = run_record(method.command, settings, [*method.inputs(), *tables])
 
     def spooled(self, items: Iterable[Item]) -> Spool[Item]:
         """Takes all of `items`, so that later steps can pass over them as often as they need."""

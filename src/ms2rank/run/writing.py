@@ -1,6 +1,7 @@
 """The step that writes. Files are begun only when all is searched, so a kill leaves none half written."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from ms2rank.base.progress import Tally
@@ -19,6 +20,8 @@ def write(found: StudyResults, study: Study, state: RunState) -> Content:
     state.record.update(study=findings, summary=dict(found.summary))
     targets, work = state.options.write, state.options.work
     layout = state.method.layout(has_fdr=state.options.conclude.fdr is not None)
+    if "samples" in state.record:
+        layout = replace(layout, columns={**layout.columns, "blank_ratio": float})
     content = Content(layout.columns, lambda: map(layout, found.results()), state.record)
     if targets.output is not None:
         write_content(Path(targets.output), content)

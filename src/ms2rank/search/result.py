@@ -120,6 +120,7 @@ class QueryResult(SearchResult):
     isomers_confidence: float | None = None
     annotation: Annotation | None = None
     family: int | None = None
+    blank_ratio: float | None = None
     q_value: float | None = None
     accepted: bool = False
 

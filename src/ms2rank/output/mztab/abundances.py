@@ -10,6 +10,7 @@ import numpy as np
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.types import Floats
+from ms2rank.features.samples import Kind, Sample, samples_in
 from ms2rank.features.table import FeatureTable
 from ms2rank.output.content import Content
 from ms2rank.output.table_join import feature_table_of, joined
@@ -70,14 +71,19 @@ def abundances_of(content: Content, files: Sequence[str]) -> Abundances:
         _log.warning("%s; so the mzTab-M file has no abundances", error)
         table = None
     if table and table.samples and (query_of_line := joined(table, content.queries()).query_of_line):
-        return _from_table(table, query_of_line, len(files))
+        return _from_table(table, query_of_line, len(files), samples_in(content.run))
     names = [f"spectra of {Path(file).name}" if file else "spectra" for file in files]
     return Abundances([Assay(name, run) for run, name in enumerate(names, 1)], {UNDEFINED: range(len(files))})
 
 
-def _from_table(table: FeatureTable, query_of_line: Mapping[int, int], runs_of_spectra: int) -> Abundances:
+def _from_table(
+    table: FeatureTable, query_of_line: Mapping[int, int], runs_of_spectra: int, samples: Sequence[Sample]
+) -> Abundances:
     variables: dict[str, list[int]] = {}
     classes = table.classes()
+    for column, sample in zip(table.samples, samples, strict=False):
+        is_grouped = sample.kind is Kind.SAMPLE and sample.group
+        classes[column] = sample.group if is_grouped else sample.kind.value
     for assay, column in enumerate(table.samples):
         variables.setdefault(classes.get(column, UNDEFINED), []).append(assay)
     return Abundances(
