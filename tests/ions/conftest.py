@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 from ms2rank.chem.adducts import parse_adduct
+from ms2rank.confidence.groups import with_ion_groups
 from ms2rank.ions.feature import Feature
+from ms2rank.ions.relations.proposing import with_proposals
+from ms2rank.search.result import QueryResult
 from ms2rank.spectra.spectrum import Peaks, Query, Spectrum
 
 
@@ -16,6 +19,18 @@ def feature():
         return Feature.of(Query(file, name, spectrum, annotations=annotations or {}))
 
     return make
+
+
+@pytest.fixture(scope="session")
+def grouped():
+    """The membership of each feature, where no candidate speaks for or against a proposal."""
+
+    def conclude(features, table=None, summaries=None):
+        proposed = with_proposals(features, table, summaries)
+        results = [QueryResult.of(each, status="no_candidates") for each in proposed]
+        return [each.membership for each in with_ion_groups(lambda: results)]
+
+    return conclude
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,6 @@
 import pytest
 
-from ms2rank.ions.background.marking import with_background_marked
+from ms2rank.ions.background import background_of
 
 
 @pytest.mark.parametrize(
@@ -19,9 +19,9 @@ from ms2rank.ions.background.marking import with_background_marked
     ],
 )
 def test_salt_clusters(feature, mz, polarity, fragments, expected):
-    marked = with_background_marked(feature("1", mz, None, fragments, polarity))
-    assert marked.membership.role == "salt cluster"
-    assert expected in marked.notes[-1]
+    marked = background_of(feature("1", mz, None, fragments, polarity).spectrum)
+    assert marked.role == "salt cluster"
+    assert expected in marked.name
 
 
 @pytest.mark.parametrize(
@@ -36,9 +36,9 @@ def test_salt_clusters(feature, mz, polarity, fragments, expected):
     ],
 )
 def test_background_ions(feature, mz, fragments, expected):
-    marked = with_background_marked(feature("1", mz, 10.0, fragments))
-    assert marked.membership.role == "background"
-    assert expected in marked.notes[-1]
+    marked = background_of(feature("1", mz, 10.0, fragments).spectrum)
+    assert marked.role == "background"
+    assert expected in marked.name
 
 
 @pytest.mark.parametrize(
@@ -51,4 +51,4 @@ def test_background_ions(feature, mz, fragments, expected):
     ],
 )
 def test_a_compound_of_the_same_mass_is_left_alone(feature, mz, fragments):
-    assert with_background_marked(feature("1", mz, 10.0, fragments)).membership is None
+    assert background_of(feature("1", mz, 10.0, fragments).spectrum) is None

@@ -5,8 +5,8 @@ import pytest
 
 from ms2rank import InputError
 from ms2rank.features.table import FeatureTable
-from ms2rank.ions.groups.grouping import grouped
-from ms2rank.ions.groups.table_index import TableIndex
+from ms2rank.ions.relations.feature_list import TableIndex
+from ms2rank.ions.relations.proposing import with_proposals
 
 LAYOUTS = {
     "MZmine 2": "row ID,row m/z,row retention time,a.mzML Peak area,b.mzML Peak area,\n"
@@ -25,6 +25,7 @@ LAYOUTS = {
     "7,0;195,0877;2,5;1.200,5;0\n;;;;\nTotal;195,0877;2,5;1.200,5;0\n",
 }
 SAMPLES = 12
+FORMATES = ("[M+HCOO]-", "[M+NaFA+HCOO]-")
 
 
 def table_of(tmp_path, text):
@@ -64,12 +65,12 @@ def test_another_table_is_refused(tmp_path):
         table_of(tmp_path, "name,smiles\nmethane,C\n")
 
 
-def test_the_table_of_another_study_is_refused(tmp_path, feature):
+def test_the_table_of_another_study_is_refused(tmp_path, feature, grouped):
     with pytest.raises(InputError, match="no spectrum has a row"):
-        list(grouped([feature("1", 301.1, 60.0)], index_of(tmp_path, [(1, 200.0, 1, "", [1] * SAMPLES)])))
+        grouped([feature("1", 301.1, 60.0)], index_of(tmp_path, [(1, 200.0, 1, "", [1] * SAMPLES)]))
 
 
-def test_intensities_choose_between_two_partners(tmp_path, feature):
+def test_intensities_choose_between_two_partners(tmp_path, feature, grouped):
     own, other = np.random.default_rng(0).lognormal(10, 1, (2, SAMPLES))
     ions = [
         (1, 301.1, 60.0, own),
@@ -79,15 +80,23 @@ def test_intensities_choose_between_two_partners(tmp_path, feature):
     ]
     features = [feature(str(name), mz, time, np.arange(4) + 50.0 + 9 * name) for name, mz, time, _ in ions]
     table = index_of(tmp_path, [(name, mz, time / 60, "", sizes) for name, mz, time, sizes in ions])
-    assert [each.membership.group for each in grouped(features)] == [1, 1, 2, 3]
-    assert [each.membership.group for each in grouped(features, table)] == [1, 2, 1, 3]
+    assert [each.group for each in grouped(features)] == [1, 1, 2, 3]
+    assert [each.group for each in grouped(features, table)] == [1, 2, 1, 3]
 
 
-def test_a_row_without_a_spectrum_and_a_stated_ion_show_the_adduct(tmp_path, feature):
+def test_a_row_without_a_spectrum_and_a_stated_ion_show_the_adduct(tmp_path, feature, grouped):
     sizes = np.arange(SAMPLES) ** 2
     rows = [(1, 301.1, 1, "", sizes), (2, 323.08194, 1, "", sizes), (3, 410.2, 5, "[M+Li]+", sizes)]
-    sodiated, stated = grouped(
-        [feature("2", 323.08194, 60.0), feature("3", 410.2, 300.0)], index_of(tmp_path, rows)
-    )
-    assert sodiated.membership.note() == "adduct ([M+Na]+) of the same compound as feature 1"
-    assert [str(adduct) for adduct in stated.adduct_odds] == ["[M+Li]+"]
+    features, table = [feature("2", 323.08194, 60.0), feature("3", 410.2, 300.0)], index_of(tmp_path, rows)
+    assert grouped(features, table)[0].note() == "adduct ([M+Na]+) of the same compound as feature 1"
+    assert [str(adduct) for adduct in list(with_proposals(features, table))[1].adduct_odds] == ["[M+Li]+"]
+
+
+def test_clusters_with_sodium_formate_do_not_say_which_ion_their_partner_is(tmp_path, feature, mz_of):
+    masses, sizes = np.random.default_rng(0).uniform(600, 900, 40).tolist(), np.arange(SAMPLES) ** 2
+    ions = [(mz_of(mass, ion), 60.0 + 19 * at) for at, mass in enumerate(masses) for ion in FORMATES]
+    table = index_of(tmp_path, [(row, mz, time / 60, "", sizes) for row, (mz, time) in enumerate(ions)])
+    features = [feature(str(row), *ions[row], polarity=-1) for row in range(0, len(ions), 2)]
+    for each in with_proposals(features, table):
+        odds = {str(adduct): nats for adduct, nats in each.adduct_odds.items()}
+        assert odds["[M+HCOO]-"] >= odds["[M-H]-"] > 1

@@ -1,6 +1,5 @@
 import pytest
 
-from ms2rank.ions.groups.grouping import grouped
 from ms2rank.ions.repeated_scans import merged_scans
 from ms2rank.spectra.spectrum import Isolation, Peaks
 
@@ -37,8 +36,6 @@ def test_an_exporters_features_are_not_merged(feature):
     assert len(list(merged_scans(isomers))) == 2
 
 
-def test_unmerged_scans_share_a_group(scan):
+def test_unmerged_scans_share_a_group(scan, grouped):
     found = grouped([scan("1", 60.0, 10), scan("2", 72.0, 90), scan("3", 300.0, 20)])
-    assert [(each.membership.group, each.membership.role) for each in found] == [
-        *((1, "repeat"), (1, "main ion"), (2, None))
-    ]
+    assert [(each.group, each.role) for each in found] == [*((1, "repeat"), (1, "main ion"), (2, None))]

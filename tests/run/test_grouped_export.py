@@ -48,3 +48,11 @@ def test_the_table_is_an_input_of_the_run(export, tmp_path):
 def test_grouping_can_be_turned_off(export):
     rows = list(ms2rank.identify(export, group_ions=False, scorer="fragments", top=1, jobs=1))
     assert [(row["ion_group"], row["ion_role"]) for row in rows] == [(number, None) for number in range(1, 7)]
+
+
+def test_a_chlorinated_compound_is_not_taken_for_a_salt(tmp_path):
+    (path := tmp_path / "a.mgf").write_text(
+        "BEGIN IONS\nPEPMASS=262.8397\nCHARGE=1-\n34.9694 300\n262.8397 1000\nEND IONS\n"
+    )
+    [row] = ms2rank.identify(path, top=1, jobs=1, correct=False)
+    assert (row["name"], row["ion_role"]) == ("pentachlorophenol", None)

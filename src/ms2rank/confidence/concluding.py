@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -14,12 +14,12 @@ from ms2rank.classes.classifier import shipped_classifier
 from ms2rank.confidence import claims, levels
 from ms2rank.confidence.coverage import coverage_of
 from ms2rank.confidence.error_rate import confidence_of, q_values
-from ms2rank.confidence.ion_groups import with_ion_groups
+from ms2rank.confidence.groups import with_ion_groups
 from ms2rank.confidence.relatives import Relatives
 from ms2rank.confidence.structures import with_confidence
 from ms2rank.ions.preparing import Study
 from ms2rank.network.graph import MolecularNetwork, build_network
-from ms2rank.search.result import QueryResult
+from ms2rank.search.result import QueryResult, Status
 
 Keep = Callable[[Iterable[QueryResult]], Iterable[QueryResult]]
 """Sets results aside on disk, so that they can be passed over again."""
@@ -63,11 +63,11 @@ class StudyResults(NamedTuple):
 def conclude(
     found: StudyResults, study: Study, options: ConcludeOptions, has_log_odds: bool, keep: Keep
 ) -> StudyResults:
-    network, summary = build_network(study), dict(found.summary)
-    if has_log_odds:
-        results = _with_claims(found, network, options, keep, summary)
-    else:
-        results = keep(with_ion_groups(found.results, options.top, has_log_odds=False))
+    grouped = keep(result.cut(options.top) for result in with_ion_groups(found.results, has_log_odds))
+    statuses = Counter(result.status for result in grouped)  # A salt cluster counts as skipped.
+    network, found = build_network(study), found._replace(results=lambda: grouped)
+    summary = {**found.summary, **{name: statuses[name] for name in get_args(Status)}}
+    results = _with_claims(found, network, options, keep, summary) if has_log_odds else grouped
     values = q_values(np.fromiter(map(confidence_of, results), float))
     if options.fdr is not None:
         summary["accepted"] = int((values <= options.fdr).sum())
@@ -89,13 +89,9 @@ def _with_claims(
 ) -> Iterable[QueryResult]:
     shares, coverage, source = coverage_of(found.results(), options.coverage)
     taxonomy = shipped_classifier().taxonomy
-
-    def confident() -> Iterable[QueryResult]:
-        return (with_confidence(result, shares) for result in found.results())
-
-    pooled = with_ion_groups(confident, options.top, has_log_odds=True)
+    confident = (with_confidence(result, shares) for result in found.results())
     relatives = Relatives(found.results(), shares, len(taxonomy), network)
-    claimed = keep(claims.with_claims(pooled, shares, taxonomy, relatives))
+    claimed = keep(claims.with_claims(confident, shares, taxonomy, relatives))
     results = keep(levels.annotated(lambda: claimed, options.fdr or levels.DEFAULT_RATE))
     counts = Counter(result.annotation.claim for result in results if result.annotation)
     summary.update(

@@ -24,7 +24,9 @@ def with_confidence(result: QueryResult, shares: Floats) -> QueryResult:
     """A query that was searched without a belief keeps the scorer's own confidence."""
     if not result.belief or not result.belief.structures:
         return result
-    return replace(result, confidence=best_confidence(result.belief, shares))
+    # The ion group may have put another hit first.
+    own = structure_probabilities(result.belief, shares).get(result.hits[0].structure.smiles, 0.0)
+    return replace(result, confidence=round(min(own, result.belief.ceiling), DIGITS))
 
 
 def close_isomers(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from ms2rank.chem.adducts import Adduct
-from ms2rank.ions.membership import Membership
+from ms2rank.ions.relations.proposal import Proposals
 from ms2rank.spectra.spectrum import Query, Spectrum
 
 
@@ -18,7 +18,8 @@ class Feature(Query):
     """What the study's other features add to the natural log odds of each adduct."""
     isotope_odds: Mapping[float, float] = field(default_factory=dict)
     """By how far the precursor may lie above its monoisotopic m/z: the log odds against no shift."""
-    membership: Membership | None = None
+    proposals: Proposals | None = None
+    """`None` for a command that takes each spectrum by itself."""
 
     @staticmethod
     def of(query: Query) -> "Feature":

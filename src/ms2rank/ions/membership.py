@@ -25,13 +25,15 @@ class Membership(NamedTuple):
     size: int = 1
     """The number of queries in the group."""
     probability: float = 1.0
-    """That the feature belongs to the group."""
+    """The posterior of the relation that holds the feature in the group."""
     ion: Adduct | None = None
     """The ion of the group's compound that the feature is, if that is known."""
     related: str = ""
     """The id of the feature that explains this one, which for most is the main ion."""
-    readings: tuple[Adduct, ...] = ()
-    """`ion`, and any other that would explain the group about as well."""
+    fragment_probability: float = 0.0
+    """That the feature is only a piece of another, and its best hit no compound of the sample."""
+    agreeing: tuple[int, ...] = ()
+    """The positions in the study of other members whose own spectra put this one's best hit first."""
 
     @property
     def is_pooled(self) -> bool:
@@ -46,7 +48,7 @@ class Membership(NamedTuple):
         """For the result's `message`."""
         known = f" ({self.ion})" if self.ion else ""
         if self.role is Role.FRAGMENT:
-            return f"in-source fragment{known} of feature {self.related}, and not a compound of its own"
+            return f"may be an in-source fragment{known} of feature {self.related}"
         if self.role is Role.MAIN:
             others = f" of a group of {self.size} features" if self.size > 1 else " by the feature table"
             return f"main ion{known}{others}"

@@ -1,6 +1,7 @@
 """The step that prepares: each part passes over the whole study, and then changes each feature."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,10 +9,11 @@ from ms2rank.base.spool import Spool
 from ms2rank.features.table import FeatureTable
 from ms2rank.ions.calibration import calibrate, calibrated, described
 from ms2rank.ions.feature import Feature
-from ms2rank.ions.groups.grouping import grouped, ungrouped
-from ms2rank.ions.groups.table_index import TableIndex
 from ms2rank.ions.ion_shares import ion_shares, with_ion_shares
 from ms2rank.ions.options import IonOptions, PrepareOptions
+from ms2rank.ions.relations.feature_list import TableIndex
+from ms2rank.ions.relations.proposal import Proposals
+from ms2rank.ions.relations.proposing import with_proposals
 from ms2rank.ions.repeated_scans import merged_scans
 from ms2rank.ions.stated_ions import PrecursorCheck, without_default_adduct
 from ms2rank.spectra.rounding import with_stated_precursor
@@ -56,5 +58,5 @@ def _with_ions(
         scans, features = len(features), keep(merged_scans(features))
         findings["merged_scans"] = {"scans": scans, "queries": len(features)}
     if not options.group:
-        return keep(ungrouped(features))
-    return keep(grouped(features, table, findings.setdefault("ion_groups", [])))
+        return keep(replace(feature, proposals=Proposals()) for feature in features)
+    return keep(with_proposals(features, table, findings.setdefault("ion_groups", [])))

@@ -10,6 +10,7 @@ from ms2rank.classes.taxonomy import Call
 from ms2rank.compounds.compound import LISTED, Origin
 from ms2rank.ions.feature import Feature
 from ms2rank.ions.membership import Membership
+from ms2rank.ions.relations.proposal import Proposals
 from ms2rank.scorers.protocol import Explained
 from ms2rank.search.belief.belief import Belief
 from ms2rank.search.evidence import QueryEvidence
@@ -108,6 +109,8 @@ class QueryResult(SearchResult):
     retention_time: float | None = None
     polarity: int = 0
     charge: int = 0
+    proposals: Proposals | None = None
+    """The step that concludes turns them into the `membership`."""
     membership: Membership | None = None
     evidence: QueryEvidence | None = None
     """Kept only for a report."""
@@ -133,7 +136,7 @@ class QueryResult(SearchResult):
             "query": query.id,
             "native_id": query.native_id,
             "stated_precursor_mz": feature.stated_precursor_mz,
-            "membership": feature.membership,
+            "proposals": feature.proposals,
         }
         if spectrum := query.spectrum:
             facts |= {

@@ -10,7 +10,6 @@ from ms2rank.classes.classifier import shipped_classifier
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.source import Source, with_part
 from ms2rank.ions.feature import Feature
-from ms2rank.ions.membership import Membership, Role
 from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.protocol import Scorer, ScreeningScorer
 from ms2rank.search.belief.belief import Belief
@@ -54,8 +53,8 @@ class Searcher:
 
     def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> QueryResult:
         spectrum, notes = query.spectrum, list(query.notes)
-        membership = Feature.of(query).membership or Membership(0)
-        if spectrum is None or membership.role is Role.SALT:
+        proposals = Feature.of(query).proposals
+        if spectrum is None:
             return self.with_evidence(query, QueryResult.of(query, status="skipped", notes=notes))
         analysis = self.options.analysis(spectrum)
         ions = weigh_ions(spectrum, self.options.adducts, Feature.of(query).adduct_odds)
@@ -63,7 +62,9 @@ class Searcher:
             result = QueryResult.of(query, status="no_candidates", notes=notes)
         else:
             # The step that concludes pools the hits of an ion group, and then cuts each list.
-            top = self.options.top and max(self.options.top, POOLED_HITS * membership.is_pooled)
+            top = self.options.top and max(
+                self.options.top, POOLED_HITS * bool(proposals and proposals.relations)
+            )
             result = HitList(self.scorer, analysis, ranking, self.prior).result(query, top, notes)
         if self.gives_log_odds:
             result = replace(result, belief=self.belief(analysis, ions, ranking))

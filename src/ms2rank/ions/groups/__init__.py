@@ -1,1 +1,0 @@
-"""Ion groups: which features of a file are ions of one compound."""
