@@ -27,8 +27,9 @@ from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.scorers.registry import make_scorer
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.structures import Searcher
+from ms2rank.training.gan.profile import GanInputs
 from ms2rank.training.gan.refinement import RefinedLatents
-from ms2rank.training.gan.train import GanInputs, open_run, profile_of, train_gan
+from ms2rank.training.gan.train import open_run, profile_of, train_gan
 from ms2rank.training.loop import Trainer
 from ms2rank.training.run import TrainingOptions
 
@@ -242,7 +243,7 @@ def decoys(trainings: Trainings, models: Models) -> None:
         @cache
         def opened(name: str = name) -> tuple[Any, ...]:
             profile, trainer, inputs = trainings.reopened(name)
-            start = profile.start(trainer, *inputs)
+            start = profile.start(trainer, inputs)
             return start, inputs.held_out, inputs.held_out.latents(start.gan)
 
         first, steps = (

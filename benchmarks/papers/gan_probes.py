@@ -10,12 +10,19 @@ from torch import Tensor, nn
 
 from ms2rank.scorers.gan.paper_features import MAX_ATOMS, BinnedSpectrum
 from ms2rank.training.gan.autoencoders import encode
-from ms2rank.training.gan.networks import Discriminator, ranking_loss
+from ms2rank.training.gan.networks import Discriminator
 from ms2rank.training.gan.paper import PaperGan
-from ms2rank.training.gan.paper_autoencoders import CHANNELS, node_targets, padding_bias
-from ms2rank.training.gan.paper_discriminator import TOKEN_SIZE, TOKENS, TransformerDiscriminator
+from ms2rank.training.gan.paper_networks import (
+    CHANNELS,
+    TOKEN_SIZE,
+    TOKENS,
+    TransformerDiscriminator,
+    node_targets,
+    padding_bias,
+)
+from ms2rank.training.gan.profile import GanInputs
 from ms2rank.training.gan.rounds import Encoded
-from ms2rank.training.gan.train import GanInputs
+from ms2rank.training.listwise import ranking_loss
 from ms2rank.training.loop import Trainer, tensors
 from ms2rank.training.optimiser import Optimiser
 from ms2rank.training.version1.gan_networks import SliceDiscriminator

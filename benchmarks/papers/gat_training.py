@@ -11,15 +11,12 @@ from benchmarks.harness.cache import cache_folder, cached
 from ms2rank.chem.published_fingerprints import PublishedFingerprints
 from ms2rank.chem.structure import Structure
 from ms2rank.scorers.model_folder import ModelFolder
-from ms2rank.training.featurising import featurised
-from ms2rank.training.gat.held_out import swapped_tree
 from ms2rank.training.gat.paper import PaperGat
-from ms2rank.training.gat.samples import FittedGat, Split, TreeSamples
+from ms2rank.training.gat.samples import FittedGat, Fold, Split, TreeSamples
 from ms2rank.training.gat.train import export
-from ms2rank.training.gat.validation import validate
+from ms2rank.training.gat.validation import swapped_tree, validate
 from ms2rank.training.library import split as split_ions
-from ms2rank.training.lists import VALIDATION_ISOMERS, Rivals
-from ms2rank.training.pool import Pool
+from ms2rank.training.pool import VALIDATION_ISOMERS, Pool, Rivals
 from ms2rank.training.run import TrainingOptions, TrainingRun
 from ms2rank.training.workspace import Item
 
@@ -56,7 +53,7 @@ def rival_fingerprints(data: Path) -> dict[Structure, Item]:
     """Of the held-out compounds' isomers. They take minutes, so all runs share them."""
     run = prepared(data)[0]
     structures = Rivals(split_ions(run.library.ions)[1], run.pool, VALIDATION_ISOMERS).structures
-    found = featurised(run.trainer, "fingerprints of rivals", PublishedFingerprints().featurise, structures)
+    found = run.trainer.featurised("fingerprints of rivals", PublishedFingerprints().featurise, structures)
     return dict(zip(structures, found, strict=True))
 
 
@@ -64,9 +61,10 @@ def fit(data: Path, profile: PaperGat) -> tuple[FittedGat, Any]:
     run, samples, split = prepared(data)
     name = "-".join(str(value) for key, value in asdict(profile).items() if key not in profile.may_change)
     run.trainer.records.clear()
-    fitted = profile.train(run.trainer, name, samples, split, run.pool)
+    fold = Fold(name, samples, split, run.pool)
+    fitted = profile.train(run.trainer, fold)
     fitted = replace(fitted, known={**fitted.known, **rival_fingerprints(data)})
-    return fitted, validate(fitted, samples, split, run.pool)
+    return fitted, validate(fitted, fold)
 
 
 def ablation(data: Path, profile: PaperGat) -> Any:
@@ -90,5 +88,6 @@ def swapped_bits(data: Path, fitted: FittedGat) -> Any:
         ion = samples.ions[samples.ion_of[tree]]
         graphs[tree] = fitted.featuriser.featurise(swapped_tree(ion, samples.ions, random))
     return validate(
-        replace(fitted, graphs=graphs, curve=()), samples, Split(split.training, *tests), Pool({})
+        replace(fitted, graphs=graphs, curve=()),
+        Fold("swapped", samples, Split(split.training, *tests), Pool({})),
     )

@@ -20,12 +20,11 @@ from ms2rank.scorers.fused.ranker import LinearRanker
 from ms2rank.scorers.fused.scorer import FUSION
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.training.export import load_onnx_weights
-from ms2rank.training.fingerprint.sparse import CentredRows, principal_axes, ridge
 from ms2rank.training.fragmenter.encoder import FragmentEncoder
-from ms2rank.training.fragmenter.networks import FragmentNetworks
-from ms2rank.training.fragmenter.sharing import Sharing
+from ms2rank.training.fragmenter.networks import FragmentNetworks, Sharing
 from ms2rank.training.fused.holdout import divide, divide_with_whole_series, held_out_sources
 from ms2rank.training.library import LibraryIon, read_library
+from ms2rank.training.sparse import CentredRows, principal_axes, ridge
 
 TINY = {
     "networks": 2,

@@ -20,9 +20,9 @@ from ms2rank.spectra.spectrum import Peaks, Spectrum
 from ms2rank.training import loop
 from ms2rank.training.gan import train
 from ms2rank.training.gan.autoencoders import encode
-from ms2rank.training.gan.lists import GanLists
-from ms2rank.training.gan.paper_discriminator import TransformerDiscriminator
+from ms2rank.training.gan.paper_networks import TransformerDiscriminator
 from ms2rank.training.gan.rounds import LatentPairs, RoundSettings, with_decoys
+from ms2rank.training.gan.sources import GanLists
 from ms2rank.training.library import read_library, split
 from ms2rank.training.simulated import write_simulated
 

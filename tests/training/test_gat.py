@@ -17,13 +17,12 @@ from ms2rank.scorers.gat.tuned_features import without_peaks
 from ms2rank.scorers.model_folder import ModelFolder, OnnxNetwork
 from ms2rank.training.gat import train
 from ms2rank.training.gat.examples import GatLists, SimulatedTrees
-from ms2rank.training.gat.held_out import Curve
 from ms2rank.training.gat.layers import HEADS, Dropout, GraphAttention, bit_loss
 from ms2rank.training.gat.paper import PaperNetwork
 from ms2rank.training.gat.samples import TreeSamples, logits_of, tree_of
 from ms2rank.training.gat.validation import bit_figures
 from ms2rank.training.library import read_library
-from ms2rank.training.loop import Trainer
+from ms2rank.training.loop import Curve, Trainer
 from ms2rank.training.workspace import Workspace
 
 needs_fingerprints = pytest.mark.skipif(

@@ -13,6 +13,7 @@ from ms2rank.base.types import Floats
 from ms2rank.formulas.perceptron import Perceptron
 from ms2rank.training.optimiser import minimise
 
+MASKED_LOGIT = -1e4  # Padding gets this, so that it has no share in a softmax.
 _ITERATIONS = 2000
 
 
@@ -104,3 +105,8 @@ def fit_network(
 def _scores(features: Tensor, linear: Tensor, hidden: Tensor, bias: Tensor, output: Tensor) -> Tensor:
     """As `Perceptron` computes them: (lists, entries, features) to (lists, entries)."""
     return features @ linear + (features @ hidden + bias).relu() @ output
+
+
+def ranking_loss(scores: Tensor, present: Tensor) -> Tensor:
+    """The cross-entropy of a softmax over each list (B, K), whose true match is in column 0."""
+    return -scores.float().masked_fill(~present, MASKED_LOGIT).log_softmax(dim=1)[:, 0].mean()

@@ -4,9 +4,10 @@ import json
 import math
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -17,15 +18,19 @@ from torch import Tensor, nn
 from ms2rank.base.atomic import atomic_path
 from ms2rank.base.progress import Advance, Notice
 from ms2rank.base.types import Array
+from ms2rank.parallel.mapping import batched, ordered_map
 from ms2rank.training.optimiser import Optimiser
-from ms2rank.training.workspace import Workspace, reading
+from ms2rank.training.workspace import Item, Workspace, reading
 
 CHECKPOINT_SECONDS = 120.0
 REPORT_SECONDS = 30.0
 DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
 
 _WARM_UP_STEPS = 50
+_PATIENCE = 3  # A curve is flat once this many points in a row have not beaten the best one before them.
 
+Source = TypeVar("Source")
+Figures = dict[str, float]
 Step = Callable[[np.random.Generator], tuple[Tensor, float]]
 """Draws a batch. Returns its loss, and the figure that the stopping rule watches."""
 
@@ -91,6 +96,22 @@ class Trainer:
         torch.manual_seed(int(random.integers(1 << 62)))
         return random
 
+    def featurised(
+        self,
+        name: str,
+        function: Callable[[Source], Item],
+        sources: Sequence[Source] | Callable[[], Sequence[Source]],
+    ) -> list[Item]:
+        """On all cores, and only once. `sources` may be a function, which a resumed run does not call."""
+
+        def compute() -> list[Item]:
+            listed = sources() if callable(sources) else sources
+            self.progress(f"computing {len(listed):,} {name}")
+            batches = ordered_map(lambda batch: list(map(function, batch)), batched(listed, 500))
+            return [item for batch in batches for item in batch]
+
+        return self.workspace.remembered_items(name, compute)
+
     def run(
         self,
         name: str,
@@ -102,7 +123,7 @@ class Trainer:
         """Train `module` until `rule` holds or the schedule ends. A finished stage is only loaded."""
         bfloat16 = schedule.bfloat16 and _has_bfloat16()
         optimiser = Optimiser(module, schedule.decay, schedule.muon, bfloat16)
-        file = self.workspace.path / f"{name.replace(' ', '-')}.safetensors"
+        file = self.workspace.file(name, "safetensors")
         record = self.records[name] = _load(file, module, optimiser) if file.exists() else StageRecord()
         limit = math.inf if self.minutes is None else 60 * self.minutes * schedule.share
         has_room = record.steps < schedule.steps and record.seconds < limit
@@ -140,6 +161,27 @@ class Trainer:
                 text = f"{name}: step {record.steps}, {record.summary()['watched']:.4g}, {state}"
                 self.progress(Notice.of(text, Advance(f"steps of {name}", record.steps, schedule.steps)))
         module.eval()
+
+
+class Curve:
+    """Figures on held-out compounds, `every` so many steps. A resumed run finds them in the workspace."""
+
+    def __init__(self, trainer: Trainer, name: str, measure: Callable[[], Figures], every: int) -> None:
+        self._trainer, self._measure, self._every = trainer, measure, every
+        self._file = trainer.workspace.file(name, "json")
+        with reading(self._file):
+            self.points: list[Figures] = json.loads(self._file.read_bytes()) if self._file.exists() else []
+
+    def is_flat(self, step: int, figure: str, least_gain: float = 0.0) -> bool:
+        """Add a point if one is due and can be measured, and say whether more steps are of no use."""
+        if step % self._every or not (figures := self._measure()):
+            return False
+        point = {"step": step, **figures}
+        self.points = [*(earlier for earlier in self.points if earlier["step"] < step), point]
+        self._trainer.workspace.keep(self._file.stem, self.points)
+        self._trainer.progress("held out: " + "; ".join(f"{name} {value}" for name, value in point.items()))
+        values = [each[figure] for each in self.points]
+        return max(values[-_PATIENCE:]) < max(values[:-_PATIENCE], default=-math.inf) + least_gain
 
 
 def no_longer_improves(window: int) -> Callable[[list[float]], bool]:

@@ -70,12 +70,20 @@ class RunningAverage(nn.Module, Generic[Network]):
     def update(self) -> None:
         """Call this once for each step."""
         self.steps += 1
-        steps = int(self.steps)
-        stride = _EVERY if steps > _EVERY * _AVERAGED_PART else 1
-        if steps % stride == 0:
-            weight = min(stride * _AVERAGED_PART / steps, 1.0)
+        if weight := self.weight_of(int(self.steps)):
             for average, live in zip(self.average.parameters(), self.live.parameters(), strict=True):
                 average.lerp_(live, weight)
+
+    def weight_of(self, step: int) -> float:
+        stride = _EVERY if step > _EVERY * _AVERAGED_PART else 1
+        return 0.0 if step % stride else min(stride * _AVERAGED_PART / step, 1.0)
+
+
+class EveryStepAverage(RunningAverage[Network]):
+    """It leaves no step out. The fragment networks are averaged so."""
+
+    def weight_of(self, step: int) -> float:
+        return _AVERAGED_PART / (_AVERAGED_PART + step - 1)
 
 
 _MUON_SIZES = range(32, 513)  # of a matrix's shorter side; above this, a step costs more than it gains

@@ -1,4 +1,4 @@
-"""Decoys for a library's compounds, drawn from a pool of structures."""
+"""Decoys for a library's compounds: drawn from a pool of structures, and listed beside each true one."""
 
 import hashlib
 import heapq
@@ -11,21 +11,26 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from rdkit import Chem, rdBase
 from rdkit.Chem import rdMolDescriptors
 
 from ms2rank.base.errors import InputError
+from ms2rank.base.types import Bools, Ints
 from ms2rank.chem.formula import Formula
-from ms2rank.chem.structure import Structure, StructureError, standardise
+from ms2rank.chem.structure import Structure, standardise_all
 from ms2rank.compounds.database import Database, is_database
 from ms2rank.compounds.formats.reading import read_records
 from ms2rank.parallel.mapping import batched, ordered_map
+from ms2rank.training.library import LibraryIon
 from ms2rank.training.workspace import Workspace
 
 NEIGHBOUR_DA = 0.02
 _CLOSE_PPM = 10.0
 _GROUP = 8  # the isomers of one formula that are simulated
 _HEAVIEST_GROUP_DA = 1000.0  # larger molecules are slow to simulate, and seldom measured
+
+VALIDATION_ISOMERS = 10
 
 
 class Sampling(NamedTuple):
@@ -38,6 +43,13 @@ class Sampling(NamedTuple):
 @dataclass(frozen=True)
 class Pool:
     by_formula: dict[str, list[Structure]]
+
+    @staticmethod
+    def of(structures: Iterable[Structure]) -> "Pool":
+        by_formula: dict[str, list[Structure]] = {}
+        for structure in dict.fromkeys(structures):
+            by_formula.setdefault(structure.formula, []).append(structure)
+        return Pool(by_formula)
 
     def isomers(self, structure: Structure) -> list[Structure]:
         return [
@@ -59,9 +71,7 @@ def read_pool(
     rows = workspace.remembered(
         "isomers", lambda: [astuple(s) for s in _sample(path, formulas, sampling, progress)]
     )
-    pool = Pool({})
-    for structure in (Structure(*row) for row in rows):
-        pool.by_formula.setdefault(structure.formula, []).append(structure)
+    pool = Pool.of(Structure(*row) for row in rows)
     if not (covered := formulas & pool.by_formula.keys()):
         raise InputError(
             f"{path}: no structure here is an isomer of a library compound, so there are no decoys"
@@ -171,10 +181,36 @@ def _formulas(texts: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def _standardised(texts: Sequence[str]) -> list[Structure]:
-    structures = []
-    for text in texts:
-        try:
-            structures.append(standardise(text))
-        except StructureError:
-            continue  # decoys are a sample, so a structure that cannot be used is only never drawn
-    return structures
+    """Decoys are a sample, so a structure that cannot be used is only never drawn."""
+    return [each for each in standardise_all(texts) if isinstance(each, Structure)]
+
+
+class Rivals:
+    """Numbers the ions' structures and their isomers, from the pool and from the library itself."""
+
+    def __init__(self, ions: Sequence[LibraryIon], pool: Pool, most: int | None = None) -> None:
+        library = Pool.of(ion.structure for ion in ions)
+        self.structures: list[Structure] = []
+        numbers: dict[str, int] = {}
+        self.lists: list[Ints] = []
+        """For each ion, its own structure and then its isomers."""
+        for ion in ions:
+            listed = {
+                s.smiles: s
+                for s in (ion.structure, *library.isomers(ion.structure), *pool.isomers(ion.structure))
+            }
+            kept = list(listed.values())[: None if most is None else most + 1]
+            for structure in kept:
+                if numbers.setdefault(structure.smiles, len(numbers)) == len(self.structures):
+                    self.structures.append(structure)
+            self.lists.append(np.array([numbers[structure.smiles] for structure in kept]))
+
+    def draw(self, random: np.random.Generator, ions: Ints, isomers: int) -> tuple[Ints, Bools]:
+        """(ions, 1 + isomers): the true structure, then random isomers; and which places are filled."""
+        drawn = np.empty((len(ions), 1 + isomers), np.intp)
+        for row, ion in zip(drawn, ions, strict=True):
+            listed = self.lists[ion]
+            chosen = random.permutation(listed[1:])[:isomers]
+            row[:] = listed[0]
+            row[1 : 1 + len(chosen)] = chosen
+        return drawn, (drawn != drawn[:, :1]) | (np.arange(1 + isomers) == 0)

@@ -55,7 +55,7 @@ def write_simulated(
                 )
 
 
-def read_simulated(path: Path, spectra: int = 1, seed: int = 0) -> Iterator[LibraryIon]:
+def read_simulated(path: Path, spectra: int = 1) -> Iterator[LibraryIon]:
     """Each ion with so many noisy spectra. Isomers follow each other, and any first part is a fair sample."""
     try:
         file = pq.ParquetFile(path)
@@ -63,7 +63,7 @@ def read_simulated(path: Path, spectra: int = 1, seed: int = 0) -> Iterator[Libr
         raise InputError(f"{path}: cannot be read as simulated spectra: {error}") from error
     if (file.schema_arrow.metadata or {}).get(b"format_version") != str(FORMAT_VERSION).encode():
         raise InputError(f"{path}: these are no simulated spectra of this release")
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(0)
     for row in (row for batch in file.iter_batches(_BATCH) for row in batch.to_pylist()):
         structure = Structure(*(row[each.name] for each in fields(Structure)))
         adduct, mz = parse_adduct(row["adduct"]), np.array(row["mz"])

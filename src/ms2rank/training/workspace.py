@@ -40,21 +40,26 @@ class Workspace:
             self.path.mkdir(exist_ok=True)
         except OSError as error:
             raise InputError(f"{output}: cannot be written: {error.strerror}") from error
-        self._write(
-            record, {"format_version": FORMAT_VERSION, "model_version": self.model_version, "run": run}
-        )
+        self.keep("run", {"format_version": FORMAT_VERSION, "model_version": self.model_version, "run": run})
+
+    def file(self, name: str, suffix: str) -> Path:
+        return self.path / f"{name.replace(' ', '-')}.{suffix}"
+
+    def keep(self, name: str, value: Any) -> None:
+        with atomic_path(self.path / f"{name}.json") as scratch:
+            scratch.write_text(json.dumps(value), encoding="utf-8")
 
     def remembered(self, name: str, compute: Callable[[], Any]) -> Any:
         """The JSON value of `compute()`, which a resumed run does not compute again."""
         file = self.path / f"{name}.json"
         if not file.exists():
-            self._write(file, compute())
+            self.keep(name, compute())
         with reading(file):
             return json.loads(file.read_bytes())
 
     def remembered_items(self, name: str, compute: Callable[[], Sequence[Item]]) -> list[Item]:
         """Likewise for featurised items: tuples of arrays whose first dimensions vary."""
-        file = self.path / f"{name}.npz"
+        file = self.file(name, "npz")
         if not file.exists():
             columns = list(zip(*compute(), strict=True))
             with atomic_path(file) as scratch, scratch.open("wb") as target:
@@ -64,6 +69,15 @@ class Workspace:
             ends = stored["lengths"].cumsum(axis=1)
             parts = [np.split(stored[f"arr_{index}"], stops[:-1]) for index, stops in enumerate(ends)]
         return list(zip(*parts, strict=True))
+
+    def renew(self, stages: Sequence[str], basis: Any) -> None:
+        """Forget these stages if they began from another `basis`, such as a stage with fewer steps."""
+        record = self.file(f"basis of {stages[0]}", "json").stem
+        if self.remembered(record, lambda: basis) != basis:
+            for stage in stages:
+                for file in self.path.glob(self.file(stage, "*").name):
+                    file.unlink()
+            self.keep(record, basis)
 
     def remove(self) -> None:
         shutil.rmtree(self.path)
@@ -80,11 +94,6 @@ class Workspace:
             raise InputError(f"{self.path}: the checkpoint is from a newer release of ms2rank")
         if changed := [key for key in run if earlier.get(key) != run[key]]:
             raise InputError(f"{self.path}: cannot resume, because these changed: {', '.join(changed)}")
-
-    @staticmethod
-    def _write(file: Path, value: Any) -> None:
-        with atomic_path(file) as scratch:
-            scratch.write_text(json.dumps(value), encoding="utf-8")
 
 
 class Begun(NamedTuple):

@@ -1,5 +1,6 @@
 """A vector for each known key, stored in four bits a number."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +43,14 @@ class EmbeddingTable(NamedTuple):
         total = np.zeros(len(self.offset), np.float32)
         _add_rows(self.codes, self.steps, self.offset, rows, values, total)
         return total
+
+
+def commonest(held: Sequence[Array], most: int, least: int = 1) -> tuple[Ints, Ints]:
+    """A sorted vocabulary of the keys that at least `least` of `held` have, and how many have each."""
+    keys, counts = np.unique(np.concatenate(held), return_counts=True)
+    chosen = np.sort(np.argsort(-counts, kind="stable")[:most])
+    chosen = chosen[counts[chosen] >= least]
+    return keys[chosen], counts[chosen]
 
 
 def known_rows(vocabulary: Ints, keys: Ints, values: Array) -> tuple[Ints, Array]:

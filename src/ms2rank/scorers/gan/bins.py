@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ms2rank.base.types import Array, Floats, Ints
+from ms2rank.scorers.fingerprint.table import commonest
 from ms2rank.scorers.protocol import dense_rows
 from ms2rank.spectra.cleaning import clean
 from ms2rank.spectra.spectrum import Spectrum
@@ -50,14 +51,11 @@ class PeaksAndLosses:
     @staticmethod
     def fit(compounds: Sequence[Sequence[Spectrum]], bins: int) -> "PeaksAndLosses":
         """Choose the fine bins that the most compounds fill."""
-        filled = []
+        filled = [np.zeros(1, np.int64)]
         for spectra in compounds:
-            found = [fine_bins(spectrum)[:2] for spectrum in spectra]
-            filled.append(
-                np.unique(np.concatenate([keys[values > _FILLED_HEIGHT] for keys, values in found]))
-            )
-        keys, counts = np.unique(np.concatenate([[0], *filled]), return_counts=True)
-        return PeaksAndLosses(np.sort(keys[np.argsort(-counts, kind="stable")[:bins]]))
+            found = [keys[values > _FILLED_HEIGHT] for keys, values, _, _ in map(fine_bins, spectra)]
+            filled.append(np.unique(np.concatenate(found)))
+        return PeaksAndLosses(commonest(filled, bins)[0])
 
     def state(self) -> Any:
         return self._keys.tolist()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ms2rank.base.types import Array, Ints
+from ms2rank.scorers.fingerprint.table import commonest
 from ms2rank.scorers.gat.graph import EdgeStatistics, adjacency, padded
 from ms2rank.scorers.tree_arrays import UNSATURATION, Nodes, formula_keys
 
@@ -69,8 +70,7 @@ class CountGraph:
         """Learns the formulas that the most compounds share, and the edge statistics of one tree of each."""
         listed = list(compounds)
         held = [np.unique(np.concatenate([_words(tree) for tree in trees])) for trees in listed]
-        keys, counts = np.unique(np.concatenate(held), return_counts=True)
-        vocabulary = np.sort(keys[np.argsort(-counts, kind="stable")[:words]])
+        vocabulary, _ = commonest(held, words)
         statistics = EdgeStatistics.fit((trees[0] for trees in listed), least)
         return CountGraph({"statistics": statistics.state(), "vocabulary": vocabulary.tolist()})
 

@@ -13,7 +13,7 @@ from ms2rank.base.types import Floats, Ints
 from ms2rank.classes.classifier import BagNetwork
 from ms2rank.classes.keys import Bag
 from ms2rank.classes.taxonomy import Taxonomy
-from ms2rank.scorers.fingerprint.table import EmbeddingTable, known_rows
+from ms2rank.scorers.fingerprint.table import EmbeddingTable, commonest, known_rows
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
 
 _LEAST_EXAMPLES = 5  # of a key, so that the weights hold no single compound or spectrum
@@ -52,7 +52,7 @@ class _Network(nn.Module):
 def fit_network(
     trainer: Trainer, name: str, lessons: Sequence[Lesson], taxonomy: Taxonomy, sizes: Sizes
 ) -> BagNetwork:
-    vocabulary = _commonest([lesson.bag[0] for lesson in lessons], sizes.keys)
+    vocabulary, _ = commonest([lesson.bag[0] for lesson in lessons], sizes.keys, _LEAST_EXAMPLES)
     bags = [known_rows(vocabulary, *lesson.bag) for lesson in lessons]
     reach = np.cumsum([lesson.weight for lesson in lessons])
     trainer.generator(name)
@@ -74,12 +74,6 @@ def fit_network(
 def is_held_out(inchikey: str) -> bool:
     """One structure in 20, which only measures the classifiers."""
     return zlib.crc32(inchikey[:14].encode()) % 20 == 0
-
-
-def _commonest(held: Sequence[Ints], most: int) -> Ints:
-    keys, counts = np.unique(np.concatenate(held), return_counts=True)
-    chosen = np.argsort(-counts, kind="stable")[:most]
-    return np.sort(keys[chosen[counts[chosen] >= _LEAST_EXAMPLES]])
 
 
 def _thinned(bags: Sequence[Bag], random: np.random.Generator) -> tuple[Ints, Ints, Floats]:

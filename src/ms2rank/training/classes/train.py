@@ -18,15 +18,13 @@ from ms2rank.classes.taxonomy import RANKS, SYNTHETIC, Taxonomy
 from ms2rank.compounds.database import EMBEDDED, Database
 from ms2rank.training.classes.examples import ClassExample, by_origin, fluorinated, labelled
 from ms2rank.training.classes.fit import Lesson, Sizes, fit_network, is_held_out
-from ms2rank.training.featurising import featurised
-from ms2rank.training.fingerprint.fit import keys_of_spectrum
-from ms2rank.training.fragmenter.examples import draw_weights
+from ms2rank.training.fingerprint import keys_of_spectrum
 from ms2rank.training.fused.holdout import divide_with_whole_series
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import Trainer
 from ms2rank.training.run import TrainingOptions, TrainingRun
+from ms2rank.training.sampling import draw_weights, validation_views
 from ms2rank.training.simulated import read_simulated
-from ms2rank.training.views import validation_views
 from ms2rank.training.workspace import Item
 
 _CLASSLESS_SHARE = 0.3  # of the natural products without a label, of which there are many
@@ -58,7 +56,7 @@ def train_classes(
     examples = _examples(trainer, labels, listed, [ion.structure for ion in simulated])
     taxonomy = Taxonomy(sorted({SYNTHETIC, *(label for each in examples for label in each.labels)}))
 
-    bags = featurised(trainer, "labelled structures", of_structure, [each.structure for each in examples])
+    bags = trainer.featurised("labelled structures", of_structure, [each.structure for each in examples])
     sides: tuple[list[Lesson], list[Lesson]] = [], []
     for (structure, own), (keys, values) in zip(examples, bags, strict=True):
         allowed = taxonomy.positions(own) if own else taxonomy.natural
@@ -110,13 +108,13 @@ def _label(network: BagNetwork, structure: Structure) -> Item:
 def _measured(
     trainer: Trainer, name: str, ions: Sequence[LibraryIon], label: Callable[[Structure], Item]
 ) -> list[Lesson]:
-    labels = featurised(trainer, f"{name} labels", label, [ion.structure for ion in ions])
+    labels = trainer.featurised(f"{name} labels", label, [ion.structure for ion in ions])
     views = [(at, view) for at, ion in enumerate(ions) for view in validation_views(ion)]
     pairs, weights = [(view, ions[at].structure) for at, view in views], draw_weights(ions)
     return [
         Lesson(with_formula((keys, values), ions[at].structure.neutral_formula), labels[at][0], weights[at])
         for (at, _), (keys, values) in zip(
-            views, featurised(trainer, f"{name} spectra", keys_of_spectrum, pairs), strict=True
+            views, trainer.featurised(f"{name} spectra", keys_of_spectrum, pairs), strict=True
         )
     ]
 
@@ -124,7 +122,7 @@ def _measured(
 def _made_up(
     trainer: Trainer, ions: Sequence[LibraryIon], label: Callable[[Structure], Item]
 ) -> list[Lesson]:
-    labels = [own for (own,) in featurised(trainer, "pool labels", label, [ion.structure for ion in ions])]
+    labels = [own for (own,) in trainer.featurised("pool labels", label, [ion.structure for ion in ions])]
     likeliest = np.array([own[0] for own in labels])
     weights = np.bincount(likeliest)[likeliest] ** -_EVENING_POWER
     is_synthetic = likeliest == 0
@@ -132,7 +130,7 @@ def _made_up(
         odds = _SYNTHETIC_SHARE / (1 - _SYNTHETIC_SHARE)
         weights[is_synthetic] = odds * weights[~is_synthetic].sum() / is_synthetic.sum()
     pairs = [(ion.spectra[0], ion.structure) for ion in ions]
-    bags = featurised(trainer, "simulated keys", keys_of_spectrum, pairs)
+    bags = trainer.featurised("simulated keys", keys_of_spectrum, pairs)
     return [
         Lesson(with_formula((keys, values), ion.structure.neutral_formula), own, weight)
         for ion, (keys, values), own, weight in zip(ions, bags, labels, weights, strict=True)

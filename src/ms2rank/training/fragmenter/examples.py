@@ -1,7 +1,6 @@
 """A library's ions as the fragment networks learn from them, and how often each is drawn."""
 
 import zlib
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,13 +21,9 @@ from ms2rank.scorers.fragmenter.shortlist import formula_groups, totals_of
 from ms2rank.spectra.cleaning import clean
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.library import LibraryIon
-from ms2rank.training.series import series_of
-from ms2rank.training.views import augmented_views
+from ms2rank.training.sampling import augmented_views
 
 _SINGLE_SPECTRA = 12
-_ENOUGH_SPECTRA, _SPECTRA_POWER = 8, 0.35  # an ion with 8 spectra or more is drawn twice as often
-_SMALL_SOURCE = 100  # the ions of a still smaller source are drawn no more often than those of this size
-_SOURCE_POWER = 0.25  # a source of 16 times the compounds is drawn 8 times as often
 # How likely each type of ion is, roughly. The ratings only have to find the fragments, not their ions.
 _TYPE_ODDS = np.where(
     CHANGES[:, :CARRIER].any(axis=1), 0.04, np.where(np.abs(CHANGES[:, SHIFT]) <= 2, 1, 0.3)
@@ -69,10 +64,8 @@ def make_example(ion: LibraryIon, fragments: int) -> FragmenterExample | None:
     views = [_view(each, ion, energies.get(id(each))) for each in augmented_views(ion, _SINGLE_SPECTRA)]
     if not (views := [view for view in views if len(view.observed.mz)]):
         return None
-    molecule, precursor = (
-        Molecule.of(molecular_graph(ion.structure), fragments),
-        Precursor.of(ion.structure, ion.adduct),
-    )
+    molecule = Molecule.of(molecular_graph(ion.structure), fragments)
+    precursor = Precursor.of(ion.structure, ion.adduct)
     groups, first = formula_groups(molecule)
     return FragmenterExample(
         molecule, groups, precursor, views, _links(molecule, first, precursor, views[0].observed)
@@ -111,20 +104,3 @@ def stand_ins(ions: Sequence[LibraryIon]) -> Iterator[LibraryIon]:
         ]
         if spectra:
             yield LibraryIon(ion.structure, adduct, spectra, ion.sources[:1] * len(spectra))
-
-
-def draw_weights(ions: Sequence[LibraryIon]) -> Floats:
-    """An ion with more spectra is drawn more often. A large series, source or polarity is weighed down."""
-    series = series_of(ion.structure for ion in ions)
-    members = Counter(series.values())
-    relatives = [members[series[ion.structure]] if ion.structure in series else 1 for ion in ions]
-    spectra = np.minimum([len(ion.spectra) for ion in ions], _ENOUGH_SPECTRA)
-    weights = spectra**_SPECTRA_POWER / np.sqrt(relatives)
-    of_source: Counter[str] = Counter()
-    for ion, weight in zip(ions, weights, strict=True):
-        of_source.update(dict.fromkeys(ion.sources, weight))
-    weights /= [
-        max(min(of_source[source] for source in ion.sources), _SMALL_SOURCE) ** _SOURCE_POWER for ion in ions
-    ]
-    negative = np.array([ion.adduct.polarity < 0 for ion in ions], np.intp)
-    return weights / np.sqrt(np.bincount(negative, weights)[negative])

@@ -33,7 +33,7 @@ def loss_of(
         )
 
 
-def _measured(spectra: Sequence[Observed]) -> tuple[Tensor, ...]:
+def measured_shares(spectra: Sequence[Observed]) -> tuple[Tensor, ...]:
     """Each peak's share, by the root of its height, and each spectrum's weight: less if it has few peaks."""
     sizes = np.array([len(observed.mz) for observed in spectra])
     roots = np.zeros((len(spectra), sizes.max()), np.float32)
@@ -54,7 +54,7 @@ def _spectrum_loss(
     ]
     peak, fit = tensors(tuple(map(np.stack, zip(*matches, strict=True))))
     (stages,) = tensors((np.array([[observed.stages for observed in own] for own in views]),))
-    measured, weights = _measured([observed for own in views for observed in own])
+    measured, weights = measured_shares([observed for own in views for observed in own])
     predicted = (stages * (1 - outside[..., None]) @ shares).flatten(0, 1)
     found = torch.zeros_like(measured).scatter_add(1, peak, predicted * fit)
     by_chance = _UNEXPLAINED_PEAK * outside.repeat_interleave(len(views[0]), dim=0)
@@ -65,7 +65,7 @@ def _spectrum_loss(
 
 def _rating_loss(ratings: Tensor, examples: Sequence[FragmenterExample]) -> Tensor:
     """The peaks' likelihood under the ratings alone. It reaches the fragments that were not chosen too."""
-    measured, weights = _measured([example.views[0].observed for example in examples])
+    measured, weights = measured_shares([example.views[0].observed for example in examples])
     (size, room), peaks = ratings.shape, measured.shape[1]
     groups = np.full((size, room), room)
     for row, example in zip(groups, examples, strict=True):

@@ -24,7 +24,7 @@ from ms2rank.training.fused.queries import queries_of
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import Trainer
 from ms2rank.training.pool import NEIGHBOUR_DA, Pool
-from ms2rank.training.views import validation_views
+from ms2rank.training.sampling import validation_views
 from ms2rank.training.workspace import Item
 
 TRUE, TWIN, DRAWN, NEIGHBOUR, LOOKALIKE, OTHER_ION = range(6)
@@ -81,27 +81,17 @@ def make_cases(
                 trainer.progress(f"evidence: {done:,} of {len(ions):,} held-out ions")
         return items
 
-    return [
-        FusionCase(
-            ions[number],
-            roles,
-            dict(zip(names.tolist(), table.T.astype(float), strict=True)),
-            context,
-            isomers,
-            rank,
-        )
-        for (number, isomers, rank), roles, names, table, context in trainer.workspace.remembered_items(
-            name, compute
-        )
-    ]
+    cases, kept = [], trainer.workspace.remembered_items(name, compute)
+    for (number, isomers, rank), roles, names, table, context in kept:
+        features = dict(zip(names.tolist(), table.T.astype(float), strict=True))
+        cases.append(FusionCase(ions[number], roles, features, context, isomers, rank))
+    return cases
 
 
 class _Rivals:
     def __init__(self, library: Sequence[LibraryIon], held_out: Sequence[LibraryIon], pool: Pool) -> None:
         self._held_out = {ion.structure for ion in held_out}
-        self._pool, self._twins = pool, Pool({})
-        for structure in dict.fromkeys(ion.structure for ion in library):
-            self._twins.by_formula.setdefault(structure.formula, []).append(structure)
+        self._pool, self._twins = pool, Pool.of(ion.structure for ion in library)
         self._by_mass = sorted((own[0] for own in pool.by_formula.values()), key=lambda each: each.mass)
         self._masses = np.array([structure.mass for structure in self._by_mass])
 

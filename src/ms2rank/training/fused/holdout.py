@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ms2rank.training.library import FOLDS, LibraryIon, split
-from ms2rank.training.series import MIN_SERIES, series_of
+from ms2rank.training.sampling import MIN_SERIES, series_of
 
 _LARGEST_SOURCE, _ALL_SOURCES = 0.05, 0.1  # shares of the library's compounds
 _MOST_IN_SERIES = 0.5  # a library with a larger share of its ions in series has too little else to hold out

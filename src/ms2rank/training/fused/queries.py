@@ -10,7 +10,7 @@ from ms2rank.chem.tolerance import Tolerance
 from ms2rank.spectra.merging import merge_peaks
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Peaks, Spectrum
 from ms2rank.training.library import LibraryIon
-from ms2rank.training.views import validation_views
+from ms2rank.training.sampling import validation_views
 
 # A library's precursors are often computed. Measured ones have one of these spreads, this often.
 _PRECURSOR_NOISE_PPM, _NOISE_SHARES = (0.5, 2.0, 4.0, 15.0), (0.35, 0.4, 0.22, 0.03)

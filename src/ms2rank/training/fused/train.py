@@ -16,8 +16,7 @@ from ms2rank.scorers.fused.evidence import BORROWED_PARTS, Evidence
 from ms2rank.scorers.fused.scorer import FUSION
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.scorers.registry import make_scorer
-from ms2rank.training.fingerprint.fit import FingerprintSettings
-from ms2rank.training.fingerprint.stages import FingerprintTraining
+from ms2rank.training.fingerprint import FingerprintSettings, FingerprintTraining
 from ms2rank.training.fragmenter.encoder import HEADS
 from ms2rank.training.fragmenter.fit import FragmenterSettings, FragmenterTraining
 from ms2rank.training.fused.cases import make_cases

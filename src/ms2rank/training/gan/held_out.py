@@ -11,16 +11,13 @@ from torch import Tensor
 from ms2rank.evaluation.metrics import Standing, top_percent
 from ms2rank.scorers.protocol import Featuriser
 from ms2rank.training.gan.autoencoders import encode
-from ms2rank.training.gan.lists import GanLists
 from ms2rank.training.gan.networks import Discriminator, Gan
+from ms2rank.training.gan.sources import GanLists
 from ms2rank.training.library import LibraryIon
-from ms2rank.training.lists import VALIDATION_ISOMERS, Rivals
-from ms2rank.training.loop import tensors
-from ms2rank.training.pool import Pool
-from ms2rank.training.views import validation_views
+from ms2rank.training.loop import Figures, tensors
+from ms2rank.training.pool import VALIDATION_ISOMERS, Pool, Rivals
+from ms2rank.training.sampling import validation_views
 from ms2rank.training.workspace import Item
-
-Figures = dict[str, float]
 
 _BATCH = 64  # This many lists are scored at once.
 

@@ -12,8 +12,6 @@ from torch import Tensor, nn
 
 from ms2rank.scorers.protocol import Featuriser
 
-MASKED_LOGIT = -1e4  # Padding gets this, so that it has no share in a softmax.
-
 
 class Autoencoder(nn.Module):
     encoder: nn.Module
@@ -65,11 +63,6 @@ class Gan:
     spectrum_autoencoder: Autoencoder
     structure_autoencoder: Autoencoder
     discriminators: Sequence[Discriminator]
-
-
-def ranking_loss(scores: Tensor, present: Tensor) -> Tensor:
-    """The cross-entropy of a softmax over each list (B, K), whose true match is in column 0."""
-    return -scores.float().masked_fill(~present, MASKED_LOGIT).log_softmax(dim=1)[:, 0].mean()
 
 
 def generator(spectrum_size: int, structure_size: int, width: int | None = None) -> nn.Module:

@@ -12,23 +12,22 @@ from ms2rank.parallel.mapping import batched
 from ms2rank.scorers.gan.paper_features import AtomGraph, BinnedSpectrum
 from ms2rank.scorers.protocol import Featuriser
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.featurising import featurised
 from ms2rank.training.gan.autoencoders import encode, train_autoencoder
-from ms2rank.training.gan.first_round import FIRST_ROUND, PRETRAINING, FirstRound, Loss
-from ms2rank.training.gan.held_out import GanHoldout
 from ms2rank.training.gan.networks import Autoencoder, Discriminator, Gan
-from ms2rank.training.gan.paper_autoencoders import SpectrumAutoencoder, StructureAutoencoder
-from ms2rank.training.gan.paper_discriminator import TransformerDiscriminator
-from ms2rank.training.gan.profile import GanProfile, RoundZero
+from ms2rank.training.gan.paper_networks import (
+    SpectrumAutoencoder,
+    StructureAutoencoder,
+    TransformerDiscriminator,
+)
+from ms2rank.training.gan.profile import GanInputs, GanProfile, Loss, RoundZero
 from ms2rank.training.gan.rounds import Encoded
-from ms2rank.training.gan.sources import MatchSource, MeasuredMatches, SimulatedMatches
+from ms2rank.training.gan.sources import MatchSource, MeasuredMatches
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
 from ms2rank.training.workspace import Item
 
 _SPECTRUM_RATE, _STRUCTURE_RATE = 1e-3, 1e-2  # The paper gives no learning rates, so these are ours.
-# Each stage gets this share of a time limit.
-_SPECTRUM_SHARE, _STRUCTURE_SHARE, _PRETRAINING_SHARE, _FIRST_ROUND_SHARE = 0.12, 0.08, 0.45, 0.25
+_SPECTRUM_SHARE, _STRUCTURE_SHARE = 0.12, 0.08  # The autoencoders get these shares of a time limit.
 _EVERY = 4  # One latent in this many is enough to tell their scales.
 _CHUNK = 20_000  # This many spectra or structures are held as items while they are encoded.
 
@@ -40,6 +39,7 @@ class PaperGan(GanProfile):
     name: ClassVar[str] = "paper"
     adducts: ClassVar[tuple[Adduct, ...]] = (PROTONATED,)
     chooses_round: ClassVar[bool] = False
+    time_shares: ClassVar[tuple[float, float]] = (0.45, 0.25)
 
     intensity_power: float = 0.3
     spectrum_latent: int = 500
@@ -69,32 +69,20 @@ class PaperGan(GanProfile):
         network.fit_scales(library.spectra[::_EVERY].float(), library.structures[::_EVERY].float())
         return network
 
-    def start(
-        self,
-        trainer: Trainer,
-        measured: MeasuredMatches,
-        simulated: SimulatedMatches | None,
-        held_out: GanHoldout,
-    ) -> RoundZero:
+    def start(self, trainer: Trainer, inputs: GanInputs) -> RoundZero:
+        measured, simulated, held_out = inputs
         gan = self.stage_one(trainer, measured)
         library = self.encoded(trainer, gan, measured)
         made_up = self.encoded(trainer, gan, simulated) if simulated else None
         trainer.generator("initial discriminator")
         live, latents = self.discriminator(library), held_out.latents(gan, self.refinement_steps)
 
-        schedule = replace(self.schedule(), share=_FIRST_ROUND_SHARE)
         on_library = self.loss(live, library, 4 * self.batch)
-        stages = [(FIRST_ROUND, replace(schedule, share=_FIRST_ROUND_SHARE + _PRETRAINING_SHARE), on_library)]
-        if made_up:
-            on_made_up = self.loss(live, made_up, 8 * self.batch)
-            early = replace(schedule, steps=self.pretraining_steps, share=_PRETRAINING_SHARE)
-            stages = [
-                (PRETRAINING, early, on_made_up),
-                (FIRST_ROUND, schedule, lambda random: on_library(random) + on_made_up(random)),
-            ]
-        average, curves = FirstRound(
-            trainer, live, lambda network: held_out.figures(network, latents), self.check_steps
-        ).train(stages)
+        early = self.loss(live, made_up, 8 * self.batch) if made_up else None
+        late: Loss = (lambda random: on_library(random) + early(random)) if early else on_library
+        average, curves = self.first_round(
+            trainer, live, lambda net: held_out.figures(net, latents), early, late
+        )
         sources = [library, made_up] if made_up else [library]
         return RoundZero(replace(gan, discriminators=[average]), sources, curves)
 
@@ -114,7 +102,7 @@ class PaperGan(GanProfile):
         trainer.generator("initial weights")
         spectrum_net, structure_net = (net.to(DEVICE) for net in self.autoencoders())
         schedule = Schedule(self.autoencoder_steps, _SPECTRUM_RATE, share=_SPECTRUM_SHARE, anneal=True)
-        items = featurised(trainer, "binned spectra", bins.featurise, measured.spectra)
+        items = trainer.featurised("binned spectra", bins.featurise, measured.spectra)
         name = "spectrum autoencoder"
         train_autoencoder(
             trainer, name, spectrum_net, bins, items, replace(schedule, bfloat16=True), 4 * self.batch

@@ -11,9 +11,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from ms2rank.scorers.gan.scorer import ROUNDS
-from ms2rank.training.gan.first_round import renew
-from ms2rank.training.gan.lists import GanLists
 from ms2rank.training.gan.networks import Discriminator, generator
+from ms2rank.training.gan.sources import GanLists
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, reaches, tensors
 
 TARGET_RATE = 0.99
@@ -96,7 +95,7 @@ def play_rounds(
         f"{side} {number}" for number in range(1, ROUNDS + 1) for side in ("generator", "discriminator")
     ]
     earlier = [record.steps for name, record in trainer.records.items() if name not in stages]
-    renew(trainer.workspace, stages, [*earlier, *(getattr(settings, name) for name in ROUND_SETTINGS)])
+    trainer.workspace.renew(stages, [*earlier, *(getattr(settings, name) for name in ROUND_SETTINGS)])
     kept, rule = [first], reaches(TARGET_RATE, RATE_WINDOW)
     for number in range(1, ROUNDS + 1):
         if settings.generated_decoys:

@@ -1,28 +1,94 @@
-"""What round 0 learns from: a library with isomers from the pool, and simulated spectra."""
+"""What a training step draws from: a library with isomers from the pool, and simulated spectra."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, groupby
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ms2rank.base.errors import InputError
+from ms2rank.base.types import Bools, Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.fragmenter.examples import draw_weights
-from ms2rank.training.gan.lists import GanLists
 from ms2rank.training.library import LibraryIon
-from ms2rank.training.lists import Rivals
-from ms2rank.training.pool import Pool
+from ms2rank.training.pool import Pool, Rivals
+from ms2rank.training.sampling import augmented_views, draw_weights
 from ms2rank.training.simulated import read_simulated
-from ms2rank.training.views import augmented_views
 from ms2rank.training.workspace import Item, Workspace
+
+_STRETCHES = 12  # A batch comes from this part of all masses, which saves padding and makes its decoys hard.
 
 ISOMERS = 12  # A library compound has at most this many wrong isomers.
 
 _SIMULATED_VIEWS = 2  # Each simulated ion gets this many noisy spectra.
+
+
+class DrawnLists(NamedTuple):
+    """The spectra and structures that a step compares, by their numbers alone."""
+
+    spectra: Ints
+    """(B,)"""
+    structures: Ints
+    """The distinct ones, (D,)."""
+    rows: Ints
+    """Into `structures`, (B, K): the true one, then its isomers, then the answers to other spectra."""
+    present: Bools
+    """Which of those places are filled, (B, K)."""
+
+
+@dataclass(frozen=True)
+class GanLists:
+    listed: Ints
+    """For each ion, its own structure, then its isomers, then its own again as padding."""
+    views: Ints
+    """The number of each ion's spectra, which follow each other in the ions' order."""
+    masses: Floats
+    weights: Floats
+    """How often each ion is drawn, relative to the others."""
+    in_groups: bool = False
+    """Each structure is the ion of its own number. Isomers are drawn together, as each other's decoys."""
+
+    @staticmethod
+    def padded(lists: Sequence[Ints]) -> Ints:
+        listed = np.empty((len(lists), max(map(len, lists))), np.intp)
+        for row, own in zip(listed, lists, strict=True):
+            row[:], row[: len(own)] = own[0], own
+        return listed
+
+    def draw(self, random: np.random.Generator, size: int, isomers: int, mismatches: int) -> DrawnLists:
+        """The mismatches are the batch's nearest in mass.
+
+        As they are true elsewhere, looking like a library compound earns nothing against them.
+        """
+        order, reach, first_view = self._tables
+        places = np.sort((random.random() + random.random(size) / _STRETCHES) % 1)
+        if self.in_groups:
+            group = round(len(order) / reach[-1])  # The weights of each group add up to 1.
+            anchors = order[reach.searchsorted(places[::group] * reach[-1])]
+            ions = np.unique(self.listed[anchors])
+            ions = ions[np.argsort(self.masses[ions], kind="stable")]
+        else:
+            ions = order[reach.searchsorted(places * reach[-1])]
+        true, others = self.listed[ions, :1], self.listed[ions, 1:]
+        shuffled = np.argsort(random.random(others.shape) + (others == true), axis=1)[:, :isomers]
+        shifts = np.array([(-1) ** n * (n // 2 + 1) for n in range(mismatches)], int)
+        if self.in_groups:
+            shifts *= self.listed.shape[1]  # past the ion's own group
+        neighbours = true[(np.arange(len(ions))[:, None] + shifts) % len(ions), 0]
+        listed = np.concatenate([true, np.take_along_axis(others, shuffled, axis=1), neighbours], axis=1)
+        structures, rows = np.unique(listed, return_inverse=True)
+        present = (listed != true) | (np.arange(listed.shape[1]) == 0)
+        spectra = first_view[ions] + random.integers(self.views[ions])
+        return DrawnLists(spectra, structures, rows.reshape(listed.shape), present)
+
+    @cached_property
+    def _tables(self) -> tuple[Ints, Floats, Ints]:
+        order = np.argsort(self.masses, kind="stable")
+        return order, np.cumsum(self.weights[order]), np.cumsum(self.views) - self.views
 
 
 class MatchSource:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from safetensors.torch import save
@@ -14,7 +14,7 @@ from ms2rank.training.export import to_onnx
 from ms2rank.training.gan.held_out import GanHoldout
 from ms2rank.training.gan.networks import Gan
 from ms2rank.training.gan.paper import PaperGan
-from ms2rank.training.gan.profile import GanProfile
+from ms2rank.training.gan.profile import GanInputs, GanProfile
 from ms2rank.training.gan.rounds import ROUND_SETTINGS, play_rounds
 from ms2rank.training.gan.sources import ISOMERS, MeasuredMatches, SimulatedMatches
 from ms2rank.training.gan.tuned import TunedGan
@@ -22,19 +22,11 @@ from ms2rank.training.library import LibraryIon, split
 from ms2rank.training.loop import tensors
 from ms2rank.training.pool import Sampling
 from ms2rank.training.run import TrainingOptions, TrainingRun, make_profile
-from ms2rank.training.series import series_of
+from ms2rank.training.sampling import series_of
 
 PROFILES: dict[str, Any] = {"tuned": TunedGan, "paper": PaperGan}
 
 _MAY_CHANGE = ("pretraining_steps", "first_round_steps", *ROUND_SETTINGS)
-
-
-class GanInputs(NamedTuple):
-    """What `GanProfile.start` takes after the trainer."""
-
-    measured: MeasuredMatches
-    simulated: SimulatedMatches | None
-    held_out: GanHoldout
 
 
 def profile_of(model: ModelFolder) -> Any:
@@ -52,7 +44,7 @@ def train_gan(options: TrainingOptions, profile_name: str, changes: Mapping[str,
     profile = make_profile(PROFILES, profile_name, changes)
     options.require_structures("training the GAN")
     run, inputs = open_run(options, profile)
-    start = profile.start(run.trainer, *inputs)
+    start = profile.start(run.trainer, inputs)
     played = play_rounds(run.trainer, start.gan.discriminators[0], start.sources, profile)
     gan = replace(start.gan, discriminators=played)
     return finish_gan(run, profile, gan, inputs.held_out, curves=start.curves)

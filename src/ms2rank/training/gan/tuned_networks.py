@@ -6,7 +6,8 @@ from torch.nn import functional
 
 from ms2rank.scorers.fragmenter.molecule import ATOM_FEATURES, BOND_FEATURES
 from ms2rank.scorers.gan.channels import CHANNELS, IONS, PEAK_FEATURES
-from ms2rank.training.gan.networks import MASKED_LOGIT, Autoencoder, Discriminator, ranking_loss
+from ms2rank.training.gan.networks import Autoencoder, Discriminator
+from ms2rank.training.listwise import MASKED_LOGIT, ranking_loss
 
 _FAINT_SHARE = 5e-4  # An ion with this share of the intensity is about as likely as a peak of noise.
 _SILENT = 0.5  # A channel is lowered by this, so that the faint ones are 0 and take no room in a database.

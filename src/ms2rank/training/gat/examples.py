@@ -14,13 +14,11 @@ from ms2rank.base.types import Bools, Ints
 from ms2rank.parallel.mapping import batched, ordered_map
 from ms2rank.scorers.gat.tuned_features import CountGraph, without_peaks
 from ms2rank.scorers.gat.tuned_fingerprint import TunedFingerprint
-from ms2rank.training.featurising import featurised
-from ms2rank.training.fragmenter.examples import draw_weights
-from ms2rank.training.gat.samples import Split, TreeSamples, tree_of
+from ms2rank.training.gat.samples import Fold, tree_of
 from ms2rank.training.library import LibraryIon
-from ms2rank.training.lists import Rivals
 from ms2rank.training.loop import Trainer
-from ms2rank.training.pool import Pool
+from ms2rank.training.pool import Rivals
+from ms2rank.training.sampling import draw_weights
 from ms2rank.training.simulated import read_simulated
 from ms2rank.training.workspace import Item
 
@@ -46,45 +44,28 @@ class GatLists(NamedTuple):
 class MeasuredTrees:
     """The library's training ions. The featurisers are fitted here, with a sample of the simulated ions."""
 
-    def __init__(
-        self,
-        trainer: Trainer,
-        name: str,
-        samples: TreeSamples,
-        split: Split,
-        pool: Pool,
-        sizes: tuple[int, int],
-        simulated: Path | None,
-    ) -> None:
-        """`sizes` are the numbers of bits and of words."""
-        # A merged spectrum holds single ones, so a split by spectrum would mean nothing here.
-        training = np.sort(np.concatenate([split.training, split.by_spectrum]))
-        numbers, starts = np.unique(samples.ion_of[training], return_index=True)
-        ions = [samples.ions[number] for number in numbers]
-        self._trees, self._views = samples.trees, np.split(training, starts[1:])
-        self._rivals = Rivals(ions, pool)
-        self.unseen = frozenset(
-            samples.ions[ion].structure.inchikey[:14] for ion in samples.ion_of[split.by_compound]
-        )
+    def __init__(self, trainer: Trainer, fold: Fold, bits: int, words: int) -> None:
+        name, samples, simulated = fold.name, fold.samples, fold.simulated
+        ions, self._views = fold.training_ions()
+        self._trees, self._rivals = samples.trees, Rivals(ions, fold.pool)
+        self.unseen = frozenset(ion.structure.inchikey[:14] for ion in fold.questions()[0])
 
         def fit_bits() -> TunedFingerprint:
             decoys = self._rivals.structures[:: max(len(self._rivals.structures) // _SAMPLE, 1)]
-            return TunedFingerprint.fit(
-                list(dict.fromkeys([*(i.structure for i in ions), *decoys])), sizes[0]
-            )
+            return TunedFingerprint.fit(list(dict.fromkeys([*(i.structure for i in ions), *decoys])), bits)
 
         def fit_words() -> CountGraph:
             made_up = islice(_usable(simulated, self.unseen), _SAMPLE) if simulated else ()
             trees = [[samples.trees[tree] for tree in own] for own in self._views]
             trees += [[tree_of((ion.spectra[0], ion.structure))] for ion in made_up]
-            return CountGraph.fit(trees, sizes[1], _LEAST_IONS)
+            return CountGraph.fit(trees, words, _LEAST_IONS)
 
         remembered = trainer.workspace.remembered
         self.fingerprint = TunedFingerprint(remembered(f"{name}-bits", lambda: fit_bits().state()))
         self.featuriser = CountGraph(remembered(f"{name}-words", lambda: fit_words().state()))
-        self.graphs = featurised(trainer, f"{name} graphs", self.featuriser.featurise, samples.trees)
-        self.fingerprints = featurised(
-            trainer, f"{name} fingerprints", self.fingerprint.featurise, self._rivals.structures
+        self.graphs = trainer.featurised(f"{name} graphs", self.featuriser.featurise, samples.trees)
+        self.fingerprints = trainer.featurised(
+            f"{name} fingerprints", self.fingerprint.featurise, self._rivals.structures
         )
         self._reach = np.cumsum(remembered(f"{name}-weights", lambda: draw_weights(ions).tolist()))
 
@@ -124,7 +105,7 @@ class SimulatedTrees:
                 i for own in ordered_map(work, batched(_usable(path, measured.unseen), _CHUNK)) for i in own
             ]
 
-        items = trainer.workspace.remembered_items(f"{name.replace(' ', '-')}-simulated", compute)
+        items = trainer.workspace.remembered_items(f"{name} simulated", compute)
         groups = np.concatenate([item[-1] for item in items])
         starts = np.append(np.flatnonzero(np.diff(groups, prepend=-1)), len(groups))
         return SimulatedTrees([item[:-3] for item in items], [item[-3:-1] for item in items], starts)

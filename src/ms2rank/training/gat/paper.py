@@ -18,8 +18,6 @@ from ms2rank.chem.published_fingerprints import PublishedFingerprints
 from ms2rank.parallel.mapping import batched
 from ms2rank.scorers.gat.graph import NODE_FEATURES, EdgeStatistics, OneHotGraph
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.featurising import featurised
-from ms2rank.training.gat.held_out import Curve, Point
 from ms2rank.training.gat.layers import (
     HEADS,
     LAYERS,
@@ -30,11 +28,16 @@ from ms2rank.training.gat.layers import (
     bit_loss,
     max_pool,
 )
-from ms2rank.training.gat.samples import FittedGat, Split, TreeSamples, bit_frequencies, logits_of, pooled_of
+from ms2rank.training.gat.samples import (
+    FittedGat,
+    Fold,
+    bit_frequencies,
+    logits_of,
+    pooled_of,
+)
 from ms2rank.training.library import LibraryIon
-from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
+from ms2rank.training.loop import DEVICE, Curve, Figures, Schedule, Trainer, tensors
 from ms2rank.training.optimiser import RunningAverage
-from ms2rank.training.pool import Pool
 from ms2rank.training.workspace import Item
 
 
@@ -134,10 +137,11 @@ class PaperGat:
     def spectra(self, ion: LibraryIon) -> Sequence[Spectrum]:
         return ion.spectra
 
-    def train(self, trainer: Trainer, name: str, samples: TreeSamples, split: Split, pool: Pool) -> FittedGat:
+    def train(self, trainer: Trainer, fold: Fold) -> FittedGat:
+        name, samples, split = fold.name, fold.samples, fold.split
         fingerprints = PublishedFingerprints()
         structures = list(dict.fromkeys(ion.structure for ion in samples.ions))
-        computed = featurised(trainer, "fingerprints", fingerprints.featurise, structures)
+        computed = trainer.featurised("fingerprints", fingerprints.featurise, structures)
         known = dict(zip(structures, computed, strict=True))
         targets = [known[samples.ions[ion].structure] for ion in samples.ion_of]
 
@@ -166,22 +170,21 @@ class PaperGat:
             (bits,) = tensors((every[:, part :: self.bit_parts].astype(np.float32),))
             return bit_loss(logits, bits)
 
-        def measure() -> Point:
+        def measure() -> Figures:
             network.eval()
             tests = {"by spectrum": split.by_spectrum, "by compound": split.by_compound}
             point = {test: _f1(network, featuriser, graphs, targets, trees) for test, trees in tests.items()}
             live.train()
             return point
 
-        curve = Curve(trainer, name, measure, self.check_steps)
+        curve = Curve(trainer, f"{name} curve", measure, self.check_steps)
         steps = max(round(self.epochs * len(training) / self.batch), 1)
-        trainer.run(
-            name,
-            averaged or live,
-            step,
-            Schedule(steps, self.rate, self.decay, bfloat16=True, muon=self.muon, open_ended=True),
-            lambda losses: curve.is_flat(len(losses), "by spectrum", _LEAST_GAIN) and self.until_flat,
-        )
+        schedule = Schedule(steps, self.rate, self.decay, bfloat16=True, muon=self.muon, open_ended=True)
+
+        def is_flat(losses: list[float]) -> bool:
+            return curve.is_flat(len(losses), "by spectrum", _LEAST_GAIN) and self.until_flat
+
+        trainer.run(name, averaged or live, step, schedule, is_flat)
         # The paper names no threshold. At 0.5, the rare bits that tell isomers apart are seldom predicted.
         thresholds = torch.logit(frequencies.double(), eps=_RAREST_BIT).round(decimals=2).tolist()
         return FittedGat(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,10 @@ from ms2rank.scorers.gat.rankers import BitComparison, Comparison
 from ms2rank.scorers.protocol import Featuriser
 from ms2rank.scorers.tree_arrays import Nodes, tree_nodes
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.featurising import featurised
 from ms2rank.training.gat.layers import TreeNetwork
 from ms2rank.training.library import FOLDS, LibraryIon, split
 from ms2rank.training.loop import Trainer, tensors
+from ms2rank.training.pool import Pool
 from ms2rank.training.workspace import Item
 
 # A batch is sorted by size and cut at these shares, so that small trees need less padding. Fixed shares give
@@ -54,7 +55,7 @@ class TreeSamples:
             (spectrum, ion.structure) for ion, own in zip(ions, spectra, strict=True) for spectrum in own
         ]
         ion_of = np.repeat(np.arange(len(ions)), list(map(len, spectra)))
-        return TreeSamples(ions, featurised(trainer, "trees", tree_of, pairs), ion_of)
+        return TreeSamples(ions, trainer.featurised("trees", tree_of, pairs), ion_of)
 
     def split(self, fold: int) -> Split:
         """One training serves both tests: it leaves out a tenth of the compounds, and a tenth of the rest."""
@@ -62,6 +63,34 @@ class TreeSamples:
         unseen = np.array([ion.fold == held_out for ion in self.ions])[self.ion_of]
         drawn = np.random.default_rng(0).permutation(len(self.trees)) % FOLDS == fold
         return Split(*map(np.flatnonzero, (~unseen & ~drawn, ~unseen & drawn, unseen)))
+
+
+@dataclass(frozen=True)
+class Fold:
+    """What one network is trained and tested on. Its checkpoints are called after its `name`."""
+
+    name: str
+    samples: TreeSamples
+    split: Split
+    pool: Pool
+    simulated: Path | None = None
+
+    def training_ions(self) -> tuple[list[LibraryIon], list[Ints]]:
+        """With all their trees: a merged spectrum holds single ones, so no split by spectrum is fair."""
+        return self._by_ion(np.sort(np.concatenate([self.split.training, self.split.by_spectrum])))
+
+    def questions(self) -> tuple[list[LibraryIon], Ints, Ints]:
+        """The held-out ions, the trees that they are asked with, and each tree's place among those ions.
+
+        Each is asked with its first and its last tree, so that ions with many spectra count no more.
+        """
+        ions, trees = self._by_ion(self.split.by_compound)
+        ends = [np.unique(own[[0, -1]]) for own in trees]
+        return ions, np.concatenate(ends), np.repeat(np.arange(len(ions)), list(map(len, ends)))
+
+    def _by_ion(self, trees: Ints) -> tuple[list[LibraryIon], list[Ints]]:
+        numbers, starts = np.unique(self.samples.ion_of[trees], return_index=True)
+        return [self.samples.ions[number] for number in numbers], np.split(trees, starts[1:])
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ms2rank.scorers.gat.scorer import FINGERPRINT, NETWORK
 from ms2rank.scorers.model_folder import FEATURES
 from ms2rank.training.export import to_onnx
 from ms2rank.training.gat.paper import PaperGat
-from ms2rank.training.gat.samples import FittedGat, TreeSamples
+from ms2rank.training.gat.samples import FittedGat, Fold, TreeSamples
 from ms2rank.training.gat.tuned import TunedGat
 from ms2rank.training.gat.validation import validate
 from ms2rank.training.library import FOLDS
@@ -51,16 +51,11 @@ def train_folds(
 
     files: dict[str, bytes] = {}
     folds = []
-    for fold in range(count):
-        split = samples.split(fold)
-        given = (run.trainer, f"fold {fold}", samples, split, run.pool)
-        fitted = (
-            profile.train(*given, options.simulated)
-            if isinstance(profile, TunedGat)
-            else profile.train(*given)
-        )
-        options.progress(f"fold {fold}: validating")
-        folds.append(validate(fitted, samples, split, run.pool))
+    for number in range(count):
+        fold = Fold(f"fold {number}", samples, samples.split(number), run.pool, options.simulated)
+        fitted = profile.train(run.trainer, fold)
+        options.progress(f"{fold.name}: validating")
+        folds.append(validate(fitted, fold))
         files = files or export(fitted)
     validation = mean_figures(folds)
     run.finish(files, {"validation": validation, "folds": folds})

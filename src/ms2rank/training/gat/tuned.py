@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -13,17 +12,16 @@ from ms2rank.base.errors import InputError
 from ms2rank.scorers.gat.tuned_fingerprint import MOST_BITS
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.gat.examples import MeasuredTrees, SimulatedTrees
-from ms2rank.training.gat.held_out import Curve, GatHoldout
 from ms2rank.training.gat.layers import bit_loss
-from ms2rank.training.gat.samples import FittedGat, Split, TreeSamples, bit_frequencies
+from ms2rank.training.gat.samples import FittedGat, Fold, bit_frequencies
 from ms2rank.training.gat.tuned_network import TunedNetwork
+from ms2rank.training.gat.validation import GatHoldout
 from ms2rank.training.library import LibraryIon
-from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
+from ms2rank.training.listwise import MASKED_LOGIT
+from ms2rank.training.loop import DEVICE, Curve, Schedule, Trainer, tensors
 from ms2rank.training.optimiser import RunningAverage
-from ms2rank.training.pool import Pool
-from ms2rank.training.views import augmented_views
+from ms2rank.training.sampling import augmented_views
 
-_MASKED_LOGIT = -1e4  # Padding gets this, so that it has no share in the softmax.
 # A bit is weighted by its variance, plus a floor, to this power, which favours rare bits.
 _VARIANCE_FLOOR, _VARIANCE_POWER = 0.01, -0.25
 _SAMPLE = 20_000  # The bits' frequencies are counted in about this many structures.
@@ -69,29 +67,10 @@ class TunedGat:
     def spectra(self, ion: LibraryIon) -> Sequence[Spectrum]:
         return augmented_views(ion)
 
-    def train(
-        self,
-        trainer: Trainer,
-        name: str,
-        samples: TreeSamples,
-        split: Split,
-        pool: Pool,
-        simulated: Path | None = None,
-    ) -> FittedGat:
-        measured = MeasuredTrees(trainer, name, samples, split, pool, (self.bits, self.words), simulated)
-        made_up = SimulatedTrees.read(trainer, name, simulated, measured) if simulated else None
-        return self.fit(
-            trainer, name, measured, made_up, GatHoldout(trainer, name, samples, split, pool, measured)
-        )
-
-    def fit(
-        self,
-        trainer: Trainer,
-        name: str,
-        measured: MeasuredTrees,
-        made_up: SimulatedTrees | None,
-        held_out: GatHoldout,
-    ) -> FittedGat:
+    def train(self, trainer: Trainer, fold: Fold) -> FittedGat:
+        name, measured = fold.name, MeasuredTrees(trainer, fold, self.bits, self.words)
+        made_up = SimulatedTrees.read(trainer, name, fold.simulated, measured) if fold.simulated else None
+        held_out = GatHoldout(trainer, fold, measured)
         featuriser, fingerprint = measured.featuriser, measured.fingerprint
         sample = measured.fingerprints[:: max(len(measured.fingerprints) // _SAMPLE, 1)]
         frequencies = bit_frequencies(fingerprint, sample)
@@ -115,7 +94,7 @@ class TunedGat:
             true = [lists.fingerprints[first] for first in sizes.cumsum() - sizes]
             bits, filled = tensors((*fingerprint.batch(true), lists.filled))
             loss, _ = bit_loss(scored.logits, bits)
-            scores = torch.full(filled.shape, _MASKED_LOGIT, device=DEVICE)
+            scores = torch.full(filled.shape, MASKED_LOGIT, device=DEVICE)
             scores = scores.masked_scatter(filled, scored.substructures + scored.pieces)
             ranking = -scores.log_softmax(dim=1)[:, 0].mean()
             return loss + self.ranking * ranking, ranking.item()
@@ -123,19 +102,14 @@ class TunedGat:
         def measure() -> dict[str, float]:
             return held_out.figures(averaged.average.eval(), weights, self.prior)
 
-        curve = Curve(trainer, name, measure, self.check_steps)
+        curve = Curve(trainer, f"{name} curve", measure, self.check_steps)
 
         def is_flat(losses: list[float]) -> bool:
             is_early = made_up is not None and len(losses) <= self.pretraining_steps
             return curve.is_flat(len(losses), "top1", _LEAST_GAIN) and not is_early
 
-        trainer.run(
-            name,
-            averaged,
-            step,
-            Schedule(self.steps, self.rate, self.decay, bfloat16=True, muon=True, open_ended=True),
-            is_flat,
-        )
+        schedule = Schedule(self.steps, self.rate, self.decay, bfloat16=True, muon=True, open_ended=True)
+        trainer.run(name, averaged, step, schedule, is_flat)
         comparison = {
             "weights": weights.astype(float).round(3).tolist(),
             "prior": self.prior,

@@ -22,10 +22,10 @@ from ms2rank.search.structures import Searcher
 from ms2rank.training.fused.holdout import divide_with_whole_series
 from ms2rank.training.held_out_search import AnonymousPool, HeldOutScorers, held_out_arguments
 from ms2rank.training.library import LibraryIon, read_library
+from ms2rank.training.sampling import series_of
 from ms2rank.training.search_weights.adducts import fit_spectrum_weights
 from ms2rank.training.search_weights.joint import fit_joint_weights, hits_of, questions
 from ms2rank.training.search_weights.renown import fit_renown
-from ms2rank.training.series import series_of
 
 _RENOWN_COMPOUNDS = 4000
 

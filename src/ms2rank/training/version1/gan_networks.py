@@ -10,9 +10,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ms2rank.scorers.gan.scorer import ROUNDS
-from ms2rank.training.gan.networks import MASKED_LOGIT, Autoencoder, Discriminator
-from ms2rank.training.gan.paper_autoencoders import TransformerLayer
+from ms2rank.training.gan.networks import Autoencoder, Discriminator
+from ms2rank.training.gan.paper_networks import TransformerLayer
 from ms2rank.training.gan.rounds import RATE_WINDOW, TARGET_RATE
+from ms2rank.training.listwise import MASKED_LOGIT
 from ms2rank.training.loop import Schedule, Trainer, reaches
 
 TOKEN_SIZE = 20  # The paper profile cuts the joined latents into tokens of this many numbers.

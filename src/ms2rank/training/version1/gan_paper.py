@@ -18,10 +18,10 @@ from ms2rank.scorers.gan.paper_features import AtomGraph, BinnedSpectrum
 from ms2rank.scorers.gan.scorer import ROUNDS
 from ms2rank.training.gan.autoencoders import encode, train_autoencoder
 from ms2rank.training.gan.networks import Gan, generator
-from ms2rank.training.gan.paper_autoencoders import SpectrumAutoencoder, StructureAutoencoder
+from ms2rank.training.gan.paper_networks import SpectrumAutoencoder, StructureAutoencoder
 from ms2rank.training.gan.rounds import RATE_WINDOW, TARGET_RATE
 from ms2rank.training.library import LibraryIon
-from ms2rank.training.loop import DEVICE, Schedule, Trainer, reaches
+from ms2rank.training.loop import DEVICE, Schedule, Trainer, reaches, tensors
 from ms2rank.training.pool import Pool
 from ms2rank.training.version1.gan_networks import TOKEN_SIZE, LatentMatches, Rounds, SliceDiscriminator
 
@@ -89,12 +89,8 @@ class Version1PaperGan:
         )
 
         trainer.progress("refining the encoders on each sample")
-        spectrum_latents = torch.from_numpy(encode(spectrum_net, bins, spectra, self.refinement_steps)).to(
-            DEVICE
-        )
-        latents = torch.from_numpy(encode(structure_net, graphs, structures, self.refinement_steps)).to(
-            DEVICE
-        )
+        (spectrum_latents,) = tensors((encode(spectrum_net, bins, spectra, self.refinement_steps),))
+        (latents,) = tensors((encode(structure_net, graphs, structures, self.refinement_steps),))
         pairs = np.stack([list(decoys), len(ions) + np.arange(len(decoys))], axis=1)
 
         def matches(rows: np.ndarray[Any, Any]) -> LatentMatches:

@@ -14,20 +14,18 @@ from ms2rank.chem.adducts import Adduct
 from ms2rank.scorers.gan.bins import PeaksAndLosses
 from ms2rank.scorers.gan.scorer import ROUNDS
 from ms2rank.scorers.version1.substructures import Substructures
-from ms2rank.training.featurising import featurised
 from ms2rank.training.gan.autoencoders import encode, train_autoencoder
 from ms2rank.training.gan.networks import Gan, generator
 from ms2rank.training.library import LibraryIon
-from ms2rank.training.lists import Rivals
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
-from ms2rank.training.pool import Pool
+from ms2rank.training.pool import Pool, Rivals
+from ms2rank.training.sampling import augmented_views
 from ms2rank.training.version1.gan_networks import (
     LatentMatches,
     ProductDiscriminator,
     Rounds,
     VectorAutoencoder,
 )
-from ms2rank.training.views import augmented_views
 
 # These are the learning rates of the adversarial rounds.
 _GENERATOR_RATE = 1e-3
@@ -83,17 +81,12 @@ class Version1TunedGan:
         schedule = Schedule(
             self.autoencoder_steps, self.rate, share=_AUTOENCODER_SHARE, anneal=True, bfloat16=True
         )
+        batch = 2 * self.batch
         train_autoencoder(
-            trainer, "spectrum autoencoder", spectrum_net, data.bins, data.spectra, schedule, 2 * self.batch
+            trainer, "spectrum autoencoder", spectrum_net, data.bins, data.spectra, schedule, batch
         )
         train_autoencoder(
-            trainer,
-            "structure autoencoder",
-            structure_net,
-            data.bits,
-            data.structures,
-            schedule,
-            2 * self.batch,
+            trainer, "structure autoencoder", structure_net, data.bits, data.structures, schedule, batch
         )
 
         def first_round(random: np.random.Generator) -> tuple[Tensor, float]:
@@ -110,20 +103,10 @@ class Version1TunedGan:
             return ranking + self.reconstruction * kept.mean(), ranking.item()
 
         schedule = Schedule(
-            self.first_round_steps,
-            self.rate,
-            self.decay,
-            share=_FIRST_ROUND_SHARE,
-            anneal=True,
-            bfloat16=True,
+            self.first_round_steps, self.rate, self.decay, _FIRST_ROUND_SHARE, anneal=True, bfloat16=True
         )
-        trainer.run(
-            "discriminator 0",
-            nn.ModuleList([spectrum_net, structure_net, discriminator]),
-            first_round,
-            schedule,
-        )
-
+        networks = nn.ModuleList([spectrum_net, structure_net, discriminator])
+        trainer.run("discriminator 0", networks, first_round, schedule)
         spectrum_latents, structure_latents = tensors(
             (
                 encode(spectrum_net, data.bins, data.spectra, self.refinement_steps),
@@ -162,10 +145,10 @@ class _Data:
         self.bits = Substructures(
             remembered("bits", lambda: Substructures.fit(compounds, profile.bits).state())
         )
-        self.spectra = featurised(
-            trainer, "binned spectra", self.bins.featurise, [view for own in views for view in own]
+        self.spectra = trainer.featurised(
+            "binned spectra", self.bins.featurise, [view for own in views for view in own]
         )
-        self.structures = featurised(trainer, "fingerprints", self.bits.featurise, self._rivals.structures)
+        self.structures = trainer.featurised("fingerprints", self.bits.featurise, self._rivals.structures)
         self._first_view = np.cumsum([0, *map(len, views)])
         self._masses = np.array([ion.structure.mass for ion in ions])
 

@@ -15,14 +15,13 @@ from ms2rank.scorers.gat.tuned_features import CountGraph
 from ms2rank.scorers.version1.gat import AXIS_UNIT, WeightedComparison
 from ms2rank.scorers.version1.substructures import Substructures
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.featurising import featurised
 from ms2rank.training.gat.layers import HEADS, LAYERS, BitLayer, GraphAttention, TreeNetwork, max_pool
-from ms2rank.training.gat.samples import FittedGat, Split, TreeSamples, bit_frequencies, logits_of
+from ms2rank.training.gat.samples import FittedGat, Fold, bit_frequencies, logits_of
 from ms2rank.training.library import LibraryIon
-from ms2rank.training.lists import Rivals
+from ms2rank.training.listwise import ranking_loss
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
-from ms2rank.training.pool import Pool
-from ms2rank.training.views import augmented_views
+from ms2rank.training.pool import Rivals
+from ms2rank.training.sampling import augmented_views
 
 
 class Version1GatNetwork(TreeNetwork):
@@ -67,7 +66,6 @@ class Version1GatNetwork(TreeNetwork):
 
 _LEAST_COMPOUNDS = 5  # A fragment or an edge needs this many compounds to get statistics of its own.
 _SHARPNESS = 20.0  # Cosines lie close together, so they are multiplied by this before the softmax.
-_MASKED_LOGIT = -1e4  # Padding gets this, so that it has no share in the softmax.
 # A bit is weighted by its variance, plus a floor, to this power, which favours rare bits.
 _VARIANCE_FLOOR, _VARIANCE_POWER = 0.01, -0.25
 # Paths and atom pairs get this weight, because they repeat each other more than Morgan bits.
@@ -101,17 +99,14 @@ class Version1TunedGat:
     def spectra(self, ion: LibraryIon) -> Sequence[Spectrum]:
         return augmented_views(ion)
 
-    def train(self, trainer: Trainer, name: str, samples: TreeSamples, split: Split, pool: Pool) -> FittedGat:
-        # A merged spectrum holds single ones, so a split by spectrum would mean nothing here.
-        training = np.sort(np.concatenate([split.training, split.by_spectrum]))
-        numbers, starts = np.unique(samples.ion_of[training], return_index=True)
-        ions, views = [samples.ions[number] for number in numbers], np.split(training, starts[1:])
+    def train(self, trainer: Trainer, fold: Fold) -> FittedGat:
+        name, samples, (ions, views) = fold.name, fold.samples, fold.training_ions()
         compounds = list(dict.fromkeys(ion.structure for ion in ions))
         state = trainer.workspace.remembered(
             f"{name}-bits", lambda: Substructures.fit(compounds, self.bits).state()
         )
-        fingerprints, rivals = Substructures(state), Rivals(ions, pool)
-        structures = featurised(trainer, f"{name} fingerprints", fingerprints.featurise, rivals.structures)
+        fingerprints, rivals = Substructures(state), Rivals(ions, fold.pool)
+        structures = trainer.featurised(f"{name} fingerprints", fingerprints.featurise, rivals.structures)
         featuriser = CountGraph.fit(
             ([samples.trees[i] for i in own] for own in views), self.words, _LEAST_COMPOUNDS
         )
@@ -138,10 +133,7 @@ class Version1TunedGat:
 
             with torch.autocast(DEVICE.type, enabled=False):
                 cosines = _cosines(logits, bits, mean, weight)
-            ranking = (
-                -(_SHARPNESS * cosines).masked_fill(~real, _MASKED_LOGIT).log_softmax(dim=1)[:, 0].mean()
-            )
-            return loss + self.ranking * ranking, loss.item()
+            return loss + self.ranking * ranking_loss(_SHARPNESS * cosines, real), loss.item()
 
         trainer.run(
             name, network, step, Schedule(self.steps, self.rate, self.decay, anneal=True, bfloat16=True)

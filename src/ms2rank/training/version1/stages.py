@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any, ClassVar
 
-from ms2rank.training.fingerprint.fit import FingerprintSettings
+from ms2rank.training.fingerprint import FingerprintSettings
 from ms2rank.training.fused.holdout import divide
 from ms2rank.training.fused.train import FusedDesign, train_fused
 from ms2rank.training.gan.held_out import GanHoldout

@@ -6,6 +6,8 @@ several compounds to get one.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +25,13 @@ from ms2rank.scorers.fingerprint.scorer import (
     unit_values,
 )
 from ms2rank.scorers.fingerprint.structure_keys import KIND_BITS, structure_keys
-from ms2rank.scorers.fingerprint.table import EmbeddingTable, known_rows
+from ms2rank.scorers.fingerprint.table import EmbeddingTable, commonest, known_rows
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.fingerprint.sparse import CentredRows, principal_axes, product, ridge
+from ms2rank.training.library import LibraryIon
+from ms2rank.training.loop import Trainer
+from ms2rank.training.sampling import validation_views
+from ms2rank.training.simulated import read_simulated
+from ms2rank.training.sparse import CentredRows, principal_axes, product, ridge
 from ms2rank.training.workspace import Item
 
 _LEAST_COMPOUNDS = 3
@@ -117,9 +123,52 @@ def fit_fingerprint(
 
 
 def _commonest(held: Sequence[Ints], most: int) -> tuple[Ints, Ints]:
-    """Sorted keys, and how many of `held` have each."""
-    keys, counts = np.unique(np.concatenate(held), return_counts=True)
-    chosen = np.sort(np.argsort(-counts, kind="stable")[:most])
-    if not len(chosen := chosen[counts[chosen] >= _LEAST_COMPOUNDS]):
+    keys, counts = commonest(held, most, _LEAST_COMPOUNDS)
+    if not len(keys):
         raise InputError("the library's compounds have no fragment or substructure in common to learn from")
-    return keys[chosen], counts[chosen]
+    return keys, counts
+
+
+class FingerprintTraining:
+    """A training fits it more than once, so all that takes long is kept among the checkpoints."""
+
+    def __init__(
+        self,
+        trainer: Trainer,
+        ions: Sequence[LibraryIon],
+        settings: FingerprintSettings,
+        simulated: Path | None,
+    ) -> None:
+        self._trainer, self._ions, self._settings, self._simulated = trainer, ions, settings, simulated
+
+    @cached_property
+    def _keys(self) -> dict[int, list[Item]]:
+        """Of each ion's spectra, by the ion's identity."""
+        pairs = [[(view, ion.structure) for view in validation_views(ion)] for ion in self._ions]
+        listed = [pair for own in pairs for pair in own]
+        found = iter(self._trainer.featurised("spectrum keys", keys_of_spectrum, listed))
+        return {id(ion): [next(found) for _ in own] for ion, own in zip(self._ions, pairs, strict=True)}
+
+    def _simulations(self) -> Simulations:
+        if not self._simulated or not (ions := list(read_simulated(self._simulated))):
+            return Simulations()
+        name, pairs = self._simulated.stem, [(ion.spectra[0], ion.structure) for ion in ions]
+        return Simulations(
+            self._trainer.featurised(
+                f"{name} structures", keys_of_structure, [ion.structure for ion in ions]
+            ),
+            self._trainer.featurised(f"{name} spectra", keys_of_spectrum, pairs),
+        )
+
+    def files(self, stage: str, ions: Sequence[LibraryIon]) -> dict[str, bytes]:
+        name = f"fingerprint on {stage}" + (f" and {self._simulated.stem}" if self._simulated else "")
+
+        def fit() -> list[Item]:
+            keys, simulations = [self._keys[id(ion)] for ion in ions], self._simulations()
+            self._trainer.progress(f"fingerprint on {stage}")
+            self._trainer.generator(stage)
+            tables = fit_fingerprint([ion.structure for ion in ions], keys, self._settings, simulations)
+            return [(np.array([file]), np.frombuffer(content, np.uint8)) for file, content in tables.items()]
+
+        kept = self._trainer.workspace.remembered_items(name, fit)
+        return {str(file[0]): content.tobytes() for file, content in kept}
