@@ -164,3 +164,23 @@ def test_neighbours_are_those_that_comparing_all_pairs_finds(feature):
     found = Neighbours(features, np.arange(300), 4.0).near(np.arange(300), mz + 1, np.full(300, 0.1))
     near = (np.abs(mz[None] - mz[:, None] - 1) <= 0.1) & (np.abs(time[None] - time[:, None]) <= 4)
     assert sorted(zip(*found, strict=True)) == sorted(zip(*near.nonzero(), strict=True)) != []
+
+
+def test_a_fragment_names_the_heavier_feature_that_it_came_from(feature, mz_of, grouped):
+    piece = [203.0526, 185.0420, 143.0315]
+    features = [
+        feature("H", mz_of(MASS, "[M+H]+"), 60.0, CORE),
+        feature("dimer", mz_of(MASS, "[2M+Na]+"), 60.0, [500.1234, *piece]),
+        feature("piece", 500.1234, 60.0, piece),
+    ]
+    assert [(each.role, each.related) for each in grouped(features)] == [
+        *(("main ion", "H"), ("dimer", "H"), ("in-source fragment", "dimer"))
+    ]
+
+
+def test_a_network_of_the_exporter_keeps_the_ions_that_the_masses_show(feature, grouped):
+    ions = [
+        feature(name, mz, 9.0, annotations={"ion_network": "1"})
+        for name, mz in (("a", 301.1), ("b", 323.08194))
+    ]
+    assert [str(each.ion) for each in grouped(ions)] == ["[M+H]+", "[M+Na]+"]
