@@ -53,6 +53,12 @@ EXPECTED = {
     "printed-pair.msp": {"a": POSITIVE},
     "unlabelled-ms1.mgf": {"3": POSITIVE},
     "weak-precursor.mzML": {"2": POSITIVE},
+    "short-formate.mgf": {"a": (*SUCROSE, -1, "[M+HCOO]-")},
+    "iron-valence.msp": {"a": (396.035, [215.9716, 233.9821], 1, "[M+Fe-2H]+")},
+    "open-carrier.mgf": {"5": (165.0546, [91.0542, 119.0491, 123.0441, 147.0441, 165.0546], 1, "[M+H-NH3]+")},
+    "isotope-adduct.msp": {
+        "a": (195.087645, [69.0447, 110.0713, 111.0746, 138.0662, 139.0696, 196.091], 1, "[M+H]+")
+    },
     "wrapped-name.msp": {"5": PROTONATED},
 }
 
@@ -111,7 +117,15 @@ def test_a_conflict_names_both_sides(quirks):
 
 
 @pytest.mark.parametrize(
-    "name", ["feature-levels.mgf", "null-fields.mat", "uv-scan.mzML", "unlabelled-ms1.mgf"]
+    "name",
+    [
+        "feature-levels.mgf",
+        "null-fields.mat",
+        "uv-scan.mzML",
+        "unlabelled-ms1.mgf",
+        "lock-scan.mzML",
+        "by-function.mzML",
+    ],
 )
 def test_ms1_is_kept(quirks, name):
     [query] = read_queries([quirks / name])

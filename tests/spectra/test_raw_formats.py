@@ -153,3 +153,33 @@ def test_the_points_of_one_mz_are_summed_over_ion_mobility(read):
     mobility = f"<binaryDataArray>{term(1003006)}<binary/></binaryDataArray></spectrum>"
     peaks = read(mzml(text.replace("</spectrum>", mobility)), "x.mzML")[0].spectrum.peaks
     assert (peaks.mz, peaks.intensity.tolist()) == (pytest.approx(MZ, abs=2e-5), [100, 500])
+
+
+def timed(function, level, seconds, mz=MZ, inside_scan=""):
+    text = spectrum(1, level, mz, inside_scan=inside_scan).replace("controllerType=0", f"function={function}")
+    return text.replace('value="1.5"', f'value="{seconds / 60}"')
+
+
+EARLY, LATE, LOCK = (
+    timed(1, 1, 60, [195.1, 300]),
+    timed(1, 1, 70, [195.2, 300]),
+    timed(3, 1, 61, [195.3, 300]),
+)
+
+
+@pytest.mark.parametrize(
+    ("scans", "survey_mz"),
+    [
+        ([EARLY, LOCK, timed(2, 2, 62), LATE], 195.1),
+        ([LATE, EARLY, timed(2, 2, 62), LOCK], 195.1),
+        ([timed(2, 2, 71), EARLY, LATE], 195.2),
+        ([timed(2, 2, 59), EARLY, LATE], 195.1),
+        ([EARLY, timed(1, 1, 61, [195.3, 300], term(1000928)), timed(2, 2, 62)], 195.1),
+        ([LOCK, timed(1, 2, 62)], None),
+        ([EARLY, timed(2, 2, 600)], None),
+    ],
+    ids=["lock spray", "by function", "MS2 first", "none before", "calibration", "only lock spray", "stale"],
+)
+def test_the_survey_scan_is_found_by_time_and_function(read, scans, survey_mz):
+    [query] = read(mzml(*scans), "x.mzML")
+    assert (query.spectrum.ms1 and query.spectrum.ms1.mz[0]) == pytest.approx(survey_mz)

@@ -187,3 +187,10 @@ def test_damaged_json(read):
         read('{"metaData":' + "[" * 5000, "x.json")
     with pytest.raises(InputError, match="damaged"):
         read('{"metaData":' + "9" * 5000 + ',"id":1}', "x.json")
+
+
+@pytest.mark.parametrize(("more", "adduct"), [("", "[M+Na]+"), ("PRECURSOR_TYPE [M+H]+", "[M+H]+")])
+def test_massbanks_ion_type_serves_where_no_precursor_type_is_stated(read, more, adduct):
+    tags = "".join(f"MS$FOCUSED_ION: {tag}\n" for tag in ("ION_TYPE [M+Na]+", "PRECURSOR_M/Z 217.07", more))
+    [query] = read(f"ACCESSION: 1\n{tags}PK$PEAK: m/z int.\n  138.0662 1000 999\n//\n", "x.txt")
+    assert str(query.spectrum.adduct) == adduct

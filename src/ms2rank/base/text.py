@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from ms2rank.base.errors import InputError, cannot_read, warn_once
+from ms2rank.base.errors import InputError, cannot_read, warn_about
 
 MAX_LINE_CHARACTERS = 16_000_000  # A line is held in memory whole, so its length needs a limit.
 ALWAYS_ALLOWED_BYTES = 100_000_000
@@ -22,6 +22,7 @@ _CHUNK_BYTES = 1 << 16
 _GZIP_DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile)
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _NARROW = ["utf_8", "cp1252", "latin_1"]
+_NOT_UTF8 = "the text is not UTF-8, and was read as Windows-1252; if names are garbled, save it as UTF-8"
 
 
 def format_suffix(path: Path) -> str:
@@ -71,10 +72,7 @@ def read_chunks(path: Path, quiet: bool = False) -> Iterator[str]:
                 encoding = encoding_of(data)
                 decoder = codecs.getincrementaldecoder(encoding)("replace")
                 if not quiet and not encoding.startswith("utf"):
-                    warn_once(
-                        f"{path}: the text is not UTF-8, and was read as Windows-1252; "
-                        "if names are garbled, save the file as UTF-8"
-                    )
+                    warn_about(path, _NOT_UTF8)
             text = decoder.decode(data) if decoder else data.decode("ascii")
             yield line_ends.decode(text.replace("\ufeff", ""))
         yield line_ends.decode(decoder.decode(b"", final=True) if decoder else "", final=True)

@@ -24,6 +24,9 @@ def without_folders(run: Mapping[str, Any]) -> dict[str, Any]:
             files = short_names(each["file"] for each in of_files)
             shortened = [each | {"file": files[each["file"]]} for each in of_files]
             shared["study"] = {**shared["study"], finding: shortened}
+    if warnings := shared.get("warnings"):
+        files = short_names([*short, *(each["file"] for each in warnings)])
+        shared["warnings"] = [each | {"file": files[each["file"]]} for each in warnings]
     if trees := shared.get("settings", {}).get("trees"):
         shared["settings"] = {**shared["settings"], "trees": PurePath(trees).name}
     return shared

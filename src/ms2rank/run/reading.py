@@ -1,6 +1,7 @@
 """The step that reads: one pass over each input, which counts it, hashes it and spools its queries."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,11 @@ def read(spectra: Any, state: RunState) -> Spool[Query]:
             yield query
 
     queries = state.spooled(counted())
+    # Some warnings rest on a whole file, and so come only after its queries.
+    if doubts := {each.file: (each.message,) for each in state.warnings if each.concerns_each_query}:
+        queries = state.spooled(
+            replace(each, notes=doubts.get(each.file, ()) + each.notes) for each in queries
+        )
     state.record["inputs"][:0] = files
     _refuse_overwriting_inputs(state)
     return queries

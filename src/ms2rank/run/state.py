@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import TypeVar
 
+from ms2rank.base.errors import collected_warnings
 from ms2rank.base.spool import Spool, no_scratch_space
 from ms2rank.ions.options import IonOptions
 from ms2rank.run.method import Method
@@ -19,6 +20,7 @@ class RunState(ExitStack):
     def __init__(self, method: Method, options: RunOptions) -> None:
         super().__init__()
         self.method, self.options = method, options
+        self.warnings = self.enter_context(collected_warnings())
         settings = method.settings() | options.read.keywords() | options.prepare.keywords()
         if method.searcher:
             settings |= options.conclude.keywords()

@@ -18,6 +18,7 @@ def write(found: StudyResults, study: Study, state: RunState) -> Content:
     """Returns what was written, for a caller that shows or keeps it."""
     findings = study.findings | ({"network": found.network.counts()} if found.network else {})
     state.record.update(study=findings, summary=dict(found.summary))
+    state.record["warnings"] = [{"file": each.file, "message": each.message} for each in state.warnings]
     targets, work = state.options.write, state.options.work
     layout = state.method.layout(has_fdr=state.options.conclude.fdr is not None)
     if "samples" in state.record:

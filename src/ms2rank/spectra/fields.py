@@ -18,7 +18,7 @@ _LONGEST_PRINTED_CHARACTERS = 120  # three numbers with their types
 _NUMBER_FIELDS = frozenset(
     ("precursor_mz", "charge", "level", "scan", "retention_seconds", "retention_minutes", "retention_time")
 )
-_WORD_FIELDS = frozenset(("adduct", "polarity", "ionization", "spectrum_type"))
+_WORD_FIELDS = frozenset(("adduct", "ion_type", "polarity", "ionization", "spectrum_type"))
 _LEVEL = re.compile(r"(?:ms\s*)?([1-9])(?:\.0)?")
 _LEVEL_WORDS = {"ms": 1, "correlated ms": 1, "ms/ms": 2, "msms": 2}
 

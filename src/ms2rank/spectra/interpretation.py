@@ -1,6 +1,6 @@
 """Turn a record into a query. Every format, and every Python object, passes through here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ms2rank.spectra.exporter_notes import annotations_of, is_default_adduct
 from ms2rank.spectra.fields import number_in
@@ -14,6 +14,7 @@ from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Query, Spectrum
 
 MAX_PRECURSOR_MZ = 100_000.0
 LOW_RESOLUTION_NOTE = f"low-resolution spectrum: fragment tolerance widened to {LOW_RESOLUTION_DA} Da"
+ISOTOPE_STATED = "the adduct names an isotope peak"
 DECONVOLUTE_FIRST = "deconvolute the run first, as MS-DIAL and MZmine can, and search their export"
 NOT_ISOLATED = f"all ions were fragmented together, so there is no precursor: {DECONVOLUTE_FIRST}"
 
@@ -71,6 +72,10 @@ def _spectrum(record: SpectrumRecord, defaults: Defaults, notes: list[str]) -> S
     )
     spectrum, rounding_notes = refine_rounded_precursor(as_stated)
     notes += (*rounding_notes, *time_notes)
+    if ion.isotope_da:
+        mz = round(spectrum.precursor_mz - ion.isotope_da / ion.charge, 6)
+        notes.append(f"{ISOTOPE_STATED}: searched at the monoisotopic m/z {mz:.4f}")
+        return replace(spectrum, precursor_mz=mz, stated_precursor_mz=precursor_mz)
     return spectrum
 
 

@@ -3,13 +3,15 @@
 import re
 from typing import NamedTuple
 
-from ms2rank.chem.adducts import Adduct, parse_adduct
+from ms2rank.chem.adducts import Adduct, parse_adduct, read_adduct
 from ms2rank.spectra.fields import polarity_of
 from ms2rank.spectra.scan_titles import fields_in_title
 
 _POLARITY_NAMES = {1: "positive", -1: "negative"}
 _CHARGE = re.compile(r"([+-]?)(\d{0,3})(?:[.,]0+)?([+-]?)")
 _UNKNOWN_ADDUCT = re.compile(r".*\?.*|\[?(?:m\s*[+-]\s*)?unk(?:nown)?\b.*", re.IGNORECASE)
+# As in [M-NH3+?]+ or [2M+?]+, which leave open only what carries the charge.
+_PARTLY_KNOWN = re.compile(r"\[(?!1?M\+\?\])\d?M[^?]*\+\?[^?]*\][^?]*[+-]\d?", re.IGNORECASE)
 _LOOKS_LIKE_ADDUCT = re.compile(r"\[\d?M[\]+\s-]|\d?M[+-]", re.IGNORECASE)
 
 
@@ -18,6 +20,8 @@ class StatedIon(NamedTuple):
     polarity: int
     charge: int
     notes: tuple[str, ...]
+    isotope_da: float = 0.0
+    """How far above the monoisotopic ion's mass the adduct places the precursor."""
 
 
 def ion_of(fields: dict[str, str], default_polarity: int) -> StatedIon:
@@ -29,7 +33,9 @@ def ion_of(fields: dict[str, str], default_polarity: int) -> StatedIon:
     is_overruled = default_polarity < 0 < sign and not mode
     polarity = mode or (default_polarity if is_overruled else sign or default_polarity)
     notes = []
-    adduct = parse_adduct(written, polarity) if written else None
+    adduct, isotope_da, is_open = read_adduct(written, polarity) if written else (None, 0.0, False)
+    if is_open:
+        notes.append(f"the adduct {written} does not say what carries the charge: taken as {adduct}")
     if adduct and mode and adduct.polarity != mode:
         raise ValueError(f"the adduct {written} contradicts the ion mode, {_POLARITY_NAMES[mode]}")
     if not adduct and (adduct := _adduct_ending(fields.get("name", ""), mode or sign or default_polarity)):
@@ -43,7 +49,7 @@ def ion_of(fields: dict[str, str], default_polarity: int) -> StatedIon:
         notes.append("the charge's plus sign was taken as the exporter's default: --polarity outranks it")
     if polarity == -default_polarity != 0:
         notes.append(f"the record states {_POLARITY_NAMES[polarity]} mode, which outranks the polarity given")
-    return StatedIon(adduct, polarity, charge, tuple(notes))
+    return StatedIon(adduct, polarity, charge, tuple(notes), isotope_da)
 
 
 def bare_sign(fields: dict[str, str]) -> int:
@@ -58,12 +64,14 @@ def has_minus_sign(fields: dict[str, str]) -> bool:
 
 def _statements(fields: dict[str, str]) -> tuple[str, int, int, int]:
     """The adduct as written, the ion mode, and the sign and size of the charge."""
-    written = fields.get("adduct") or _adduct_in(fields.get("ionization", ""))
+    written = fields.get("adduct") or fields.get("ion_type") or _adduct_in(fields.get("ionization", ""))
     mode = _ion_mode(fields) or polarity_of(written)
     sign, charge = _charge(fields)
     if polarity_of(written):
         written = ""
-    elif _UNKNOWN_ADDUCT.fullmatch(written):  # the sign of [M+?]+ is worth no more than that of a charge
+    elif _UNKNOWN_ADDUCT.fullmatch(written) and not _PARTLY_KNOWN.fullmatch(written.replace(" ", "")[:80]):
+        # The sign of [M+?]+ is worth no more than that of a charge.
+        charge = charge or int(re.findall(r"\](\d)[+-]$|$", written)[0] or 0)
         sign = -1 if sign < 0 else {"+": 1, "-": -1}.get(written[-1], sign)
         written = ""
     return written, mode, sign, charge

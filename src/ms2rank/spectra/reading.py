@@ -1,6 +1,5 @@
 """Stream the queries of files and folders."""
 
-import logging
 import os
 import shutil
 import tempfile
@@ -9,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from ms2rank.base.errors import InputError, cannot_read
+from ms2rank.base.errors import InputError, cannot_read, warn_about
 from ms2rank.base.hashing import Checksum, HashedPath
 from ms2rank.base.spool import ScratchError
 from ms2rank.spectra.blocks import join_features
@@ -25,8 +24,6 @@ FileListener = Callable[[Path, Checksum | None], None]
 """Hears of a file once it has been read. One that cannot be opened has no checksum."""
 
 _BESIDE_OUTPUTS = (".checkpoint", ".run.json")  # a search may write into the folder that it reads
-
-_log = logging.getLogger("ms2rank")
 
 
 def read_queries(
@@ -97,7 +94,7 @@ class _Reader:
             except ScratchError:
                 raise
             except InputError as error:
-                _log.warning("Left out %s", error)
+                warn_about(file, f"left out: {str(error).removeprefix(f'{file}: ')}")
         if not found:
             raise InputError(f"{path}: the folder holds no spectra")
 
@@ -138,12 +135,12 @@ class _Reader:
             if not position:
                 raise InputError(f"{path}: {cause}") from error
             note = f"the rest of the file could not be read: {cause}"
-            _log.warning("%s: %s", path, note)
+            warn_about(path, note)
             yield Query(str(path), _unique(str(position + 1), labels), None, (note,)), None
         if not position:
             raise InputError(f"{path}: no MS/MS spectra found in this {file_format.name} file")
         if warning := check.warning():
-            _log.warning("%s: %s", path, warning)
+            warn_about(path, warning, concerns_each_query=True)
 
 
 @contextmanager

@@ -49,5 +49,8 @@ class SpectrumRecord:
     low_resolution: bool = False
     """Known beforehand; otherwise the analyser and the peaks decide."""
     isolation: Isolation | None = None
+    function: int = 0
+    """Waters numbers each kind of scan in a method. 0 where the file does not say."""
+    is_calibration: bool = False
     notes: tuple[str, ...] = ()
     """What the reader assumed, for the result's `message`."""

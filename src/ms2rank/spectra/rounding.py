@@ -36,6 +36,8 @@ def with_stated_precursor(query: AnyQuery) -> AnyQuery:
     """The query as it was before its rounded precursor was refined."""
     if query.spectrum is None or (mz := query.spectrum.stated_precursor_mz) is None:
         return query
+    if not any(_REFINED in note for note in query.notes):  # The file itself names an isotope peak.
+        return query
     rounding = rounding_of(mz)
     stated = replace(query.spectrum, precursor_mz=mz, precursor_rounding=rounding, stated_precursor_mz=None)
     notes = [note for note in query.notes if _REFINED not in note]

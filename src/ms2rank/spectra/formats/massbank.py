@@ -39,8 +39,6 @@ def read_massbank(path: Path) -> Iterator[SpectrumRecord]:
 def _add(fields: dict[str, str], tag: str, value: str) -> None:
     if tag in _WITH_SUBTAG:
         tag, _, value = " ".join(value.split()).partition(" ")
-        if tag.upper() == "ION_TYPE":
-            return  # describes an MS1 spectrum, and need not be the precursor's adduct
     add_field(fields, "inchi" if tag == "IUPAC" else tag, value)
 
 

@@ -7,7 +7,7 @@ that is not in the declared encoding, and both unpack an array of any size befor
 import math
 import re
 from collections.abc import Iterator, Mapping
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -33,7 +33,7 @@ class _Term(NamedTuple):
 Terms: TypeAlias = dict[str, _Term]
 
 _LEVEL, _MS1, _START_TIME, _FILTER = "MS:1000511", "MS:1000579", "MS:1000016", "MS:1000512"
-_PROFILE, _CENTROID = "MS:1000128", "MS:1000127"
+_PROFILE, _CENTROID, _CALIBRATION = "MS:1000128", "MS:1000127", "MS:1000928"
 _MZ_ARRAY, _INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
 # Drift time, ion mobility and inverse reduced mobility, each as raw, mean and deconvoluted arrays.
 _MOBILITY_ARRAYS = {
@@ -60,6 +60,7 @@ _NUMPRESS = {
 _ZLIB = {"MS:1000574", "MS:1002746", "MS:1002747", "MS:1002748"}
 _KNOWN_COMPRESSIONS = {"MS:1000576", *_ZLIB, *_NUMPRESS}
 _SCAN_NUMBER = re.compile(r"\bscan(?:Id)?=(\d+)")
+_FUNCTION = re.compile(r"\bfunction=(\d{1,9})")
 # Chromatograms and index offsets are named only so that they are freed.
 _ELEMENTS = {"referenceableParamGroup", "instrumentConfiguration", "spectrum", "chromatogram", "offset"}
 
@@ -113,12 +114,20 @@ def _record(
         for array in spectrum.iterfind(".//{*}binaryDataArray")
     ]
     scan = Scan(
-        cache(partial(_points, arrays)),
+        partial(_points, arrays),
         level_of(fields),
         profile=True if _PROFILE in terms else False if _CENTROID in terms else None,
         has_mobility=any(not _MOBILITY_ARRAYS.isdisjoint(array_terms) for array_terms, _ in arrays),
     )
-    return SpectrumRecord(fields, [scan], native_id=native_id, isolation=_isolation(precursor, fields))
+    function = _FUNCTION.search(native_id)
+    return SpectrumRecord(
+        fields,
+        [scan],
+        native_id=native_id,
+        isolation=_isolation(precursor, fields),
+        function=int(function[1]) if function else 0,
+        is_calibration=_CALIBRATION in terms,
+    )
 
 
 def _fields(terms: Terms, precursor: Terms, native_id: str, analysers: list[str]) -> dict[str, str]:

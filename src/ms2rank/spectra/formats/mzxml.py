@@ -1,7 +1,7 @@
 """mzXML."""
 
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from ms2rank.spectra.fields import add_field, level_of, number_in
@@ -51,11 +51,15 @@ def _record(scan: Element, peaks: Element, analysers: dict[str | None, str]) -> 
     fields = fields_in_title(scan.get("filterLine", "")) | fields
 
     profile = {"1": False, "true": False, "0": True, "false": True}.get(scan.get("centroided"))
-    load = cache(partial(_points, peaks.text or "", dict(peaks.attrib)))
+    load = partial(_points, peaks.text or "", dict(peaks.attrib))
     native_id = f"scan={fields['scan']}" if "scan" in fields else ""
     isolation = None if precursor is None else _isolation(precursor, scan.get("filterLine", ""))
     return SpectrumRecord(
-        fields, [Scan(load, level_of(fields), profile)], native_id=native_id, isolation=isolation
+        fields,
+        [Scan(load, level_of(fields), profile)],
+        native_id=native_id,
+        isolation=isolation,
+        is_calibration=scan.get("scanType", "").lower() == "calibration",
     )
 
 

@@ -13,6 +13,12 @@ async function unpack(block) {
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
 }
 
+/** The server has heard the record's warnings too, so each is shown once. */
+function withFileWarnings(heard, ofFiles) {
+  const others = heard.filter((text) => !ofFiles.some(({ message }) => text.endsWith(message)));
+  return [...ofFiles.map(({ file, message }) => `${file}: ${message}`), ...others];
+}
+
 /** `report` is a report's document. `actions` go into the top bar, and `warnings` below it. */
 export async function resultsView(report, actions = [], warnings = []) {
   const { run, files, blockSize, explained } = JSON.parse(report.getElementById("index").textContent);
@@ -74,7 +80,7 @@ export async function resultsView(report, actions = [], warnings = []) {
     "div",
     { class: "results" },
     summaryBar(lines, run, actions),
-    warnings.map((warning) => html("p", { class: "notice" }, warning)),
+    withFileWarnings(warnings, run.warnings ?? []).map((warning) => html("p", { class: "notice" }, warning)),
     html("main", { class: lines.length === 1 && "single" }, list.element, panes),
   );
 }
