@@ -14,10 +14,11 @@ with (Path(__file__).parents[1] / "quirks/expected.tsv").open(encoding="utf-8") 
 @pytest.mark.parametrize("case", QUIRKS, ids=lambda case: case["file"])
 def test_files_that_broke_other_tools(cli, quirks, case):
     given = quirks / case["file"]
-    spectra, db = (
-        (given, quirks / "compounds.tsv") if case["given_as"] == "spectra" else (quirks / "clean.mgf", given)
+    files = {"spectra": quirks / "clean.mgf", "db": quirks / "compounds.tsv", case["given_as"]: given}
+    library = ["--library", given] if "library" in files else []
+    run = cli(
+        "identify", files["spectra"], "--db", files["db"], *library, "--top", 1, *case["options"].split()
     )
-    run = cli("identify", spectra, "--db", db, "--top", 1, *case["options"].split())
     if case["expected"] == "refused":
         assert (run.status, run.out) == (2, "")
         assert given.name in run.err

@@ -105,7 +105,7 @@ def cached():
 @pytest.mark.parametrize(
     ("name", "summary"),
     [
-        ("massbank", "1 spectra of 1 compounds; left out: 1 (unreadable)."),
+        ("massbank", "1 spectra of 1 compounds; left out: 1 (MS1 or EI spectrum)."),
         ("gnps", "1 spectra of 1 compounds."),
         ("mona", "1 spectra of 1 compounds."),
         ("msnlib", "4 spectra of 2 compounds."),

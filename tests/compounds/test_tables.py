@@ -125,3 +125,46 @@ def test_labels_are_cleaned(read):
 def test_a_table_without_a_header_whose_last_row_is_cut_short_keeps_the_others(read):
     content = '1,ethanol,46.04,"a",CCO\n2,methanol,32.03,"b",CO\n3,propanol,60.06,"c",CCCO\n4,cut'
     assert [text for text, *_ in read(content)][:3] == ["CCO", "CO", "CCCO"]
+
+
+@pytest.mark.parametrize("delimiter", "\t,;")
+@pytest.mark.parametrize(
+    ("third", "name"), [("ethyl alcohol", "ethyl alcohol"), ("46.04", "L-1"), ("C2H6O", "L-1")]
+)
+def test_without_a_header_a_name_may_follow_the_id(read, delimiter, third, name):
+    assert read(delimiter.join(["CCO", "L-1", third]), "own.tsv") == [("CCO", "L-1", name)]
+
+
+def test_comptox_links_its_ids_and_may_have_only_a_standardised_smiles(read):
+    header = "INPUT,FOUND_BY,DTXSID,PREFERRED_NAME,SMILES,QSAR_READY_SMILES"
+    link = "https://comptox.epa.gov/dashboard/chemical/details/DTXSID1"
+    assert read(f"{header}\n64-17-5,CASRN,{link},Ethanol, ,CCO\n") == [("CCO", "DTXSID1", "Ethanol")]
+
+
+def test_only_chebis_names_lose_their_markup(read):
+    rows = "".join(f"{each},<small>L</small>-&beta;-x<sub>2</sub>,CCO\n" for each in ("CHEBI:1", "own"))
+    assert [name for *_, name in read(f"id,name,smiles\n{rows}")] == [
+        *("L-β-x2", "<small>L</small>-&beta;-x<sub>2</sub>")
+    ]
+
+
+def test_the_natural_products_atlas_names_its_organisms(tmp_path):
+    header = (
+        "npaid\tcompound_id\tcompound_name\tcompound_smiles\tgenus\torigin_species\toriginal_reference_doi"
+    )
+    (path := tmp_path / "atlas.tsv").write_text(
+        f'{header}\nNPA1\t1\t2"-ol\tCCO\tAspergillus\tniger\t10.1/a\n'
+    )
+    [record] = read_records(path)
+    assert (record.id, record.name, record.known.dois) == ("NPA1", '2"-ol', ("10.1/a",))
+    assert record.known.organisms == (("Aspergillus niger", "Aspergillus", ""),)
+
+
+def test_hmdbs_xml_gives_each_metabolites_own_values(read):
+    pathways = "<pathway><name>other</name><smpdb_id/></pathway>" * 70_000
+    text = (
+        '<?xml version="1.0"?>\n<hmdb xmlns="http://www.hmdb.ca"><metabolite><accession>HMDB1</accession>'
+        "<secondary_accessions><accession>HMDB0</accession></secondary_accessions><name>a &amp; b</name>"
+        f"<smiles/><inchi>{ETHANOL}</inchi><pathways>{pathways}</pathways></metabolite></hmdb>"
+    )
+    assert read(text, "hmdb_metabolites.xml") == [(ETHANOL, "HMDB1", "a & b")]

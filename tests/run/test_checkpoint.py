@@ -154,3 +154,18 @@ def test_a_search_that_the_first_release_began_goes_on(quirks, tmp_path, monkeyp
     assert [name.lower()[-8:] for name in table.best()["name"]] == ["caffeine", "yptophan"]
     assert ["earlier release" in row["message"] for row in table] == [True, True, False, False]
     assert table.run["summary"]["resumed"] == 1 and "earlier release" in caplog.text
+
+
+@pytest.mark.parametrize("resume", [True, False])
+def test_a_second_search_for_one_output_is_refused(search, resume):
+    expected = search().rows
+    search(stop=2)
+    refusals = []
+
+    def second(advance):
+        with pytest.raises(ms2rank.InputError, match="another ms2rank is searching") as refusal:
+            search(resume=resume)
+        refusals.append(refusal)
+
+    assert search(resume=True, progress=second).rows == expected
+    assert refusals and not Path("out.tsv.checkpoint").exists()

@@ -248,3 +248,12 @@ def _formula(mol: Chem.Mol) -> str:
 @cache
 def _counter_ions() -> frozenset[str]:
     return frozenset(Chem.CanonSmiles(row["smiles"]) for row in data_table("counter_ions.tsv"))
+
+
+def is_structure(written: str) -> bool:
+    """Whether a text is one SMILES or InChI and nothing else."""
+    text = written.strip()
+    if len(text) > MAX_TEXT_CHARACTERS or len(text.split()) != 1 or not text.isascii():
+        return False
+    with rdBase.BlockLogs():
+        return text[:6].lower() == "inchi=" or Chem.MolFromSmiles(text) is not None

@@ -1,5 +1,6 @@
 """Spectra of known compounds, for a library search and for training."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,10 +13,19 @@ from ms2rank.chem.adducts import PROTONATED, Adduct, default_adducts, parse_addu
 from ms2rank.chem.structure import Structure, StructureError, standardise
 from ms2rank.compounds.formats.archive import is_archive, unpacked
 from ms2rank.spectra.formats import FORMATS
+from ms2rank.spectra.interpretation import MAX_PRECURSOR_MZ
+from ms2rank.spectra.loading import ONLY_OTHER_LEVEL
 from ms2rank.spectra.reading import read_queries
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Query, Spectrum
 
 _PRECURSOR_DA = 0.05  # A precursor further than this from its structure's m/z is taken to be mislabelled.
+_OWN_PEAK_DA = 0.01
+_NO_MS2, _MISFIT = "MS1 or EI spectrum", "the precursor does not fit the structure"
+_ELECTRON_IONISATION = re.compile(r"\bEI\b|electron (?:ioni[sz]ation|impact)", re.IGNORECASE)
+_OTHER_IONS = tuple(
+    map(parse_adduct, ("[M+Na]+", "[M+NH4]+", "[M+K]+", "[M+HCOO]-", "[M+CH3COO]-", "[M+Cl]-"))
+)
+_ISOTOPES_REACH_DA = 4.5
 
 
 class Reference(NamedTuple):
@@ -48,7 +58,7 @@ class Standardiser:
 def read_references(path: Path, unused: Counter[str]) -> Iterator[Reference]:
     """The spectra with a structure that fits their precursor. The others are counted in `unused`."""
     standardiser = Standardiser()
-    for query in read_queries([path]):
+    for query in _read(path):
         try:
             yield reference_of(query, standardiser, path.name)
         except ValueError as reason:
@@ -58,16 +68,20 @@ def read_references(path: Path, unused: Counter[str]) -> Iterator[Reference]:
 def read_unpacked(path: Path, scratch_folder: Path | None = None) -> Iterator[Query]:
     """The queries of a file, a folder or a zip archive, as MoNA publishes its exports."""
     if not is_archive(path):
-        yield from read_queries([path])
+        yield from _read(path)
         return
     suffixes = [".json", *(suffix for known in FORMATS for suffix in known.suffixes)]
     for member in unpacked(path, suffixes, scratch_folder):
         try:
-            yield from read_queries([member])
+            yield from _read(member)
         except ScratchError:
             raise
         except InputError as error:
             raise InputError(str(error).replace(str(member), f"{path}: {member.name}")) from error
+
+
+def _read(path: Path) -> Iterator[Query]:
+    return read_queries([path], precursor_mz=MAX_PRECURSOR_MZ)  # This value stands for a missing precursor.
 
 
 def left_out(unused: Counter[str]) -> str:
@@ -82,10 +96,16 @@ def reference_of(query: Query, standardiser: Standardiser, source: str = "") -> 
     """Raises `ValueError` with a short reason. `source` stands for one that the record does not state."""
     spectrum, claims = query.spectrum, query.annotations
     if spectrum is None:
-        raise ValueError("unreadable")
-    structure = standardiser(claims.get("smiles", "")) or standardiser(_as_inchi(claims.get("inchi", "")))
-    if structure is None:
+        raise ValueError(_NO_MS2 if f"{ONLY_OTHER_LEVEL}1" in query.notes else "unreadable")
+    lacks_precursor = spectrum.precursor_mz > MAX_PRECURSOR_MZ / 2
+    source_type = f"{claims.get('instrument_type')} {claims.get('ionization')}"
+    if lacks_precursor and _ELECTRON_IONISATION.search(source_type):
+        raise ValueError(_NO_MS2)
+    spellings = claims.get("smiles"), _as_inchi(claims.get("inchi", "")), claims.get("molblock")
+    if not (structure := next(filter(None, map(standardiser, filter(None, spellings))), None)):
         raise ValueError("no usable structure")
+    if lacks_precursor:
+        spectrum = _with_precursor(spectrum, structure)
     width = LOW_RESOLUTION_DA if spectrum.low_resolution else max(_PRECURSOR_DA, spectrum.precursor_rounding)
     for stated in (spectrum.adduct,) if spectrum.adduct else default_adducts(spectrum.polarity):
         for adduct in _readings(stated, structure):
@@ -94,7 +114,40 @@ def reference_of(query: Query, standardiser: Standardiser, source: str = "") -> 
                 credit = claims.get("source", source), claims.get("license", "not stated")
                 setup = claims.get("collision_energy", ""), claims.get("instrument_type", "")
                 return Reference(claims.get("name") or query.id, structure, adduct, known, *credit, *setup)
-    raise ValueError("the precursor does not fit the structure")
+    raise ValueError(_MISFIT)
+
+
+def _with_precursor(spectrum: Spectrum, structure: Structure) -> Spectrum:
+    """With the m/z of the stated ion, or else of the usual ion that has a peak. Raises `ValueError`."""
+    peaks, width = spectrum.peaks, LOW_RESOLUTION_DA if spectrum.low_resolution else _OWN_PEAK_DA
+
+    def height_at(mz: float) -> float:
+        return float(peaks.intensity[abs(peaks.mz - mz) <= width].max(initial=0))
+
+    if stated := spectrum.adduct:
+        ions = _readings(stated, structure)
+        # A cation is written [M]+ or [M+H]+ alike, and only the first needs its proton back.
+        ions = ions[1:] if not stated.change else ions
+        ion = max(ions, key=lambda each: height_at(each.mz(structure.mass)) > 0)
+    else:
+        others = (each for each in _OTHER_IONS if spectrum.polarity in (0, each.polarity))
+        seen = [
+            each
+            for each in (*default_adducts(spectrum.polarity), *others)
+            if height_at(each.mz(structure.mass))
+        ]
+        # In a spectrum from electron ionisation, the isotope peak of M+• stands where [M+H]+ would.
+        if spectrum.low_resolution and height_at(structure.mass) > height_at(PROTONATED.mz(structure.mass)):
+            raise ValueError(_NO_MS2)
+        if not seen:
+            raise ValueError("no precursor")
+        ion = max(
+            seen, key=lambda each: each.mz(structure.mass) >= peaks.mz[peaks.intensity.argmax()] - width
+        )
+    mz = ion.mz(structure.mass)
+    if peaks.mz[peaks.intensity.argmax()] > mz * abs(ion.charge) + _ISOTOPES_REACH_DA:
+        raise ValueError(_MISFIT)
+    return replace(spectrum, precursor_mz=mz, adduct=ion, precursor_rounding=0.0, stated_precursor_mz=None)
 
 
 def _readings(stated: Adduct, structure: Structure) -> list[Adduct]:

@@ -12,7 +12,7 @@ import os
 import time
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import fields
 from itertools import takewhile
 from pathlib import Path
@@ -21,6 +21,7 @@ from typing import Any, BinaryIO, Self
 import msgspec
 import numpy as np
 
+from ms2rank.base import errors
 from ms2rank.base.atomic import atomic_path, cannot_write
 from ms2rank.base.errors import InputError, cannot_read
 from ms2rank.chem.formula import Formula
@@ -47,6 +48,7 @@ class SearchCheckpoint:
         self._header: dict[str, Any] = json.loads(json.dumps(header))
         self._kept_bytes = 0
         self._file: BinaryIO | None = None
+        self._locked: BinaryIO | None = None
         self._synced = time.monotonic()
 
     def take_up(self) -> bool:
@@ -81,6 +83,7 @@ class SearchCheckpoint:
             for entry in takewhile(bool, map(_decoded, self._lines(header_bytes))):
                 rows = [dict(zip(saved["columns"], row, strict=True)) for row in entry["rows"]]
                 upgraded.write(_line(entry["digest"], result_of_rows(rows)))
+        self._lock()  # The upgraded file is a new one.
         return self.take_up()
 
     def replay(self, queries: Iterator[Job]) -> Iterator[Done]:
@@ -109,6 +112,8 @@ class SearchCheckpoint:
         self.count += 1
 
     def __enter__(self) -> Self:
+        """Raises `InputError` if another search is writing this checkpoint."""
+        self._lock()
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
@@ -116,20 +121,40 @@ class SearchCheckpoint:
         with suppress(OSError):  # on a full disk, closing tries the failed write once more
             if self._file:
                 self._file.close()
-        if failure is None:
-            self.path.unlink(missing_ok=True)
-        elif self.count and issubclass(failure, KeyboardInterrupt | SystemExit):
+        with self._locked or nullcontext(), suppress(FileNotFoundError):
+            if failure is None or not self.path.stat().st_size:
+                self.path.unlink()
+        if failure and self.count and issubclass(failure, KeyboardInterrupt | SystemExit):
             _log.warning(
                 "stopped; finished queries are kept in %s, and --resume goes on from there", self.path
             )
 
+    def _lock(self) -> None:
+        """The lock is on the checkpoint itself, so a killed search leaves no stale lock behind."""
+        if errors.IS_WINDOWS:  # There, a checkpoint that another search has open is refused as unwritable.
+            return
+        import fcntl
+
+        earlier = self._locked
+        try:
+            self._locked = self.path.open("ab")
+        except OSError as error:
+            raise cannot_write(self.path, error) from error
+        with earlier or nullcontext(), suppress(OSError):  # Some cluster file systems have no locks.
+            try:
+                fcntl.flock(self._locked, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                self._locked.close()
+                self._locked = None
+                raise InputError(
+                    f"{self.path}: another ms2rank is searching for this output; wait for it, or stop it"
+                ) from None
+
     def _opened(self) -> BinaryIO:
-        if self._kept_bytes:
-            os.truncate(self.path, self._kept_bytes)
-            return self.path.open("ab")
-        self.path.unlink(missing_ok=True)  # a new file, in case another run still writes to the old one
-        file = self.path.open("xb")
-        file.write(_encoded(self._header))
+        file = self.path.open("ab")
+        file.truncate(self._kept_bytes)
+        if not self._kept_bytes:
+            file.write(_encoded(self._header))
         return file
 
     def _lines(self, start: int) -> Iterator[bytes]:

@@ -23,8 +23,8 @@ MSDIAL, MASSHUNTER = "MS-DIAL", "MassHunter"
 """Values of the field `exporter`. Both write [M+H]+ or [M-H]- where they found no other adduct."""
 
 _KEPT_AS_WRITTEN = (
-    *("name", "smiles", "inchi", "inchikey", "formula"),
-    *("source", "license", "collision_energy", "instrument_type"),
+    *("name", "smiles", "inchi", "inchikey", "molblock", "formula"),
+    *("source", "license", "collision_energy", "instrument_type", "ionization"),
     *("feature_id", "ion_network", "correlation_group", "adduct_partners", "sample_intensities"),
 )
 _MSDIAL_LINKS = {
@@ -38,6 +38,24 @@ _ISOTOPE = re.compile(r"(?:M\s*\+\s*)?(\d{1,2})", re.IGNORECASE)
 _MSDIAL_MARK = re.compile(r"\|PEAKID=\d|^Unknown\|ID=\d|^(?:w/o|no) MS2:|^low score:", re.IGNORECASE)
 # MS-DIAL puts these words before a name that matched by mass alone, or poorly.
 _NO_IDENTIFICATION = re.compile(r"unknown\b|(?:w/o|no) MS2:|low score:", re.IGNORECASE)
+# The time in minutes, and then the m/z or, where several adducts were found, the neutral mass.
+_PROGENESIS_ID = re.compile(r"(?<![\w.])(\d{1,3}[.,]\d+)_(\d{1,5}[.,]\d+)(m/z|n)(?!\w)", re.IGNORECASE)
+_CFM_ID_NAME = re.compile(r"([+-])ve in-silico (MS/MS|MS) by CFM-ID[ \d.]* for (.+)", re.IGNORECASE)
+
+
+def with_facts_in_names(fields: dict[str, str]) -> dict[str, str]:
+    """With what Progenesis QI and CFM-ID state only inside a name. A field of its own outranks that."""
+    if predicted := _CFM_ID_NAME.fullmatch(fields.get("name", "")):
+        sign, kind, name = predicted.groups()
+        ion = {"level": "1"} if kind.upper() == "MS" else {"adduct": f"[M{sign}H]{sign}"}
+        return ion | fields | {"name": name}
+    texts = " ".join(fields.get(name, "") for name in ("comment", "name", "title", "feature_id"))
+    if "_" in texts and (found := _PROGENESIS_ID.search(texts)):
+        facts = {"neutral_mass" if found[3].lower() == "n" else "precursor_mz": found[2]}
+        if not any(name.startswith("retention") for name in fields):
+            facts["retention_minutes"] = found[1]
+        return facts | fields
+    return fields
 
 
 def annotations_of(fields: dict[str, str]) -> dict[str, str]:

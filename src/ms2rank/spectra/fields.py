@@ -19,6 +19,8 @@ _NUMBER_FIELDS = frozenset(
     ("precursor_mz", "charge", "level", "scan", "retention_seconds", "retention_minutes", "retention_time")
 )
 _WORD_FIELDS = frozenset(("adduct", "ion_type", "polarity", "ionization", "spectrum_type"))
+_MASSBANK_TAG = re.compile(r"[A-Z]{2}\$(\w+)")
+_WITH_SUBTAG = ("MASS_SPECTROMETRY", "CHROMATOGRAPHY", "FOCUSED_ION", "LINK")
 _LEVEL = re.compile(r"(?:ms\s*)?([1-9])(?:\.0)?")
 _LEVEL_WORDS = {"ms": 1, "correlated ms": 1, "ms/ms": 2, "msms": 2}
 
@@ -31,6 +33,7 @@ def field_name(key: str) -> str:
 
 def add_field(fields: dict[str, str], key: str, value: str) -> None:
     """Keep a value under its field's name, unless it is a placeholder or the field already has one."""
+    key, value = untagged(key, value) if "$" in key else (key, value)
     name = field_name(key)
     if not name or name in fields:
         return
@@ -47,6 +50,16 @@ def add_field(fields: dict[str, str], key: str, value: str) -> None:
         stated = bool(value) and not _is_placeholder(name, value)
     if stated:
         fields[name] = value
+
+
+def untagged(key: str, value: str) -> tuple[str, str]:
+    """The plain key and value of a MassBank line, such as `MS$FOCUSED_ION: PRECURSOR_M/Z 195.0877`."""
+    if not (tag := _MASSBANK_TAG.fullmatch(key.strip().upper())):
+        return key, value
+    if tag[1] in _WITH_SUBTAG:
+        key, _, value = " ".join(value.split()).partition(" ")
+        return key, value
+    return "inchi" if tag[1] == "IUPAC" else tag[1], value
 
 
 def _without_printed_wrapping(name: str, value: str) -> str:

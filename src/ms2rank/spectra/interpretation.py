@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, replace
 
+from ms2rank.chem.adducts import default_adducts
 from ms2rank.spectra.exporter_notes import annotations_of, is_default_adduct
 from ms2rank.spectra.fields import number_in
-from ms2rank.spectra.ion import ion_of
+from ms2rank.spectra.ion import StatedIon, ion_of
 from ms2rank.spectra.loading import fragment_peaks, fragment_scans, ms1_peaks
 from ms2rank.spectra.record import SpectrumRecord
 from ms2rank.spectra.resolution import rounding_of
@@ -50,9 +51,9 @@ def _spectrum(record: SpectrumRecord, defaults: Defaults, notes: list[str]) -> S
     if record.problem:
         raise ValueError(record.problem)
     scans = fragment_scans(record.scans, notes)
-    precursor_mz = _precursor(record, defaults.precursor_mz)
     ion = ion_of(record.fields, defaults.polarity)
     notes += ion.notes
+    precursor_mz = _from_neutral_mass(record.fields, ion, notes) or _precursor(record, defaults.precursor_mz)
     peaks, low_resolution = fragment_peaks(scans, precursor_mz, record, notes)
     if low_resolution:
         notes.append(LOW_RESOLUTION_NOTE)
@@ -77,6 +78,18 @@ def _spectrum(record: SpectrumRecord, defaults: Defaults, notes: list[str]) -> S
         notes.append(f"{ISOTOPE_STATED}: searched at the monoisotopic m/z {mz:.4f}")
         return replace(spectrum, precursor_mz=mz, stated_precursor_mz=precursor_mz)
     return spectrum
+
+
+def _from_neutral_mass(fields: dict[str, str], ion: StatedIon, notes: list[str]) -> float | None:
+    """The m/z of the record's ion, if it states only a neutral mass. Raises `ValueError`."""
+    mass = number_in(fields.get("neutral_mass", ""))
+    if not mass or number_in(fields.get("precursor_mz", "")) not in (None, mass):
+        return None
+    if not ion.polarity:
+        raise ValueError("only a neutral mass is stated, with no adduct or polarity; give --polarity")
+    adduct = ion.adduct or default_adducts(ion.polarity, ion.charge)[0]
+    notes.append(f"the precursor m/z was computed from the neutral mass {mass:.4f}, as {adduct}")
+    return round(adduct.mz(mass), 6)
 
 
 def _precursor(record: SpectrumRecord, given_mz: float | None) -> float:

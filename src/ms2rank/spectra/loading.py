@@ -10,6 +10,7 @@ from ms2rank.spectra.record import MAX_PEAKS, MAX_POINTS, TOO_MANY_POINTS, Scan,
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Isolation, Peaks
 
 MAX_PEAK_MZ, MAX_INTENSITY = 1e6, 1e30
+ONLY_OTHER_LEVEL = "no MS2 spectrum: the record holds only MS"
 MS1_WINDOW = (-6.5, 8.5)
 """The m/z range kept around the precursor: the pattern of several halogens, whichever peak was selected."""
 
@@ -19,7 +20,7 @@ def fragment_scans(scans: list[Scan], notes: list[str]) -> list[Scan]:
     chosen = [scan for scan in scans if scan.level == 2]
     deepest = max((scan.level for scan in scans), default=2)
     if not chosen and deepest != 2:
-        raise ValueError(f"no MS2 spectrum: the record holds only MS{deepest}")
+        raise ValueError(f"{ONLY_OTHER_LEVEL}{deepest}")
     if deepest > 2:
         notes.append("scans beyond MS2 were left out")
     return chosen

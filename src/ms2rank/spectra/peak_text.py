@@ -3,21 +3,24 @@
 import math
 import re
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from ms2rank.spectra.fields import level_of, number_in, without_number_types
 from ms2rank.spectra.record import MAX_POINTS, TOO_MANY_POINTS, Points, Scan
 
+_MOST_COLUMNS = 6  # A lone line with more numbers than this is a whole spectrum.
 _PEAK_START = re.compile(r"""[(\[{"'\s]*(?:np\.float\d\d\()?[+-]?[.,]?\d""")
 _ONLY_NUMBERS = re.compile(r"(?:[\W\d]|(?<=[\d.])e[+-]?(?=\d))*", re.IGNORECASE)
 _LOCANT = re.compile(r"\d['′)\]]?-")
 _OPENS_WITH_A_PEAK = re.compile(r"\W*(?:\d+(?:[.,]\d*)?[\s;:|]+|\d+\.\d+,\s*\"?)\d[\d.,eE+]*(?![\w-])")
 _QUOTED = re.compile(r'"[^"]*"?')
 _SEPARATORS = re.compile(r"[\s;:|()\[\]{}]+")
-_BETWEEN_PEAKS = re.compile(r"[;)\]}]|,\s")
+_BETWEEN_PEAKS = re.compile(r"[;)\]}/\\|]|,\s")
 _DECIMAL_COMMA_ROW = re.compile(r"\s*\d+,\d+\s*;")
 _COLON_PAIR = re.compile(r"([^\s:]+):([^\s:]+)")
+_SLASHED_PAIR = re.compile(r"(?<![\w./])(\d+\.\d+) ?/ ?(\d[\d.]*(?:[eE][+-]?\d+)?)(?![\w./])")
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,eE+-]*")
 _THOUSANDS = re.compile(r"\d{1,3}(?:,\d{3})+(?:\.\d*)?")
 _POINTED_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:\.\d{3})+")  # where the m/z has a decimal comma
@@ -89,7 +92,8 @@ def _parse_plain_columns(lines: list[str], stated: int | None) -> Points | None:
         table = np.loadtxt(lines, comments=None, ndmin=2)
     except ValueError:
         return None
-    return Points(table[:, 0], table[:, 1]) if table.shape[1] > 1 else None
+    is_plain = table.shape[1] > 1 and not (table.shape[1] > 3 and _are_pairs(table.tolist(), stated))
+    return Points(table[:, 0], table[:, 1]) if is_plain else None
 
 
 def _parse_line_by_line(lines: list[str], stated: int | None) -> Points:
@@ -98,8 +102,7 @@ def _parse_line_by_line(lines: list[str], stated: int | None) -> Points:
         rows += peaks_on(line)
         if len(rows) > MAX_POINTS:
             raise ValueError(TOO_MANY_POINTS)
-    # NIST allows several peaks on a line with nothing but spaces between them. Only the count shows it.
-    if stated and stated != len(rows) and sum(map(len, rows)) == 2 * stated:
+    if _are_pairs(rows, stated):
         numbers = [number for row in rows for number in row]
         rows = [numbers[start : start + 2] for start in range(0, len(numbers), 2)]
     notes: tuple[str, ...] = ()
@@ -111,6 +114,21 @@ def _parse_line_by_line(lines: list[str], stated: int | None) -> Points:
         notes = (f"{len(rows) - len(pairs)} unreadable peak line(s) left out",)
     table = np.array(pairs, dtype=np.float64).reshape(-1, 2)
     return Points(table[:, 0], table[:, 1], notes)
+
+
+def _are_pairs(rows: list[list[float]], stated: int | None) -> bool:
+    """Whether each row's numbers are several peaks, as NIST allows, and not one peak with further columns.
+
+    The announced count shows it. Without one, every other number must rise, as m/z values do.
+    """
+    if stated:
+        return stated != len(rows) and sum(map(len, rows)) == 2 * stated
+    if any(len(row) % 2 for row in rows) or max(map(len, rows), default=0) < 4:
+        return False
+    mz = [number for row in rows for number in row[::2]]
+    if len(rows) == 1 and (len(mz) > _MOST_COLUMNS // 2 or (all(each % 1 for each in mz) and mz[1] > mz[0])):
+        return True
+    return len(mz) > 2 and all(low < high for low, high in pairwise(mz))
 
 
 def peaks_on(line: str) -> list[list[float]]:
@@ -129,6 +147,10 @@ def peaks_on(line: str) -> list[list[float]]:
         return [leading_numbers(line)]
     parts = [leading_numbers(part) for part in _BETWEEN_PEAKS.split(line) if part.strip(", \t")]
     if len(parts) > 1 and all(len(part) == 2 for part in parts):
+        return parts
+    if "/" in line and not _SLASHED_PAIR.sub("", line).strip(" \t,;"):
+        return [leading_numbers(" ".join(pair)) for pair in _SLASHED_PAIR.findall(line)]
+    if len(parts) > 2 and "/" in line and len(parts[0]) == 2:  # A damaged peak must not cost the others.
         return parts
     return [leading_numbers(line)]
 

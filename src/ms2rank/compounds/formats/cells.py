@@ -1,5 +1,6 @@
 """Read one cell of a table as a label, a list or a number."""
 
+import html
 import math
 import re
 import unicodedata
@@ -10,6 +11,9 @@ ABSENT = frozenset(("", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", 
 
 _MAX_COUNT_DIGITS = 18  # Python refuses to read a very long integer.
 _CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]")
+_MARKUP = re.compile(
+    r"</?(i|b|u|em|su[bp]|small(?:su[bp])?|ital|stereo|element|locant|greek)>", re.IGNORECASE
+)
 _LIST_SEPARATOR = re.compile(r"[|;\n]")
 _DOI_SEPARATOR = re.compile(r"[|\n]|;\s*(?=10\.|http|doi)")  # Older DOIs hold semicolons themselves.
 _DOI_PREFIX = re.compile(r"^(https?://(dx\.)?doi\.org/|doi:\s*)")
@@ -25,6 +29,11 @@ def clean_label(text: str) -> str:
     if text.isascii() and text.isprintable():
         return text
     return unicodedata.normalize("NFC", " ".join(_CONTROL.sub(" ", text).split()))
+
+
+def without_markup(name: str) -> str:
+    """The text of a name that ChEBI or MetaCyc keeps as HTML, such as `<small>L</small>-alanine`."""
+    return clean_label(html.unescape(_MARKUP.sub("", name)))
 
 
 def items_in(cell: str) -> set[str]:

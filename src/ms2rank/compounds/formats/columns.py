@@ -7,7 +7,15 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from ms2rank.base.resources import data_table
-from ms2rank.compounds.formats.cells import ABSENT, clean_label, count_in, dois_in, items_in, number_in
+from ms2rank.compounds.formats.cells import (
+    ABSENT,
+    clean_label,
+    count_in,
+    dois_in,
+    items_in,
+    number_in,
+    without_markup,
+)
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.knowledge import COUNTS, MAX_COUNT, NOTHING_KNOWN, Knowledge, Organism, header_key
 from ms2rank.compounds.synonyms import is_registry_number
@@ -29,13 +37,15 @@ class KnownColumns:
     """Each with its role in `data/knowledge_headers.tsv`, less the ending `_list`."""
     genus: int | None = None
     family: int | None = None
+    epithet: int | None = None
+    """The second word of a species' name, where the genus has a column of its own."""
     numbers: tuple[tuple[str, int], ...] = ()
     """Each with its header. Those of their cells that hold no number are passed over."""
 
     @property
     def width(self) -> int:
         indices = [index for _, index in (*self.counts, *self.lists, *self.numbers)]
-        return 1 + max([*indices, self.genus or 0, self.family or 0])
+        return 1 + max([*indices, self.genus or 0, self.family or 0, self.epithet or 0])
 
     def knowledge(self, cells: Sequence[str], decimal_comma: bool = False) -> Knowledge:
         """What a row says. It must have a cell for every column."""
@@ -44,6 +54,10 @@ class KnownColumns:
         listed: defaultdict[str, set[str]] = defaultdict(set)
         for role, index in self.lists:
             listed[role] |= (dois_in if role == "doi" else items_in)(cells[index])
+        if self.epithet is not None and self.genus is not None:
+            genus, epithet = (cells[index].strip() for index in (self.genus, self.epithet))
+            if genus not in ABSENT:
+                listed["organism"].add(genus if epithet in ABSENT else f"{genus} {epithet}")
         counts = {role: len(items) for role, items in listed.items() if items and role in COUNTS}
         if listed["doi"]:
             counts["literature"] = max(counts.get("literature", 0), len(listed["doi"]))
@@ -89,8 +103,8 @@ def find_known_columns(headers: Sequence[str], taken: Collection[int]) -> KnownC
         if index not in not_numbers and header.strip()
     }
     counts = tuple((role, index) for role, _, index in roles if role in COUNTS)
-    genus, family = ranks.get("genus"), ranks.get("family")
-    return KnownColumns(layout, counts, tuple(lists), genus, family, tuple(sorted(numbers.items())))
+    genus, family, epithet = map(ranks.get, ("genus", "family", "epithet"))
+    return KnownColumns(layout, counts, tuple(lists), genus, family, epithet, tuple(sorted(numbers.items())))
 
 
 @lru_cache(maxsize=_REMEMBERED_ORGANISMS)
@@ -146,6 +160,10 @@ class Columns(NamedTuple):
         given_id = _first_given(cells, self.ids)
         if given_id.endswith(".0") and given_id[:-2].isdigit():
             given_id = given_id[:-2]  # pandas writes 2519.0 when a column of ids has gaps.
+        if given_id.startswith("https://comptox.epa.gov/"):  # Its lists link each id to its page.
+            given_id = given_id.rpartition("/")[2]
+        if self.known.layout == "ChEBI" or given_id.startswith("CHEBI:"):
+            name = without_markup(name)
         known = self.known.knowledge(cells, self.decimal_comma)
         return StructureRecord(text, given_id or name, name, query, position, fallback, known, inchi=inchi)
 

@@ -9,13 +9,14 @@ from pathlib import Path
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import MAX_LINE_CHARACTERS, read_lines
+from ms2rank.chem.structure import is_structure
 from ms2rank.compounds.formats.cells import clean_label
 from ms2rank.compounds.formats.columns import Columns, find_columns
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.formats.rows import (
     MAX_ROWS_ABOVE_HEADER,
     guess_columns,
-    is_structure,
+    is_name,
     no_structure_column,
     records_in,
 )
@@ -157,8 +158,13 @@ def smiles_records(lines: Iterable[tuple[int, str]]) -> Iterator[StructureRecord
     for number, line in lines:
         parts = _SMILES_LINE.match(line.strip())
         if parts and not parts["structure"].startswith("#") and not _is_smiles_header(parts["structure"]):
-            name = clean_label(parts["name"].strip().partition("\t")[0].rstrip())
-            yield StructureRecord(parts["structure"], name, name, position=number)
+            # SIRIUS's lists have an id and then a name, behind tabs.
+            label, following, *_ = (
+                clean_label(cell.strip()) for cell in f"{parts['name'].strip()}\t".split("\t")
+            )
+            yield StructureRecord(
+                parts["structure"], label, following if is_name(following) else label, position=number
+            )
 
 
 def _is_smiles_header(word: str) -> bool:

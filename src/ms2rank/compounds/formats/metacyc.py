@@ -1,19 +1,17 @@
 """`compounds.dat` of MetaCyc and the other BioCyc databases, in Pathway Tools' attribute-value format."""
 
-import html
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from ms2rank.base.text import encoding_of, read_lines
 from ms2rank.chem.structure import MAX_TEXT_CHARACTERS
-from ms2rank.compounds.formats.cells import clean_label
+from ms2rank.compounds.formats.cells import clean_label, without_markup
 from ms2rank.compounds.formats.record import StructureRecord
 
 _STRUCTURES = ("SMILES", "INCHI", "NON-STANDARD-INCHI")
 _WANTED = frozenset(("UNIQUE-ID", "COMMON-NAME", *_STRUCTURES))
 _ENTRY = re.compile(r"(^|[\r\n])[ \t]*UNIQUE-ID - ")
-_MARKUP = re.compile(r"</?(i|b|em|sub|sup|small|u)>", re.IGNORECASE)
 
 
 def looks_like_metacyc(head: bytes) -> bool:
@@ -46,7 +44,7 @@ def read_metacyc(path: Path) -> Iterator[StructureRecord]:
 
 def _record(values: dict[str, str], position: int) -> StructureRecord:
     text, fallback, *_ = [*filter(None, map(values.get, _STRUCTURES)), "", ""]
-    name = clean_label(html.unescape(_MARKUP.sub("", values.get("COMMON-NAME", ""))))
+    name = without_markup(values.get("COMMON-NAME", ""))
     return StructureRecord(
         text, clean_label(values.get("UNIQUE-ID", "")), name, position=position, fallback=fallback
     )

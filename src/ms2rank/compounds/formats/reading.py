@@ -9,6 +9,7 @@ from ms2rank.base.errors import InputError
 from ms2rank.base.text import format_suffix, open_bytes
 from ms2rank.compounds.formats.archive import looks_like_archive, read_archive
 from ms2rank.compounds.formats.delimited import read_smiles_file, read_table
+from ms2rank.compounds.formats.hmdb import looks_like_hmdb, read_hmdb
 from ms2rank.compounds.formats.metacyc import looks_like_metacyc, read_metacyc
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.formats.sdf import looks_like_sdf, read_sdf
@@ -56,6 +57,7 @@ FORMATS = [
     StructureFormat(read_workbook, WORKBOOK_SUFFIXES, looks_like_old_workbook, is_text=False),
     StructureFormat(read_sdf, (".sdf", ".sd", ".mol"), looks_like_sdf),
     StructureFormat(read_metacyc, (), looks_like_metacyc),
+    StructureFormat(read_hmdb, (), looks_like_hmdb),
     StructureFormat(read_smiles_file, (".smi", ".smiles", ".ism", ".can", ".cxsmiles", ".inchi")),
     StructureFormat(read_table, (".csv", ".tsv", ".psv")),
 ]

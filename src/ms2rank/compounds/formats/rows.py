@@ -1,17 +1,19 @@
 """What delimited text and spreadsheets share: finding the columns, and reading the rows under them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-from rdkit import Chem, rdBase
-
 from ms2rank.base.errors import InputError
-from ms2rank.chem.structure import MAX_TEXT_CHARACTERS
+from ms2rank.chem.structure import is_structure
+from ms2rank.compounds.formats.cells import ABSENT
 from ms2rank.compounds.formats.columns import Columns, structure_headers
 from ms2rank.compounds.formats.record import StructureRecord
+from ms2rank.compounds.synonyms import is_registry_number
 
 MAX_ROWS_ABOVE_HEADER = 200
 _ROWS_TO_JUDGE = 5
+_FORMULA = re.compile(r"C\d*H\d+(?:[A-Z][a-z]?\d*)*[+-]?")
 
 
 def records_in(rows: Iterable[tuple[int, list[str]]], columns: Columns) -> Iterator[StructureRecord]:
@@ -32,23 +34,27 @@ def records_in(rows: Iterable[tuple[int, list[str]]], columns: Columns) -> Itera
 
 
 def guess_columns(rows: Sequence[list[str]]) -> Columns | None:
-    """The columns of a table without a header: one of structures, and the first other one as the name."""
+    """The columns of a table without a header: structures and names, or as in SIRIUS also ids between."""
     filled = [row for row in rows if any(row) and not row[0].startswith("#")][:_ROWS_TO_JUDGE]
+
+    def mostly(test: Callable[[str], bool], index: int) -> bool:
+        return 2 * sum(test("".join(row[index : index + 1])) for row in filled) > len(filled)
+
     for index, cell in enumerate(filled[0] if filled else ()):
-        if is_structure(cell) and 2 * sum(is_structure("".join(r[index : index + 1])) for r in filled) > len(
-            filled
-        ):
-            return Columns(structures=(index,), names=(0 if index else 1,))
+        if is_structure(cell) and mostly(is_structure, index):
+            first, second = [other for other in range(3) if other != index][:2]
+            if mostly(is_name, second):
+                return Columns(structures=(index,), ids=(first,), names=(second, first))
+            return Columns(structures=(index,), names=(first,))
     return None
 
 
-def is_structure(cell: str) -> bool:
-    """Whether a cell holds one SMILES or InChI and nothing else."""
+def is_name(cell: str) -> bool:
+    """Whether a cell without a header may hold a name, and no number, formula, structure or registry's id."""
     text = cell.strip()
-    if len(text) > MAX_TEXT_CHARACTERS or len(text.split()) != 1 or not text.isascii():
+    if not re.search(r"[^\W\d_]{2}", text) or text in ABSENT or text.startswith("InChI="):
         return False
-    with rdBase.BlockLogs():
-        return text[:6].lower() == "inchi=" or Chem.MolFromSmiles(text) is not None
+    return not (is_registry_number(text) or _FORMULA.fullmatch(text))
 
 
 def no_structure_column(path: Path) -> InputError:

@@ -10,8 +10,10 @@ from ms2rank.spectra.formats.base import CUT_OFF, SpectrumFormat, pattern
 from ms2rank.spectra.peak_text import add_peak_line, is_peak_line, stated_count, text_scan
 from ms2rank.spectra.record import SpectrumRecord
 
-_TAG = re.compile(r"(?:[A-Z]{2}\$)?(\w+)\s*:\s*(.*)", re.IGNORECASE)
-_WITH_SUBTAG = ("MASS_SPECTROMETRY", "CHROMATOGRAPHY", "FOCUSED_ION", "LINK")
+_TAG = re.compile(r"((?:[A-Z]{2}\$)?(\w+))\s*:\s*(.*)", re.IGNORECASE)
+_TAGGED = pattern(r"^[ \t]*(?:CH\$NAME|AC\$MASS_SPECTROMETRY|MS\$FOCUSED_ION)[ \t]*:")
+_PEAK_TABLE = pattern(r"^[ \t]*PK\$PEAK[ \t]*:")
+_PEAK_COUNT = pattern(r"^[ \t]*(?:PK\$)?NUM[ _]?PEAKS?[ \t]*:")
 
 
 def read_massbank(path: Path) -> Iterator[SpectrumRecord]:
@@ -24,27 +26,21 @@ def read_massbank(path: Path) -> Iterator[SpectrumRecord]:
             add_peak_line(peaks, line)
             continue
         found = _TAG.match(line)
-        if line.startswith("//") or (found and found[1].upper() == "ACCESSION"):
+        if line.startswith("//") or (found and (peaks or found[2].upper() == "ACCESSION")):
             if fields or peaks:
                 yield SpectrumRecord(fields, [text_scan(peaks, fields)])
             fields, peaks, tag = {}, [], ""
-        elif found:
-            tag = found[1].upper()
-            _add(fields, tag, found[2])
+        if found:
+            tag = found[2].upper()
+            add_field(fields, found[1], found[3])
     if fields or peaks:
         complete = tag == "PEAK" and len(peaks) >= (stated_count(fields) or 0)
         yield SpectrumRecord(fields, [text_scan(peaks, fields)], problem="" if complete else CUT_OFF)
 
 
-def _add(fields: dict[str, str], tag: str, value: str) -> None:
-    if tag in _WITH_SUBTAG:
-        tag, _, value = " ".join(value.split()).partition(" ")
-    add_field(fields, "inchi" if tag == "IUPAC" else tag, value)
+def _recognises(head: str) -> bool:
+    """An MSP file may have the same tags, but its peaks follow their count at once."""
+    return bool(_PEAK_TABLE.search(head) or (_TAGGED.search(head) and not _PEAK_COUNT.search(head)))
 
 
-MASSBANK = SpectrumFormat(
-    "MassBank",
-    (),
-    pattern(r"^[ \t]*(?:CH\$NAME|PK\$PEAK|AC\$MASS_SPECTROMETRY|MS\$FOCUSED_ION)[ \t]*:").search,
-    read_massbank,
-)
+MASSBANK = SpectrumFormat("MassBank", (), _recognises, read_massbank)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ms2rank.base.text import read_lines
-from ms2rank.spectra.exporter_notes import MSDIAL
+from ms2rank.spectra.exporter_notes import MSDIAL, with_facts_in_names
 from ms2rank.spectra.fields import add_field, field_name
 from ms2rank.spectra.formats.base import CUT_OFF, SpectrumFormat, pattern
 from ms2rank.spectra.peak_text import (
@@ -65,7 +65,7 @@ def _continues_a_name(line: str, last_key: str, fields: dict[str, str]) -> bool:
 
 def _record(fields: dict[str, str], peaks: list[str], header: dict[str, str]) -> SpectrumRecord:
     inherited = {name: header[name] for name in _FILE_WIDE if name in header}
-    return SpectrumRecord(inherited | fields, [text_scan(peaks, fields)])
+    return SpectrumRecord(with_facts_in_names(inherited | fields), [text_scan(peaks, fields)])
 
 
 MGF = SpectrumFormat("MGF", (".mgf",), pattern(r"^[ \t]*BEGIN[ \t_]*IONS\b").search, read_mgf)

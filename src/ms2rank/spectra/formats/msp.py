@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ms2rank.base.text import read_lines
-from ms2rank.spectra.exporter_notes import MSDIAL
-from ms2rank.spectra.fields import add_commented_fields, add_field, field_name
+from ms2rank.spectra.exporter_notes import MSDIAL, with_facts_in_names
+from ms2rank.spectra.fields import add_commented_fields, add_field, field_name, untagged
 from ms2rank.spectra.formats.base import CUT_OFF, SpectrumFormat, pattern
 from ms2rank.spectra.peak_text import (
     add_peak_line,
@@ -82,7 +82,7 @@ class _Entry:
             add_field(self.fields, key, value)
 
     def record(self) -> SpectrumRecord:
-        fields = self.comments | self.fields
+        fields = with_facts_in_names(self.comments | self.fields)
         if "spectrum_type" in self.fields and self.fields["spectrum_type"].upper().startswith("MS"):
             fields.pop("level", None)  # a field outranks a comment
         return SpectrumRecord(fields, [text_scan(peaks.lines, fields | peaks.fields) for peaks in self.lists])
@@ -100,10 +100,12 @@ def read_msp(path: Path) -> Iterator[SpectrumRecord]:
             if entry.fields or entry.comments or entry.lists[-1].fields:
                 add_peak_line(entry.lists[-1].lines, line)
         elif found := _FIELD.match(line):
-            if entry.ends_before(field_name(found[1])):
+            key, value = untagged(found[1], found[2]) if "$" in found[1] else found.groups()
+            is_synonym = found[1].strip().upper() == "CH$NAME" and not entry.lists[-1].is_filled
+            if not is_synonym and entry.ends_before(field_name(key)):
                 yield entry.record()
                 entry = _Entry()
-            entry.add(found[1], found[2])
+            entry.add(key, value)
         elif entry.lists[-1].lines and is_damaged_peak_line(line):
             add_peak_line(entry.lists[-1].lines, line)
     if entry.fields or entry.lists[-1].lines:
@@ -124,6 +126,6 @@ def _lacks_peaks(peaks: _PeakList) -> bool:
 MSP = SpectrumFormat(
     "MSP",
     (".msp", ".mat", ".nist"),
-    pattern(r"^[ \t]*(?:num[ _]?peaks|precursor[ _]?m/?z)[ \t]*[:=]").search,
+    pattern(r"^[ \t]*(?:num[ _]?peaks|pk\$num_peak|precursor[ _]?m/?z)[ \t]*[:=]").search,
     read_msp,
 )

@@ -23,7 +23,7 @@ def read_elements(path: Path, names: Collection[str]) -> Iterator[tuple[str, Ele
             if depth > MAX_NESTING:
                 raise InputError(f"{path}: the XML is nested more than {MAX_NESTING} deep")
             if items > MAX_RECORD_ITEMS:
-                raise InputError(f"{path}: one spectrum has more than {MAX_RECORD_ITEMS:,} XML elements")
+                raise InputError(f"{path}: one record has more than {MAX_RECORD_ITEMS:,} XML elements")
             continue
         depth -= 1
         if (name := element.tag.rpartition("}")[2]) in names:
