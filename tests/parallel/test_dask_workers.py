@@ -1,3 +1,4 @@
+import logging.handlers
 import os
 import signal
 import socket
@@ -78,3 +79,15 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
     with socket.socket() as silent, pytest.raises(ms2rank.InputError, match="no Dask scheduler"):
         silent.bind(("127.0.0.1", 0))
         list(ordered_map(str, [1], scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}"))
+
+
+def test_dasks_own_tracebacks_are_kept_from_the_user(dask, monkeypatch):
+    heard = logging.handlers.BufferingHandler(10)
+    monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [heard])
+    log = logging.getLogger("distributed.batched")
+    outcomes = ordered_map(str, range(3), scheduler=dask.scheduler.address)
+    next(outcomes)
+    log.error("during", exc_info=OSError())
+    list(outcomes)
+    log.error("after", exc_info=OSError())
+    assert [record.msg for record in heard.buffer if record.exc_info] == ["after"]

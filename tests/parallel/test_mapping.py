@@ -125,3 +125,11 @@ def test_on_windows_a_worker_waits_for_its_parents_end(monkeypatch):
     monkeypatch.setattr(os, "_exit", lambda _: ended.append(psutil.pid_exists(parent.pid)))
     local_workers._follow(parent.pid)
     assert ended == [False]
+
+
+def test_workers_start_with_ctrl_c_held_back():
+    def is_held_back(_):
+        return signal.SIGINT in signal.pthread_sigmask(signal.SIG_BLOCK, ())
+
+    assert all(ordered_map(is_held_back, range(8), jobs=2, worth_it=1))
+    assert not is_held_back(None)

@@ -30,6 +30,11 @@ class ClusterWorkers:
     def __init__(self, work: bytes, address: str) -> None:
         self._address, self._name = address, f"ms2rank-{secrets.token_hex(8)}"
         self._client = _connect(address)
+        # Dask logs a broken connection with its traceback. The user gets one message of ours instead.
+        self._noisy: list[logging.Filterer] = [*logging.getLogger("distributed").handlers]
+        self._noisy += map(logging.getLogger, ("tornado.application", "asyncio"))
+        for each in self._noisy:
+            each.addFilter(self._has_no_traceback)
         self._count, self._counted, self._submitted = 0, -_RECOUNT_SECONDS, 0
         # The work is sent as a task's result, because scattered data is lost with the worker that holds it.
         with self._connected():
@@ -72,6 +77,11 @@ class ClusterWorkers:
 
     def close(self, busy: bool) -> None:
         self._client.close()  # Closing the client also cancels its tasks.
+        for each in self._noisy:
+            each.removeFilter(self._has_no_traceback)
+
+    def _has_no_traceback(self, record: logging.LogRecord) -> bool:
+        return not record.exc_info
 
     def _has_ended(self, future: Any) -> bool:
         from distributed import wait

@@ -5,10 +5,11 @@ import pickle
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
+from multiprocessing import resource_tracker
 from typing import Any, Protocol
 
 from ms2rank.base import errors
@@ -55,9 +56,7 @@ class LocalWorkers:
 
     def result(self, future: Future[Any]) -> Any:
         while not future.done():
-            wait(
-                [future], _CHECK_SECONDS
-            )  # On Windows, Ctrl-C does not interrupt a wait, so each one is short.
+            wait([future], _CHECK_SECONDS)  # On Windows, Ctrl-C does not interrupt a wait.
         try:
             return future.result()
         except BrokenExecutor as error:
@@ -89,13 +88,28 @@ class LocalWorkers:
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         try:
-            return self._pool.submit(function, *arguments)
+            with _without_ctrl_c():  # The first task starts the workers.
+                return self._pool.submit(function, *arguments)
         except BrokenExecutor as error:
             failed: Future[Any] = Future()
             failed.set_exception(error)
             return failed
         except OSError as error:
             raise _cannot_start(error.strerror or str(error)) from error
+
+
+@contextmanager
+def _without_ctrl_c() -> Iterator[None]:
+    """Hold Ctrl-C back. A process that starts meanwhile inherits that, and so prints no traceback."""
+    if errors.IS_WINDOWS:  # It has no signal masks.
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it later would lift the mask.
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
 
 def _cannot_start(cause: str) -> InputError:
