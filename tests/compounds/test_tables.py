@@ -168,3 +168,7 @@ def test_hmdbs_xml_gives_each_metabolites_own_values(read):
         f"<smiles/><inchi>{ETHANOL}</inchi><pathways>{pathways}</pathways></metabolite></hmdb>"
     )
     assert read(text, "hmdb_metabolites.xml") == [(ETHANOL, "HMDB1", "a & b")]
+
+
+def test_without_a_header_an_id_behind_the_name_does_not_replace_it(read):
+    assert read("CCO\tethanol\tLAB-001", "own.smi") == [("CCO", "ethanol", "ethanol")]

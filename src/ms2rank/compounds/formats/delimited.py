@@ -15,8 +15,8 @@ from ms2rank.compounds.formats.columns import Columns, find_columns
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.formats.rows import (
     MAX_ROWS_ABOVE_HEADER,
+    are_id_and_name,
     guess_columns,
-    is_name,
     no_structure_column,
     records_in,
 )
@@ -158,13 +158,9 @@ def smiles_records(lines: Iterable[tuple[int, str]]) -> Iterator[StructureRecord
     for number, line in lines:
         parts = _SMILES_LINE.match(line.strip())
         if parts and not parts["structure"].startswith("#") and not _is_smiles_header(parts["structure"]):
-            # SIRIUS's lists have an id and then a name, behind tabs.
-            label, following, *_ = (
-                clean_label(cell.strip()) for cell in f"{parts['name'].strip()}\t".split("\t")
-            )
-            yield StructureRecord(
-                parts["structure"], label, following if is_name(following) else label, position=number
-            )
+            label, *further = (clean_label(cell.strip()) for cell in parts["name"].strip().split("\t"))
+            name = further[0] if further and are_id_and_name(label, further[0]) else label
+            yield StructureRecord(parts["structure"], label, name, position=number)
 
 
 def _is_smiles_header(word: str) -> bool:

@@ -13,6 +13,7 @@ from ms2rank.compounds.synonyms import is_registry_number
 
 MAX_ROWS_ABOVE_HEADER = 200
 _ROWS_TO_JUDGE = 5
+_CODE = re.compile(r"[A-Za-z]{0,12}[-_:]?\d[\dA-Z_.-]*")
 _FORMULA = re.compile(r"C\d*H\d+(?:[A-Z][a-z]?\d*)*[+-]?")
 
 
@@ -37,22 +38,25 @@ def guess_columns(rows: Sequence[list[str]]) -> Columns | None:
     """The columns of a table without a header: structures and names, or as in SIRIUS also ids between."""
     filled = [row for row in rows if any(row) and not row[0].startswith("#")][:_ROWS_TO_JUDGE]
 
-    def mostly(test: Callable[[str], bool], index: int) -> bool:
-        return 2 * sum(test("".join(row[index : index + 1])) for row in filled) > len(filled)
+    def mostly(test: Callable[..., bool], *indices: int) -> bool:
+        passed = sum(test(*("".join(row[index : index + 1]) for index in indices)) for row in filled)
+        return 2 * passed > len(filled)
 
     for index, cell in enumerate(filled[0] if filled else ()):
         if is_structure(cell) and mostly(is_structure, index):
             first, second = [other for other in range(3) if other != index][:2]
-            if mostly(is_name, second):
+            if mostly(are_id_and_name, first, second):
                 return Columns(structures=(index,), ids=(first,), names=(second, first))
             return Columns(structures=(index,), names=(first,))
     return None
 
 
-def is_name(cell: str) -> bool:
-    """Whether a cell without a header may hold a name, and no number, formula, structure or registry's id."""
-    text = cell.strip()
+def are_id_and_name(first: str, second: str) -> bool:
+    """Of two cells without headers. Otherwise the first is a name, and the second a number, formula or id."""
+    text = second.strip()
     if not re.search(r"[^\W\d_]{2}", text) or text in ABSENT or text.startswith("InChI="):
+        return False
+    if _CODE.fullmatch(text) and not _CODE.fullmatch(first.strip()):
         return False
     return not (is_registry_number(text) or _FORMULA.fullmatch(text))
 
