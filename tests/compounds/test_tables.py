@@ -172,3 +172,10 @@ def test_hmdbs_xml_gives_each_metabolites_own_values(read):
 
 def test_without_a_header_an_id_behind_the_name_does_not_replace_it(read):
     assert read("CCO\tethanol\tLAB-001", "own.smi") == [("CCO", "ethanol", "ethanol")]
+
+
+def test_without_a_header_a_short_row_costs_no_other(read):
+    rows = f"1\ta\tx\t{ETHANOL}\ty\n" * 2
+    assert [text for text, *_ in read(f"{rows}cut\toff\n{rows}", "own.tsv")] == [ETHANOL] * 2 + [""] + [
+        ETHANOL
+    ] * 2

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from ms2rank.base.errors import InputError
+from ms2rank.features.runs import read_run
 from ms2rank.spectra.formats import binary
 from ms2rank.spectra.formats import binary as numpress
 from ms2rank.spectra.spectrum import Isolation
@@ -183,3 +184,9 @@ EARLY, LATE, LOCK = (
 def test_the_survey_scan_is_found_by_time_and_function(read, scans, survey_mz):
     [query] = read(mzml(*scans), "x.mzML")
     assert (query.spectrum.ms1 and query.spectrum.ms1.mz[0]) == pytest.approx(survey_mz)
+
+
+def test_features_are_not_sought_in_the_lock_spray(tmp_path):
+    scans = [timed(function, 1, 6 * cycle + function) for cycle in range(12) for function in (1, 3)]
+    (path := tmp_path / "run.mzML").write_text(mzml(*scans))
+    assert read_run(path, 0).surveys[1].times == pytest.approx(range(1, 72, 6))

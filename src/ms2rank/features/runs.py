@@ -116,7 +116,7 @@ def read_run(path: Path, default_polarity: int) -> Run:
     """Raises `InputError` if the run is damaged or has too few MS1 scans."""
     hashed = HashedPath.of(path / INDEX if path.is_dir() else path)
     run, unread = Run(), []
-    surveys: defaultdict[int, defaultdict[float, list[Peaks]]] = defaultdict(lambda: defaultdict(list))
+    surveys: dict[tuple[int, int], dict[float, list[Peaks]]] = defaultdict(lambda: defaultdict(list))
     for record in bruker_scans(path) if path.is_dir() else _scans(hashed):
         scan, (time, _) = record.scans[0], retention_seconds(record.fields)
         polarity = polarity_of(record.fields.get("polarity", "")) or default_polarity
@@ -126,16 +126,17 @@ def read_run(path: Path, default_polarity: int) -> Run:
             unread.append("it has no retention time")
         elif scan.level == 2:
             run.fragment_scans.setdefault(polarity, []).append((time, record))
-        elif scan.level == 1:
+        elif scan.level == 1 and not record.is_calibration:
             try:
                 centroids = _centroids(scan)
             except ValueError as error:
                 unread.append(str(error))
             else:
-                surveys[polarity][time].append(centroids)  # each ion mobility may be a scan of its own
-    while surveys:
-        polarity, scans = surveys.popitem()
-        if len(times := sorted(scans)) >= MIN_SCANS:
+                # Each ion mobility may be a scan of its own.
+                surveys[record.function, polarity][time].append(centroids)
+    for function, polarity in sorted(surveys):  # Waters' lock spray is a later function than the survey.
+        scans = surveys.pop((function, polarity))
+        if len(times := sorted(scans)) >= MIN_SCANS and polarity not in run.surveys:
             merged = [merge_peaks(scans[time], FRAGMENT_TOLERANCE) for time in times]
             run.surveys[polarity] = Survey(times, merged)
     cause = f"{len(unread)} scan(s) were left out; the first because {unread[0]}" if unread else ""

@@ -58,7 +58,7 @@ def _read(path: Path, is_list: bool) -> Iterator[StructureRecord]:
         for delimiter in _DELIMITERS:
             rows = [_cells(line, delimiter) for line in filled]
             if delimiter in filled[-1] and (guess := guess_columns(rows)):
-                width = max(min(map(len, rows)), 2)
+                width = max(min(map(len, rows)), 1 + max(guess.labelled))
                 yield from records_in(_rows(chain(top, lines), delimiter, guess, width), guess)
                 return
         if not is_list:
