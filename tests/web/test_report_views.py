@@ -123,3 +123,12 @@ def test_users_text_stays_text(report):
     report.get_by_role("button", name="Settings").click()
     expect(report.get_by_role("dialog")).to_contain_text(f"fragment ppm12.5note{MARKUP}")
     expect(report.locator("img")).to_have_count(0)
+
+
+def test_a_warning_about_a_file_stands_above_the_results(page, quirks, tmp_path):
+    path = tmp_path / "report.html"
+    ms2rank.identify(quirks / "negative-as-positive.mgf", scorer="fragments", report=path, jobs=1)
+    page.goto(path.as_uri())
+    expect(page.locator(".notice:visible").first).to_contain_text(
+        "negative-as-positive.mgf: the spectra are marked"
+    )
