@@ -7,9 +7,9 @@ import pytest
 
 KILL = """
 import os
-from ms2rank.run.checkpoint import Checkpoint
-add = Checkpoint.add
-Checkpoint.add = lambda self, done: add(self, done) or (self.count == 17 and os.kill(os.getpid(), 9))
+from ms2rank.run.checkpoint import SearchCheckpoint
+add = SearchCheckpoint.add
+SearchCheckpoint.add = lambda self, done: add(self, done) or (self.count == 17 and os.kill(os.getpid(), 9))
 """
 # Under a limit on the size of files, writing fails as it does on a full disk.
 FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))"

@@ -75,9 +75,9 @@ def test_formulas_are_ranked_over_the_likely_ions(quirks):
             "caffeine fits the fragments, but is 40 ppm off: try --ppm 45",
         ),
         ({}, {"adducts": "[M+Na]+"}, "caffeine fits the fragments as [M+H]+: try --adduct '[M+H]+'"),
-        ({"adduct": parse_adduct("[M+K]+")}, {}, "check the adduct that the file states"),
+        ({"adduct": parse_adduct("[M+K]+")}, {"correct": False}, "check the adduct that the file states"),
         ({"polarity": -1}, {}, "try --polarity pos"),
-        ({"precursor_mz": 612.3456}, {}, "db fetch standard"),
+        ({"precursor_mz": 612.3456}, {"ppm": 10}, "db fetch standard"),
     ],
 )
 def test_a_query_without_candidates_says_what_would_help(quirks, caffeine, changes, options, advice):

@@ -12,7 +12,6 @@ from ms2rank.base.types import Bools
 from ms2rank.chem.adducts import Adduct, default_adducts, parse_adduct
 from ms2rank.chem.formula import HYDROGEN, Formula
 from ms2rank.chem.tolerance import Tolerance
-from ms2rank.ions.mass_errors import FLAT_BELOW_MZ, bell
 from ms2rank.ions.plausible_masses import plausible_matches
 from ms2rank.scorers.analysis import plain_adduct
 from ms2rank.spectra.cleaning import clean
@@ -24,7 +23,7 @@ _WATER, _METHYLENE = Formula.parse("H2O").mass, Formula.parse("CH2").mass
 _MARKER_TOLERANCE = Tolerance(ppm=20.0, da=0.005)  # wide, since a marker is sought at only a few places
 _PRECURSOR_GAP_DA = 2.5  # what lies closer to the precursor came through the isolation window with it
 _PEAKS_FOR_FORMULAS, _HEAVIEST_FOR_FORMULAS = 8, 700.0
-_FRAGMENT_SPREAD_PPM = 4.0
+_FRAGMENT_SPREAD_PPM, _FLAT_BELOW_MZ = 4.0, 200.0
 _NO_FORMULA = 1e-4  # the density below which a peak counts as fitting no formula
 
 
@@ -128,8 +127,9 @@ class Clues:
             return 0.0, 0.0
         mz, height = self._mz[chosen], self._height[chosen]
         matches = plausible_matches(mz, self._spectrum.polarity or 1)
-        error_ppm = matches.error_da / np.maximum(mz[matches.peak], FLAT_BELOW_MZ) * 1e6
-        density = matches.weight * bell(error_ppm, _FRAGMENT_SPREAD_PPM)
+        error_ppm = matches.error_da / np.maximum(mz[matches.peak], _FLAT_BELOW_MZ) * 1e6
+        bell = np.exp(-0.5 * (error_ppm / _FRAGMENT_SPREAD_PPM) ** 2)
+        density = matches.weight * bell / (_FRAGMENT_SPREAD_PPM * np.sqrt(2 * np.pi))
 
         def lead(holds: Bools) -> float:
             having, lacking = (np.bincount(matches.peak, density * side, len(mz)) for side in (holds, ~holds))

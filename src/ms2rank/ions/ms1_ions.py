@@ -15,7 +15,9 @@ _CARBON_STEP_DA = (1.0000, 1.0056)
 _MOST_CARBON_RATIO_PER_DA = 1.3 * 0.0108 / 12
 # 34S adds 1.9958, 37Cl 1.9970 and 81Br 1.9980. Two more hydrogens would add 2.0157.
 _HEAVY_STEP_DA = (1.9935, 2.0005)
-_MOST_HEAVY_RATIO = 2.3  # two bromines give 1.95, and six chlorines 1.92
+# Halogens make a binomial pattern. Where M+2 is r times as tall as M, M+4 is about r (r - 1) / 2 times.
+_MOST_HEAVY_RATIO, _HEAVY_RATIO_ERROR = 12.0, 1.4  # ten bromines give 9.7
+_UNSEEN_HEAVY_RATIO = 0.9  # allowed for an M+4 that the scan lacks, which admits two bromines
 _ISOTOPE_STEP_DA = (0.9965, 1.0065)  # from 15N to 2H
 _ISOTOPES_IN_REACH = 8
 _SHOULDER_DA = 0.02  # a Fourier transform leaves side peaks this close to a strong one
@@ -46,7 +48,9 @@ def is_carbon_isotope(peaks: Peaks, peak: int) -> bool:
 def _lighter_isotope(ms1: Peaks, peak: int, charge: int) -> int | None:
     below, ratio = (ms1.mz[peak] - ms1.mz) * charge, ms1.intensity[peak] / ms1.intensity
     by_carbon = _between(below, _CARBON_STEP_DA) & (ratio <= _MOST_CARBON_RATIO_PER_DA * ms1.mz * charge)
-    by_heavy = _tallest(ms1, _between(below, _HEAVY_STEP_DA) & (ratio <= _MOST_HEAVY_RATIO))
+    next_ratio = 1 / ratio[_between(-below, _HEAVY_STEP_DA)].min(initial=np.inf)
+    most = min(_HEAVY_RATIO_ERROR * (1 + 2 * next_ratio) + _UNSEEN_HEAVY_RATIO, _MOST_HEAVY_RATIO)
+    by_heavy = _tallest(ms1, _between(below, _HEAVY_STEP_DA) & (ratio <= most))
     # Both peaks of a halogen's pair have the same carbons, so both or neither show a 13C peak.
     if by_heavy is not None and has_isotope_peak(ms1, by_heavy, charge) >= has_isotope_peak(
         ms1, peak, charge

@@ -29,7 +29,7 @@ _FURTHER_ATOMS = {
     **dict.fromkeys(("I", "Br2", "Cl4", "Cl2S", "Cl2F3", "F4", "ClF2"), (_HALOGEN, -5.0)),
     **{f"F{count}{sulfur}": (_PERFLUORO, -6.0) for count in range(5, 26) for sulfur in ("", "S")},
 }
-_ELEMENTS = ("C", "H", "N", "O", "S", "P", "F", "Cl", "Br", "I", "Na", "K")
+ELEMENTS = ("C", "H", "N", "O", "S", "P", "F", "Cl", "Br", "I", "Na", "K")
 _MOST_NITROGENS, _MOST_OXYGENS = 6, 14
 _RADICAL_ODDS = -2.0  # most ions from electrospray have no unpaired electron
 
@@ -81,7 +81,7 @@ class FormulaMatches(NamedTuple):
 
     @property
     def has_nitrogen(self) -> Bools:
-        return self.atoms[:, _ELEMENTS.index("N")] > 0
+        return self.atoms[:, ELEMENTS.index("N")] > 0
 
 
 def plausible_matches(mz: Floats, polarity: int) -> FormulaMatches:
@@ -130,7 +130,7 @@ def _heteroatoms(polarity: int) -> tuple[Floats, Floats]:
         unsaturation = sum(unsaturation_of(atom) * count for atom, count in atoms.items())
         # Halogenated compounds have fewer other heteroatoms, which saves most of the work.
         part = {_HALOGEN: 2, _PERFLUORO: 3}.get(family, 1)
-        further = list(map(atoms.count, _ELEMENTS))
+        further = list(map(atoms.count, ELEMENTS))
         columns += [
             (atoms.mass + n * nitrogen + o * oxygen, n, o, unsaturation + n, odds, family, *further)
             for n, o in product(range(_MOST_NITROGENS // part + 2), range(_MOST_OXYGENS // part + 1))

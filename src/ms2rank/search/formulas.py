@@ -3,7 +3,8 @@
 import hashlib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import inf
 from pathlib import Path
 
 from ms2rank.compounds.formats.record import StructureRecord
@@ -14,8 +15,9 @@ from ms2rank.formulas.trees.sirius import write_tree
 from ms2rank.ions.feature import Feature
 from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.protocol import Explained
-from ms2rank.search.ions import Ions, weigh_ions
+from ms2rank.search.ions import Ions
 from ms2rank.search.options import SearchOptions
+from ms2rank.search.readings import trials_of
 from ms2rank.search.result import FormulaMatch, QueryResult, shared_ranks
 from ms2rank.spectra.spectrum import Query
 
@@ -48,15 +50,34 @@ class FormulaSearcher:
     def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> QueryResult:
         if query.spectrum is None:
             return QueryResult.of(query, status="skipped", notes=query.notes)
-        ions = weigh_ions(query.spectrum, self.options.adducts, Feature.of(query).adduct_odds)
-        ranking = self.rank(self.options.analysis(query.spectrum), ions, self.options.top)
-        notes = [*query.notes, *self.options.widening_notes(query.spectrum), *ions.notes, *ranking.notes]
+        # Some formula fits nearly any reading, so the likely ones are compared by their trees alone.
+        trials = trials_of(Feature.of(query), self.options)
+        ranked = [
+            (each, self.rank(each.analysis, each.ions, self.options.top))
+            for each in trials
+            if each.reading.is_likely
+        ]
+        trial, ranking = max(
+            ranked,
+            key=lambda pair: pair[1].hits[0].tree.score + pair[0].reading.log_odds if pair[1].hits else -inf,
+        )
+        spectrum = trial.analysis.spectrum
+        notes = [
+            *query.notes,
+            *trial.notes,
+            *self.options.widening_notes(spectrum),
+            *trial.ions.notes,
+            *ranking.notes,
+        ]
+        result = QueryResult.of(
+            query, status="no_candidates", notes=notes, precursor_mz=spectrum.precursor_mz
+        )
         if not ranking.hits:
-            return QueryResult.of(query, status="no_candidates", notes=notes)
-        name = self.trees and _tree_name(query)
+            return result
+        name = _tree_name(query) if self.trees else None
         if self.trees and name:
             write_tree(ranking.hits[0].tree, self.trees / name)
-        return QueryResult.of(query, status="ok", notes=notes, formulas=matches_of(ranking), tree_file=name)
+        return replace(result, status="ok", formulas=matches_of(ranking), tree_file=name)
 
 
 def matches_of(ranking: FormulaRanking) -> list[FormulaMatch]:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ms2rank.compounds.compound import TRANSFORMED
-from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.protocol import Scorer
 from ms2rank.search.prior import Prior
 from ms2rank.search.ranking import Ranking
+from ms2rank.search.readings import Trial
 from ms2rank.search.result import Hit, QueryResult, shared_ranks
 from ms2rank.spectra.spectrum import Query
 
@@ -18,8 +18,10 @@ _SAME_FIT_NATS = 1.5  # sites whose scores are this close are not told apart by 
 @dataclass(frozen=True)
 class HitList:
     scorer: Scorer
-    analysis: Analysis
     ranking: Ranking
+    trials: Sequence[Trial]
+    """For each of the ranking's `found`."""
+    leading: Trial
     prior: Prior
 
     def result(self, query: Query, top: int, notes: Sequence[str]) -> QueryResult:
@@ -67,9 +69,14 @@ class HitList:
         return order, other_sites
 
     def _hit(self, index: int, rank: int, score: float, evidence: float, other_sites: Sequence[str]) -> Hit:
-        ranking, analysis, library = self.ranking, self.analysis, self.scorer.library
+        ranking, trial, library = self.ranking, self.trials[index], self.scorer.library
         found, own, scores = ranking.found[index], int(ranking.position[index]), ranking.scores
-        compound = found.compound
+        compound, analysis = found.compound, trial.analysis
+        other = (
+            ()
+            if trial is self.leading
+            else trial.reading.notes or ["this hit is for the precursor as stated"]
+        )
         parts = {part: float(scores.parts[part][own]) for part in self.scorer.shown_parts}
         match = library and analysis.against(library).best_match(compound.structure)
         return Hit(
@@ -78,6 +85,8 @@ class HitList:
             id=compound.id,
             name=compound.name,
             origin=compound.origin,
+            precursor_mz=analysis.spectrum.precursor_mz,
+            isotope=trial.reading.isotope,
             error_ppm=found.error_ppm(analysis.spectrum.precursor_mz),
             rank=rank,
             score=score,
@@ -91,5 +100,5 @@ class HitList:
             library_match=match.name if match else None,
             favoured=self.prior.why_favoured(compound) if self.prior.favours else None,
             other_sites=other_sites,
-            note=scores.candidate_notes.get(own, ""),
+            note="; ".join(filter(None, [scores.candidate_notes.get(own), *other])),
         )

@@ -13,6 +13,7 @@ from ms2rank.chem.structure import Structure, StructureError, standardise_all
 from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.formats.record import StructureRecord, named, to_compound
 from ms2rank.compounds.source import Source
+from ms2rank.scorers.protocol import Candidate
 
 _PERMANENT_CATION = Chem.MolFromSmarts("[+;!$(*~[-])]")
 
@@ -21,6 +22,10 @@ class Found(NamedTuple):
     compound: Compound
     adduct: Adduct
     """Relative to the structure's `neutral_formula`."""
+
+    @property
+    def candidate(self) -> Candidate:
+        return Candidate(self.compound.structure, self.adduct, self.compound.stored)
 
     def error_ppm(self, precursor_mz: float) -> float:
         expected = self.adduct.mz(self.compound.structure.mass)

@@ -62,7 +62,7 @@ class SearchOptions:
             "fragment": not self.fragment_tolerance and spectrum.fragment_tolerance_ppm,
         }
         return [
-            f"the file's masses scatter: {kind} tolerance widened to {ppm:g} ppm"
+            f"the mass error is wide or uncertain: {kind} tolerance widened to {ppm:g} ppm"
             for kind, ppm in widths.items()
             if ppm
         ]

@@ -1,9 +1,9 @@
 """Join a scorer's evidence with each candidate's ion and prior. The scorer itself sees neither."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +46,42 @@ class Ranking(NamedTuple):
     @property
     def totals(self) -> Floats:
         return self.evidence + self.prior
+
+    @staticmethod
+    def concatenated(parts: Sequence["Ranking"]) -> "Ranking":
+        """For rankings in log odds of the same peaks. The confidence is that of the part that leads."""
+        starts = np.cumsum([0, *(len(each.candidates) for each in parts[:-1])]).tolist()
+        lead, scores = max(parts, key=lambda each: each.totals.max()), [each.scores for each in parts]
+
+        def of_all(columns: Sequence[Any]) -> Any:
+            if isinstance(columns[0], Mapping):
+                return {name: of_all([each[name] for each in columns]) for name in columns[0]}
+            return None if columns[0] is None else np.concatenate(columns)
+
+        arrays = ("values", "parts", "in_full", "confirmed", "fits")
+        notes = {
+            start + at: note
+            for start, own in zip(starts, scores, strict=True)
+            for at, note in own.candidate_notes.items()
+        }
+        return lead._replace(
+            found=[found for each in parts for found in each.found],
+            position=of_all([start + each.position for start, each in zip(starts, parts, strict=True)]),
+            candidates=[candidate for each in parts for candidate in each.candidates],
+            scores=replace(
+                lead.scores,
+                candidate_notes=notes,
+                **{name: of_all([getattr(each, name) for each in scores]) for name in arrays},
+            ),
+            ion_odds=of_all([each.ion_odds for each in parts]),
+            prior=of_all([each.prior for each in parts]),
+        )
+
+    def take(self, rows: list[int]) -> "Ranking":
+        found = [self.found[row] for row in rows]
+        return self._replace(
+            found=found, position=self.position[rows], ion_odds=self.ion_odds[rows], prior=self.prior[rows]
+        )
 
 
 @dataclass(frozen=True)
@@ -105,9 +141,7 @@ def distinct(found: Sequence[Found]) -> tuple[list[Candidate], Ints]:
     keys = [(each.compound.structure.smiles, str(each.adduct)) for each in found]
     first = dict(sorted(zip(keys, found, strict=True), key=lambda pair: pair[0]))
     index = {key: number for number, key in enumerate(first)}
-    candidates = [
-        Candidate(each.compound.structure, each.adduct, each.compound.stored) for each in first.values()
-    ]
+    candidates = [each.candidate for each in first.values()]
     return candidates, np.array([index[key] for key in keys], np.intp)
 
 

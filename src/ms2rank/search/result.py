@@ -32,6 +32,10 @@ class Hit:
     id: str = ""
     name: str = ""
     origin: Origin | None = LISTED
+    precursor_mz: float | None = None
+    """The monoisotopic m/z that its reading assumes, without the mass error."""
+    isotope: int = 0
+    """The isotope peak that its reading takes to have been isolated, as in M+2."""
     error_ppm: float = 0.0
     rank: int = 1
     score: float = 0.0
@@ -39,6 +43,7 @@ class Hit:
     evidence: float = 0.0
     """The scorer's value, with `ion_odds`."""
     ion_odds: float | None = 0.0
+    """Of its adduct and its reading."""
     prior: float | None = 0.0
     parts: Mapping[str, float] = field(default_factory=dict)
     """The scores of the scorer's parts, where they were computed."""
@@ -84,7 +89,9 @@ class SearchResult:
     status: Status
     notes: Sequence[str] = ()
     precursor_mz: float | None = None
-    """As searched."""
+    """By the best hit's reading."""
+    reading: int = 0
+    """That reading's place among the query's."""
     hits: Sequence[Hit] = ()
     """The best first."""
     hidden_ties: int = 0

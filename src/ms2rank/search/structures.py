@@ -1,8 +1,9 @@
 """One query's way from candidates to ranked structures. It reads no file but the database."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Literal
 
 from ms2rank.chem.formula import Formula
@@ -20,10 +21,12 @@ from ms2rank.search.belief.unaided import read_unaided
 from ms2rank.search.candidates import Finder
 from ms2rank.search.evidence import EXPLAINED_HITS, evidence_of
 from ms2rank.search.hits import HitList
-from ms2rank.search.ions import Ions, weigh_ions
+from ms2rank.search.ions import Ions
+from ms2rank.search.lookup import Found
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.prior import Prior
 from ms2rank.search.ranking import DATABASE_REACH_NATS, Ranker, Ranking, of_likeliest_ions
+from ms2rank.search.readings import Trial, joined, searched, trials_of
 from ms2rank.search.result import POOLED_HITS, QueryResult
 from ms2rank.search.transformed import Transformer
 from ms2rank.spectra.spectrum import Query
@@ -52,23 +55,23 @@ class Searcher:
         return isinstance(self.scorer, ScreeningScorer)
 
     def __call__(self, query: Query, listed: Sequence[StructureRecord] = ()) -> QueryResult:
-        spectrum, notes = query.spectrum, list(query.notes)
-        proposals = Feature.of(query).proposals
-        if spectrum is None:
-            return self.with_evidence(query, QueryResult.of(query, status="skipped", notes=notes))
-        analysis = self.options.analysis(spectrum)
-        ions = weigh_ions(spectrum, self.options.adducts, Feature.of(query).adduct_odds)
-        if (ranking := self.rank(analysis, ions, listed, notes)) is None:
+        feature = Feature.of(query)
+        if query.spectrum is None:
+            return self.with_evidence(query, QueryResult.of(query, status="skipped", notes=query.notes))
+        best, ranking, trials = self.rank_readings(feature, listed)
+        notes = [*query.notes, *best.notes]
+        if ranking is None:
             result = QueryResult.of(query, status="no_candidates", notes=notes)
         else:
             # The step that concludes pools the hits of an ion group, and then cuts each list.
             top = self.options.top and max(
-                self.options.top, POOLED_HITS * bool(proposals and proposals.relations)
+                self.options.top, POOLED_HITS * bool(feature.proposals and feature.proposals.relations)
             )
-            result = HitList(self.scorer, analysis, ranking, self.prior).result(query, top, notes)
+            result = HitList(self.scorer, ranking, trials, best, self.prior).result(query, top, notes)
+        result = replace(result, precursor_mz=best.analysis.spectrum.precursor_mz, reading=best.number)
         if self.gives_log_odds:
-            result = replace(result, belief=self.belief(analysis, ions, ranking))
-        return self.with_evidence(query, result, analysis)
+            result = replace(result, belief=self.belief(best.analysis, best.ions, ranking))
+        return self.with_evidence(query, result, best.analysis)
 
     def with_evidence(
         self, query: Query, result: QueryResult, analysis: Analysis | None = None
@@ -77,7 +80,10 @@ class Searcher:
         if not self.keeps_evidence or query.spectrum is None:
             return result
         leading = result.hits[: 2 * EXPLAINED_HITS]  # An ion group may yet lift some into view.
-        analysis = analysis or self.options.analysis(query.spectrum)
+        analysis = (
+            analysis
+            or next(islice(trials_of(Feature.of(query), self.options), result.reading, None)).analysis
+        )
         return replace(result, evidence=evidence_of(analysis, self.scorer, leading))
 
     def belief(self, analysis: Analysis, ions: Ions, ranking: Ranking | None) -> Belief:
@@ -94,23 +100,46 @@ class Searcher:
         is_list = self.database is None
         return Setting(is_list, len(ions.odds) == 1, lacks_products=not is_list and not self.transforms)
 
+    def rank_readings(
+        self, feature: Feature, listed: Sequence[StructureRecord]
+    ) -> tuple[Trial, Ranking | None, list[Trial]]:
+        """The best hit's trial, the one ranking, and the trial behind each of its `found`."""
+        trials = searched(
+            feature,
+            self.options,
+            lambda each, test: self.rank(each.analysis, each.ions, listed, each.notes, test),
+        )
+        if not self.gives_log_odds or trials[0].ranking is None:  # No odds can be added, so one reading wins.
+            best = max(trials, key=lambda each: each.tree_odds(each.best)) if trials[1:] else trials[0]
+            return best, best.ranking, [best] * len(best.ranking.found if best.ranking else ())
+        ranking, owners = joined(trials)
+        return owners[int(ranking.totals.argmax())], ranking, owners
+
     def rank(
-        self, analysis: Analysis, ions: Ions, listed: Sequence[StructureRecord], notes: list[str]
+        self,
+        analysis: Analysis,
+        ions: Ions,
+        listed: Sequence[StructureRecord],
+        notes: list[str],
+        test: Callable[[Found], bool] | None = None,
     ) -> Ranking | None:
-        """None if there is no candidate. What was assumed, and why there is none, is added to `notes`."""
+        """None if there is no candidate. What was assumed, and why there is none, is added to `notes`.
+
+        With a `test`, only the listed candidates that pass it are ranked.
+        """
         spectrum = analysis.spectrum
         notes += [*self.options.widening_notes(spectrum), *ions.notes]
-        tags = [encoder.tag for encoder in self.scorer.encoders]
+        tags = [encoder.tag for encoder in self.scorer.encoders if test is None]
         finder = Finder(self.options, self._source(), self.formula, tags)
-        found = finder.find(analysis, ions, listed, notes)
+        found = list(filter(test, finder.find(analysis, ions, listed, notes)))
         if not self.gives_log_odds and self.database is not None:
             found = of_likeliest_ions(found, ions)
         transformer = None
-        if self.transforms and self.database is not None and not spectrum.low_resolution:
+        if self.transforms and self.database is not None and not test and not spectrum.low_resolution:
             transformer = Transformer(self.database, self.prior, self.options.precursor_window(spectrum))
         reach = math.inf if self.database is None else DATABASE_REACH_NATS
         ranking = Ranker(self.scorer, ions, self.prior, transformer, reach).rank(analysis, found)
-        if not found:
+        if not found and not test:
             notes += finder.why_none(analysis, ions, with_advice=ranking is None)
         return ranking
 

@@ -7,7 +7,7 @@ import numpy as np
 from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
-from ms2rank.chem.tolerance import PRECURSOR_TOLERANCE
+from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, PRECURSOR_TOLERANCE
 from ms2rank.scorers.analysis import Analysis, Annotation
 from ms2rank.scorers.fingerprint.scorer import FingerprintScorer
 from ms2rank.scorers.fragmenter.observed import TRAITS
@@ -96,10 +96,13 @@ def _of_formula(spectrum: Spectrum, annotation: Annotation, candidate: Candidate
     tree, peaks, mz = annotation.tree, annotation.peaks, spectrum.precursor_mz
     rounding = LOW_RESOLUTION_DA if spectrum.low_resolution else spectrum.precursor_rounding
     off = max(abs(mz - candidate.adduct.mz(candidate.structure.mass)) - rounding, 0)
-    error = min(off / max(mz, _FLAT_BELOW_MZ) * 1e6, _WORST_PPM)
+    # The weights were learned at the default tolerances. A file that scatters more has wider ones.
+    precursor_unit = max(spectrum.precursor_tolerance_ppm / PRECURSOR_TOLERANCE.ppm, 1)
+    fragment_unit = max(spectrum.fragment_tolerance_ppm / FRAGMENT_TOLERANCE.ppm, 1)
+    error = min(off / max(mz, _FLAT_BELOW_MZ) * 1e6 / precursor_unit, _WORST_PPM)
     weights = np.sqrt(tree.intensity[1:] * peaks.gain)
     total = np.sqrt(peaks.intensity * peaks.gain).sum() + 0.5
-    errors = tree.error_ppm[1:] * np.minimum(tree.mz[1:] / _FLAT_BELOW_MZ, 1)
+    errors = tree.error_ppm[1:] * np.minimum(tree.mz[1:] / _FLAT_BELOW_MZ, 1) / fragment_unit
     offset = weights @ errors / (weights.sum() + 1)  # a calibration error is shared by all peaks
     return {
         "precursor.fit": -np.log1p((error / _PRECURSOR_PPM) ** 2),
