@@ -18,8 +18,7 @@ from benchmarks.harness.tables import write_table
 from ms2rank.base.compiled import njit
 from ms2rank.base.types import Array, Floats
 from ms2rank.ions.preparing import Study
-from ms2rank.network.graph import build_network
-from ms2rank.network.pairs import COSINE_DIGITS, EDGE, Effort, mutual_pairs, mutually_best
+from ms2rank.network.graph import COSINE_DIGITS, EDGE, Effort, build_network, mutual_pairs, mutually_best
 from ms2rank.network.similarity import MIN_COSINE, align
 from ms2rank.network.top_peaks import MAX_PEAKS, MIN_MATCHED_PEAKS, TopPeaks, sketches_of
 from ms2rank.spectra.spectrum import Query

@@ -75,9 +75,9 @@ def commands(command=None, subject="ms2rank"):
 
 def routes():
     pytest.importorskip("fastapi")
-    from ms2rank.web.app import create_app
-    from ms2rank.web.limits import Limits
-    from ms2rank.web.offer import Offer
+    from ms2rank.web.intake import Offer
+    from ms2rank.web.schemas import Limits
+    from ms2rank.web.server import create_app
 
     description = create_app(Offer({}), Limits()).openapi()
     for path, methods in description["paths"].items():

@@ -10,7 +10,7 @@ import pytest
 
 from ms2rank.compounds.build.building import build_database
 from ms2rank.compounds.catalogue import PUBCHEM_NAME, offers
-from ms2rank.compounds.online import pacing, pug_rest, requesting
+from ms2rank.compounds.online import pug_rest, requesting
 from ms2rank.libraries.catalogue import library_offers
 
 
@@ -28,7 +28,7 @@ def offline(monkeypatch, tmp_path_factory):
     monkeypatch.setenv("no_proxy", "*")
     monkeypatch.setattr(requesting, "RETRIES", 2)
     monkeypatch.setattr(requesting, "BACKOFF_SECONDS", 0.0)
-    monkeypatch.setattr(pacing, "SECONDS_BETWEEN_REQUESTS", 0.0)
+    monkeypatch.setattr(pug_rest, "SECONDS_BETWEEN_REQUESTS", 0.0)
     monkeypatch.setattr(pug_rest, "POLL_SECONDS", 0.0)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

@@ -2,8 +2,7 @@ import pytest
 
 from ms2rank.base.errors import InputError
 from ms2rank.compounds import manifest
-from ms2rank.compounds.build import merging as sorting
-from ms2rank.compounds.build import standardising
+from ms2rank.compounds.build import standardising, writing
 from ms2rank.compounds.build.building import build_database
 from ms2rank.compounds.database import Database
 
@@ -36,7 +35,7 @@ def test_workers_and_spilling_change_no_byte(build, ethers, make_encoder, monkey
     lines = [*ethers, *(f"again {line}" for line in ethers)]
     plain, _ = build(lines, "plain.ms2db", jobs=1, encoders=[make_encoder("v1")])
     monkeypatch.setattr(standardising, "RECORDS_IN_TASK", 5)
-    monkeypatch.setattr(sorting, "ROWS_IN_MEMORY", 7)
+    monkeypatch.setattr(writing, "ROWS_IN_MEMORY", 7)
     spread, _ = build(lines, "spread.ms2db", jobs=2, encoders=[make_encoder("v1")])
     assert plain.read_bytes() == spread.read_bytes()
     assert {path.name for path in tmp_path.iterdir()} == {"source.csv", "plain.ms2db", "spread.ms2db"}

@@ -10,7 +10,7 @@ import ms2rank
 from ms2rank import InputError
 from ms2rank.chem.formula import Formula
 from ms2rank.compounds.cache import cache_folder
-from ms2rank.compounds.online import pacing, pug_rest, requesting
+from ms2rank.compounds.online import pug_rest, requesting
 from ms2rank.compounds.online.pubchem import MAX_FAILURES_IN_A_ROW
 from ms2rank.compounds.opening import searchable
 from ms2rank.parallel.mapping import ordered_map
@@ -203,7 +203,7 @@ def test_only_so_many_searches_run_at_once(server):
     def slowly(request):
         running.append(request)
         most.append(len(running))
-        if len(running) == pacing.SEARCHES_AT_ONCE:
+        if len(running) == pug_rest.SEARCHES_AT_ONCE:
             time.sleep(0.3)
             enough.set()
         enough.wait(30)
@@ -213,7 +213,7 @@ def test_only_so_many_searches_run_at_once(server):
     server.answer = slowly
     with ThreadPoolExecutor(8) as threads:
         assert list(threads.map(ask, (f"C{n}" for n in range(2, 10)))) == [(set(), [])] * 8
-    assert max(most) == pacing.SEARCHES_AT_ONCE and 60 * max(most) < 300
+    assert max(most) == pug_rest.SEARCHES_AT_ONCE and 60 * max(most) < 300
 
 
 @pytest.mark.parametrize(
@@ -221,7 +221,7 @@ def test_only_so_many_searches_run_at_once(server):
 )
 def test_pubchems_own_count_slows_the_requests(server, monkeypatch, state, status, pauses):
     slept = []
-    monkeypatch.setattr(pacing.time, "sleep", slept.append)
+    monkeypatch.setattr(pug_rest.time, "sleep", slept.append)
     line = (
         f"Request Count status: Green (2%), Request Time status: {state} (80%), Service status: Black (99%)"
     )

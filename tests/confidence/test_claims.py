@@ -15,8 +15,7 @@ from ms2rank.confidence.levels import annotated
 from ms2rank.confidence.relatives import Relatives
 from ms2rank.confidence.structures import close_isomers
 from ms2rank.ions.membership import Membership, Role
-from ms2rank.network.graph import MolecularNetwork
-from ms2rank.network.pairs import EDGE
+from ms2rank.network.graph import EDGE, MolecularNetwork
 from ms2rank.search.belief.belief import Belief
 from ms2rank.search.result import Hit, QueryResult
 

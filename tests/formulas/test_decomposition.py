@@ -5,10 +5,9 @@ import pytest
 
 from ms2rank.base.errors import InputError
 from ms2rank.chem.formula import Formula
-from ms2rank.formulas.alphabet import alphabet_of, columns_of
 from ms2rank.formulas.candidates import formulas_of_mass
 from ms2rank.formulas.decomposition import subformulas
-from ms2rank.formulas.elements import DEFAULT_ELEMENTS, parse_elements
+from ms2rank.formulas.elements import DEFAULT_ELEMENTS, alphabet_of, columns_of, parse_elements
 
 
 def decompose(formula, masses, tolerance, room=5000, steps=10**6):

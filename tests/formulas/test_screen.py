@@ -4,8 +4,8 @@ import pytest
 from ms2rank.chem.adducts import PROTONATED
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.formulas import screen
-from ms2rank.formulas.alphabet import alphabet_of
 from ms2rank.formulas.decomposition import subformulas
+from ms2rank.formulas.elements import alphabet_of
 from ms2rank.formulas.ionisation import ionisation_of
 from ms2rank.formulas.statistics import shipped_statistics
 from ms2rank.formulas.trees.graph import score_fragments

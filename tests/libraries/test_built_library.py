@@ -12,7 +12,7 @@ from ms2rank.chem.structure import standardise
 from ms2rank.libraries import analogues
 from ms2rank.libraries import file as stored
 from ms2rank.libraries import spectrum as entries
-from ms2rank.libraries.packing import Packer
+from ms2rank.libraries.file import Packer
 from ms2rank.libraries.search import ReferenceLibrary
 from ms2rank.libraries.spectrum import LibrarySpectrum
 

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 import ms2rank
-from ms2rank.network import pairs
-from ms2rank.network.graph import build_network
-from ms2rank.network.pairs import Effort
+from ms2rank.network import graph
+from ms2rank.network.graph import Effort, build_network
 from ms2rank.spectra.spectrum import Peaks, Query, Spectrum
 
 CORE = np.array([61.1, 77.3, 95.5, 120.7, 151.2, 183.4, 212.6, 240.8])
@@ -105,7 +104,7 @@ def test_a_crowd_of_like_spectra_falls_into_bounded_families(noise):
 
 
 def test_one_spectrum_needs_no_kernel(monkeypatch):
-    monkeypatch.setattr(pairs, "score_shortlists", None)
+    monkeypatch.setattr(graph, "score_shortlists", None)
     assert network_of([analogue()]).counts() == {"families": 0, "features_in_families": 0, "edges": 0}
     assert not network_of([analogue(), analogue(polarity=-1), None]).families.any()
 

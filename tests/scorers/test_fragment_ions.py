@@ -5,10 +5,10 @@ from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.formula import ELECTRON_MASS, Formula
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import standardise
-from ms2rank.scorers.fragmenter.energy import STAGES, between, energy_in_ev
 from ms2rank.scorers.fragmenter.graphs import make_graphs
+from ms2rank.scorers.fragmenter.ions import CONTEXT, Precursor
 from ms2rank.scorers.fragmenter.molecule import Molecule
-from ms2rank.scorers.fragmenter.precursor import CONTEXT, Precursor
+from ms2rank.scorers.fragmenter.observed import STAGES, between, energy_in_ev
 from ms2rank.scorers.fragmenter.shortlist import choose, describe, formula_groups
 
 PHENYLALANINE = "NC(Cc1ccccc1)C(=O)O"

@@ -3,10 +3,9 @@ import pytest
 
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.structure import standardise
-from ms2rank.scorers.gat.pieces import SLOTS
 from ms2rank.scorers.gat.set_bits import SetBits
 from ms2rank.scorers.gat.tuned_features import CountGraph
-from ms2rank.scorers.gat.tuned_fingerprint import TunedFingerprint
+from ms2rank.scorers.gat.tuned_fingerprint import SLOTS, TunedFingerprint
 from ms2rank.scorers.tree_arrays import ELEMENTS
 
 ETHERS = [standardise(smiles) for smiles in ("CCCOC", "CCOCC")]

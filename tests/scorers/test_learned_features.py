@@ -15,8 +15,7 @@ from ms2rank.scorers.fingerprint.table import EmbeddingTable
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import Observed, match_peaks
 from ms2rank.scorers.model_folder import ModelFolder, checksum
-from ms2rank.scorers.version1.fragment_ions import Version1Precursor
-from ms2rank.scorers.version1.fragmenter import make_batch
+from ms2rank.scorers.version1.fragmenter import Version1Precursor, make_batch
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 
 

@@ -12,8 +12,8 @@ import ms2rank
 from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import standardise
+from ms2rank.scorers.fragmenter.ions import Precursor
 from ms2rank.scorers.fragmenter.molecule import Molecule
-from ms2rank.scorers.fragmenter.precursor import Precursor
 from ms2rank.scorers.fragmenter.shortlist import formula_groups
 from ms2rank.scorers.fragmenter.simulation import ENCODER, SHARING, Simulated, TwoPassSimulator
 from ms2rank.scorers.fused.ranker import LinearRanker

@@ -13,8 +13,8 @@ from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.structure import standardise
 from ms2rank.scorers.gan.channels import IONS, peak_channels, write_ion_channels
-from ms2rank.scorers.gan.latents import Latents
 from ms2rank.scorers.gan.paper_features import AtomGraph, BinnedSpectrum
+from ms2rank.scorers.gan.scorer import Latents
 from ms2rank.scorers.model_folder import SHIPPED_MODELS, ModelFolder
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 from ms2rank.training import loop

@@ -10,7 +10,7 @@ from ms2rank.evaluation.benchmark import list_files
 from ms2rank.evaluation.measuring import measure
 from ms2rank.evaluation.summary import Evaluation
 from ms2rank.run.options import WorkOptions
-from ms2rank.scorers.options import ScorerOptions
+from ms2rank.scorers.registry import ScorerOptions
 from ms2rank.search.options import SearchOptions, checked_adducts
 from ms2rank.search.structures import Searcher
 

@@ -15,7 +15,7 @@ from ms2rank.compounds.formats.reading import read_records
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.output.spectral_library import write_library
 from ms2rank.run.prediction import Predictor, predicted_spectra
-from ms2rank.scorers.fragmenter.energy import ENERGIES_EV
+from ms2rank.scorers.fragmenter.observed import ENERGIES_EV
 from ms2rank.scorers.fragmenter.scorer import FragmenterScorer
 from ms2rank.scorers.fragmenter.spectrum import PredictedSpectrum
 from ms2rank.scorers.registry import make_scorer

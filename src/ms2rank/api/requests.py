@@ -21,8 +21,8 @@ from ms2rank.ions.options import IonOptions, PrepareOptions
 from ms2rank.run.formula_ranking import FormulaMethod
 from ms2rank.run.identification import CandidateOptions, Identification
 from ms2rank.run.options import RunOptions, WorkOptions, WriteOptions
-from ms2rank.scorers.options import ScorerOptions
 from ms2rank.scorers.protocol import Scorer
+from ms2rank.scorers.registry import ScorerOptions
 from ms2rank.search.candidates import checked_formula
 from ms2rank.search.options import SearchOptions, checked_adducts, checked_tolerance
 from ms2rank.search.prior import Prior, PriorOptions

@@ -9,9 +9,8 @@ from ms2rank.base.types import PathLike
 from ms2rank.compounds.compound import Encoder
 from ms2rank.libraries.catalogue import located_library
 from ms2rank.scorers.model_folder import ModelFolder
-from ms2rank.scorers.options import ScorerOptions
 from ms2rank.scorers.protocol import Scorer
-from ms2rank.scorers.registry import SCORERS, is_model_set, make_scorer
+from ms2rank.scorers.registry import SCORERS, ScorerOptions, is_model_set, make_scorer
 
 
 def require_train_extra(purpose: str) -> None:

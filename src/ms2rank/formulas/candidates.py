@@ -7,9 +7,8 @@ import numpy as np
 from ms2rank.base.compiled import kernel
 from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.formula import HYDROGEN_MASS
-from ms2rank.formulas.alphabet import Alphabet, alphabet_of
 from ms2rank.formulas.decomposition import CARBON_MASS, CH2_MASS, carbon_range, fill_hydrogens
-from ms2rank.formulas.elements import Elements
+from ms2rank.formulas.elements import Alphabet, Elements, alphabet_of
 
 # These limit the work for one precursor, because the number of formulas grows steeply with the mass.
 MAX_FORMULAS = 40_000

@@ -7,7 +7,7 @@ import numpy as np
 from ms2rank.base.compiled import helper, inlined, kernel
 from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.formula import HYDROGEN_MASS
-from ms2rank.formulas.alphabet import Alphabet
+from ms2rank.formulas.elements import Alphabet
 
 CARBON_MASS = 12.0  # Carbon-12 defines the dalton, so this is exact.
 CH2_MASS = CARBON_MASS + 2 * HYDROGEN_MASS

@@ -1,17 +1,27 @@
-"""The features from which a network ranks the formulas of one spectrum."""
+"""The features from which two networks judge a formula: before any spectrum is seen, and by its tree."""
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from ms2rank.base.types import Array, Floats
+from ms2rank.base.types import Array, Floats, Ints
+from ms2rank.chem.formula import atom_mass, element_of
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, PRECURSOR_TOLERANCE, Tolerance
-from ms2rank.formulas.alphabet import alphabet_of
-from ms2rank.formulas.prior import known_columns
+from ms2rank.formulas.elements import alphabet_of, unsaturation_of
 from ms2rank.formulas.trees.peaks import TreePeaks
 from ms2rank.formulas.trees.scoring import peak_scores
 from ms2rank.formulas.trees.tree import Tree
+
+KNOWN_ELEMENTS = ("C", "H", "N", "O", "P", "S", "F", "Cl", "Br", "I")
+PRIOR_FEATURES = 32
+MASS_FEATURES = slice(PRIOR_FEATURES - 2, PRIOR_FEATURES)
+
+_STAND_INS = {-1: "Cl", 0: "S", 1: "N", 2: "C"}  # The key is the valence minus two.
+_TYPICAL_MASS_DA = 500  # Dividing by this brings the mass near the size of the other features.
+_MAX_MISSING_OXYGENS = 4
+_MASSES = np.array([atom_mass(symbol) for symbol in KNOWN_ELEMENTS])
 
 _SUMS = 12  # The first features are sums over a tree's peaks, and each enters the network twice.
 _OTHER_FEATURES = 40
@@ -26,6 +36,41 @@ _POOR_LOSS_NATS = -2  # A loss that scores less than this counts as implausible.
 _NO_LOSS_NATS = -6.0  # This stands in for the root's best loss where it has none.
 # A normal density at its peak, 1 / (σ√(2π)), is about this over σ times a flat density on ±15 ppm.
 _CHANCE_WIDTH_PPM = 12
+
+
+@lru_cache(maxsize=256)
+def known_columns(elements: tuple[str, ...]) -> Floats:
+    """The matrix that turns counts of `elements` into counts of `KNOWN_ELEMENTS`.
+
+    An element that libraries hardly have counts as a known one of its valence.
+    """
+    matrix = np.zeros((len(elements), len(KNOWN_ELEMENTS)))
+    for row, symbol in enumerate(map(element_of, elements)):
+        known = symbol if symbol in KNOWN_ELEMENTS else _STAND_INS[unsaturation_of(symbol)]
+        matrix[row, KNOWN_ELEMENTS.index(known)] = 1
+    return matrix
+
+
+def prior_features(counts: Ints, elements: tuple[str, ...]) -> Floats:
+    """The network's input for `counts` (formulas, elements), with the shape (formulas, `PRIOR_FEATURES`)."""
+    atoms = known_columns(elements).T @ counts.T
+    c, h, n, o, p, s, f, cl, br, i = atoms
+    halogens = f + cl + br + i
+    rings = np.maximum(c + 1 + (n + p - h - halogens) / 2, 0)
+    mass = _MASSES @ atoms
+    features = np.empty((PRIOR_FEATURES, len(counts)))
+    features[:10] = np.sqrt(atoms)
+    features[10:18] = atoms[2:] > 0
+    features[18:25] = h, n, o, f, halogens, p + s, rings
+    features[18:25] /= c + 1
+    features[25] = np.sqrt(rings)
+    # Phosphorus and sulfur mostly come with oxygen, so these two features count the oxygens that are missing.
+    features[26] = np.minimum(np.maximum(3 * p - o, 0), _MAX_MISSING_OXYGENS)
+    features[27] = np.minimum(np.maximum(2 * s - o, 0), _MAX_MISSING_OXYGENS)
+    features[28] = (f == 3) | (f == 6)  # These counts suggest one or two CF3 groups.
+    features[29] = rings >= 4  # A benzene ring needs this many rings and double bonds.
+    features[MASS_FEATURES] = mass / _TYPICAL_MASS_DA, np.log(mass / _TYPICAL_MASS_DA)
+    return features.T
 
 
 def ranking_features(

@@ -7,8 +7,8 @@ import numpy as np
 
 from ms2rank.base.compiled import kernel
 from ms2rank.base.types import Floats, Ints
-from ms2rank.formulas.alphabet import Alphabet
 from ms2rank.formulas.decomposition import advance, least_unsaturation, with_heteroatoms
+from ms2rank.formulas.elements import Alphabet
 from ms2rank.formulas.trees.graph import PeakTargets, node_score
 from ms2rank.formulas.trees.scoring import KeyTable
 

@@ -91,13 +91,8 @@ def _fill_factors(
                 if surroundings[first, feature] or surroundings[second, feature]:
                     shared *= nearby[feature]
         for end in range(2):
-            heteroatom = (
-                loses
-                if elements[bonds[bond, 1 - end]] != _CARBON
-                else keeps
-                if elements[bonds[bond, end]] != _CARBON
-                else 1.0
-            )
+            kept, lost = elements[bonds[bond, end]], elements[bonds[bond, 1 - end]]
+            heteroatom = loses if lost != _CARBON else keeps if kept != _CARBON else 1.0
             factors[bond, end] = min(shared * heteroatom, 1.0)
 
 

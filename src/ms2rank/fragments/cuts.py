@@ -33,10 +33,8 @@ def random_label(seed: int) -> np.uint64:
 
 def scratch_tables(atoms: int, bonds: int) -> tuple[Ints, Array, Ints]:
     """The `search`, `labels` and `cuts` of `find_cuts`, with room for any fragment of a molecule."""
-    search, cuts = (
-        np.empty((8, max(atoms, bonds)), np.int64),
-        np.empty((bonds * (bonds + 1) // 2, 6), np.int64),
-    )
+    search = np.empty((8, max(atoms, bonds)), np.int64)
+    cuts = np.empty((bonds * (bonds + 1) // 2, 6), np.int64)
     return search, np.empty(atoms, np.uint64), cuts
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ms2rank.base.types import Bools, Floats, Ints
 from ms2rank.chem.formula import ELECTRON_MASS, HYDROGEN_MASS, Formula
-from ms2rank.formulas.alphabet import unsaturation_of
+from ms2rank.formulas.elements import unsaturation_of
 
 WINDOW_DA = 12 * (HYDROGEN_MASS - 1)
 """Trading a carbon for 12 hydrogens moves a mass this far, so a window has each set of heteroatoms once."""

@@ -10,8 +10,7 @@ from ms2rank.base.errors import InputError, cannot_read
 from ms2rank.base.progress import Progress, Tally
 from ms2rank.base.spool import ScratchError
 from ms2rank.compounds.manifest import standardiser_versions
-from ms2rank.libraries.file import LibraryManifest, StoredLibrary, is_built, store
-from ms2rank.libraries.packing import Packer
+from ms2rank.libraries.file import LibraryManifest, Packer, StoredLibrary, is_built, store
 from ms2rank.libraries.references import left_out, nothing_usable, read_unpacked
 from ms2rank.libraries.spectrum import LibrarySpectrum, entries_of
 from ms2rank.parallel.mapping import batched

@@ -6,11 +6,9 @@ from pathlib import Path
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
-from ms2rank.compounds.build.checkpoint import claimed
-from ms2rank.compounds.cache import cache_folder, make_writable, unwritable
-from ms2rank.compounds.online.download import Download, cannot_fetch
-from ms2rank.compounds.online.releases import current_releases
-from ms2rank.compounds.online.requesting import Failure, address_of
+from ms2rank.compounds.cache import make_writable
+from ms2rank.compounds.online.download import Download, current_releases, download_folder
+from ms2rank.compounds.online.requesting import address_of
 from ms2rank.libraries.building import LibraryReport, UnusableSource, build_library
 from ms2rank.libraries.catalogue import LibraryOffer
 
@@ -22,30 +20,22 @@ def fetch_library(
     address = address_of(offer.name, offer.url, url)
     origin = address.partition("?")[0]  # A mirror's query may hold a token.
     make_writable(offer.path.parent)
-    folder = make_writable(cache_folder() / "downloads") / offer.name
-    try:
-        with claimed(folder):
-            downloads = []
-            for number, release in enumerate(current_releases(address, offer.files), 1):
-                downloads.append(Download(release, make_writable(folder / str(number)), progress))
-                downloads[-1].complete()
-            credits = [offer.credit, f"Fetched on {date.today()} from {origin}"]
-            try:
-                report = build_library([each.path for each in downloads], offer.path, jobs, progress, credits)
-            except UnusableSource as error:
-                _clear(folder)
-                cause = str(error)
-                for each in downloads:
-                    cause = cause.replace(str(each.path), each.path.name)
-                raise InputError(
-                    f"{origin}: the download cannot be used, and was deleted: {cause}"
-                ) from error
+    with download_folder(offer.name, address, "give its --url") as folder:
+        downloads = []
+        for number, release in enumerate(current_releases(address, offer.files), 1):
+            downloads.append(Download(release, make_writable(folder / str(number)), progress))
+            downloads[-1].complete()
+        credits = [offer.credit, f"Fetched on {date.today()} from {origin}"]
+        try:
+            report = build_library([each.path for each in downloads], offer.path, jobs, progress, credits)
+        except UnusableSource as error:
             _clear(folder)
-            return report
-    except Failure as failure:
-        raise cannot_fetch(offer.name, address, failure, "give its --url") from failure
-    except OSError as error:
-        raise unwritable(folder, error) from error
+            cause = str(error)
+            for each in downloads:
+                cause = cause.replace(str(each.path), each.path.name)
+            raise InputError(f"{origin}: the download cannot be used, and was deleted: {cause}") from error
+        _clear(folder)
+        return report
 
 
 def _clear(folder: Path) -> None:

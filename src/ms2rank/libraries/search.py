@@ -14,8 +14,7 @@ from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, Tolerance
 from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.source import Source, merged
 from ms2rank.libraries.analogues import PEAK_DA, indexed_peaks, similarities
-from ms2rank.libraries.file import StoredLibrary, is_built
-from ms2rank.libraries.packing import Columns, Packer, entries_at, structure_at
+from ms2rank.libraries.file import Columns, Packer, StoredLibrary, entries_at, is_built, structure_at
 from ms2rank.libraries.references import Reference, left_out, nothing_usable, read_unpacked
 from ms2rank.libraries.spectrum import LibrarySpectrum, cleaned_peaks, entries_of, fragments_of
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Peaks, Spectrum

@@ -13,17 +13,16 @@ from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import standardise
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
 from ms2rank.formulas.ranking import rank_formulas
-from ms2rank.network.pairs import Effort, mutual_pairs
+from ms2rank.network.graph import Effort, mutual_pairs
 from ms2rank.network.top_peaks import sketches_of
 from ms2rank.parallel.mapping import ordered_map, usable_cpus
 from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
 from ms2rank.scorers.fingerprint.table import EmbeddingTable, known_rows
 from ms2rank.scorers.fragmenter.graphs import make_graphs
-from ms2rank.scorers.fragmenter.ions import ION_TYPES
+from ms2rank.scorers.fragmenter.ions import ION_TYPES, Precursor
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import Observed, match_peaks
-from ms2rank.scorers.fragmenter.precursor import Precursor
 from ms2rank.scorers.fragmenter.shortlist import choose, describe, formula_groups
 from ms2rank.scorers.fragmenter.simulation import ion_shares
 from ms2rank.scorers.fragments import FragmentScorer

@@ -19,7 +19,7 @@ from ms2rank.compounds.suspects import open_suspects
 from ms2rank.output.rows import Layout, hit_layout
 from ms2rank.run.method import Job, Work
 from ms2rank.run.record import Input, described_databases, described_files, described_library, described_model
-from ms2rank.scorers.options import ScorerOptions
+from ms2rank.scorers.registry import ScorerOptions
 from ms2rank.search.candidates import checked_formula
 from ms2rank.search.prior import PriorOptions
 from ms2rank.search.structures import Searcher

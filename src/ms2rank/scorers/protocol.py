@@ -1,4 +1,4 @@
-"""What a scorer is given, what it returns and what it declares; and the protocol of featurisers."""
+"""What a scorer is given, what it returns and what it declares; and how it gets its inputs."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -11,6 +11,9 @@ from ms2rank.base.types import Array, Bools, Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.compounds.compound import Encoder
+
+_REMEMBERED_BYTES = 50_000_000  # Past this, a worker forgets what it computed, so that its memory stays flat.
+_ENTRY_BYTES = 200  # This is roughly what an entry takes beside its value, for its SMILES and its slot.
 
 if TYPE_CHECKING:
     from ms2rank.formulas.trees.tree import Tree
@@ -130,3 +133,23 @@ def dense_rows(items: Sequence[tuple[Array, ...]], size: int) -> Floats:
     for row, (positions, values) in zip(dense, items, strict=True):
         row[positions] = values
     return dense
+
+
+class StoredOrComputed:
+    """Each candidate's value, from its database or else computed. One under another tag would be stale."""
+
+    def __init__(self, encoder: Encoder) -> None:
+        self._encoder = encoder
+        self._computed: dict[str, bytes] = {}
+        self._bytes = 0
+
+    def __call__(self, candidates: Sequence[Candidate]) -> list[bytes]:
+        if self._bytes > _REMEMBERED_BYTES:
+            self._computed, self._bytes = {}, 0
+        tag, computed = self._encoder.tag, self._computed
+        missing = {c.structure.smiles: c.structure for c in candidates if tag not in c.stored}
+        if new := [structure for smiles, structure in missing.items() if smiles not in computed]:
+            values = self._encoder.encode(new)
+            computed.update(zip((structure.smiles for structure in new), values, strict=True))
+            self._bytes += sum(len(value) + _ENTRY_BYTES for value in values)
+        return [c.stored[tag] if tag in c.stored else computed[c.structure.smiles] for c in candidates]

@@ -1,10 +1,13 @@
-"""From the names that users give to scorers. A scorer's module is imported only when it is chosen."""
+"""From the options that users give to scorers. A scorer's module is imported only when it is chosen."""
 
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ms2rank.base.errors import InputError
+from ms2rank.base.types import PathLike
+from ms2rank.libraries.catalogue import located_library
 from ms2rank.scorers.model_folder import MANIFEST, SHIPPED_MODELS, ModelFolder
 from ms2rank.scorers.protocol import Scorer
 
@@ -70,3 +73,18 @@ def _part(fused: ModelFolder, name: str, tag: str) -> Scorer:
     if (folder := ModelFolder.open(fused.path.resolve().parent / name)).whole_tag != tag:
         raise InputError(f"{fused.path}: it was fitted to another {name} model than {folder.path}")
     return make_scorer(name, folder.path)
+
+
+@dataclass(frozen=True)
+class ScorerOptions:
+    name: str | None = None
+    model: PathLike | None = None
+    library: PathLike | None = None
+    gan_round: int | None = None
+    refine: int | None = None
+
+    def with_absolute_paths(self) -> "ScorerOptions":
+        """For a cluster's workers, which start in a folder of their own."""
+        model = Path(self.model).absolute() if self.model else None
+        library = located_library(self.library).absolute() if self.library else None
+        return replace(self, model=model, library=library)

@@ -13,8 +13,7 @@ from ms2rank.formulas.trees.tree import Tree
 from ms2rank.fragments.explanation import PeakExplanation
 from ms2rank.libraries.search import Match
 from ms2rank.scorers.analysis import Analysis
-from ms2rank.scorers.fragmenter.energy import ENERGIES_EV, STAGES
-from ms2rank.scorers.fragmenter.observed import Observed, match_peaks
+from ms2rank.scorers.fragmenter.observed import ENERGIES_EV, STAGES, Observed, match_peaks
 from ms2rank.scorers.fragmenter.simulation import Simulated, Simulator
 from ms2rank.scorers.fragmenter.spectrum import PredictedSpectrum
 from ms2rank.scorers.protocol import Candidate, Scorer

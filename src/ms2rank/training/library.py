@@ -12,7 +12,7 @@ from ms2rank.base.errors import InputError
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.libraries.references import left_out, read_references
-from ms2rank.scorers.fragmenter.energy import energy_in_ev
+from ms2rank.scorers.fragmenter.observed import energy_in_ev
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 
 MIN_COMPOUNDS = 20

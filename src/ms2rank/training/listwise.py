@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from ms2rank.base.types import Floats
-from ms2rank.formulas.perceptron import Perceptron
+from ms2rank.formulas.statistics import Perceptron
 from ms2rank.training.optimiser import minimise
 
 MASKED_LOGIT = -1e4  # Padding gets this, so that it has no share in a softmax.

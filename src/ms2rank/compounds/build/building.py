@@ -12,12 +12,10 @@ from ms2rank.base.atomic import atomic_path, cannot_write, refuse_overwriting, r
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress, Tally
 from ms2rank.compounds.build.checkpoint import BuildCheckpoint, claimed
-from ms2rank.compounds.build.inputs import BuildInputs, Tidy, UnreadableInput
-from ms2rank.compounds.build.merging import MassSorter
 from ms2rank.compounds.build.precomputing import with_stored_values
 from ms2rank.compounds.build.spreading import Spreading
-from ms2rank.compounds.build.standardising import Outcome, standardised
-from ms2rank.compounds.build.writing import DatabaseWriter
+from ms2rank.compounds.build.standardising import BuildInputs, Outcome, Tidy, UnreadableInput, standardised
+from ms2rank.compounds.build.writing import DatabaseWriter, MassSorter
 from ms2rank.compounds.compound import Encoder
 from ms2rank.compounds.manifest import DatabaseManifest, spelling, standardiser_versions
 from ms2rank.compounds.report import BuildReport
@@ -54,11 +52,8 @@ def build_database(
     """
     refuse_overwriting(output, sources)
     check_jobs(jobs)
-    inputs, spreading, report = (
-        BuildInputs(sources, tidy),
-        Spreading(jobs, scheduler, isolated),
-        BuildReport(),
-    )
+    inputs, report = BuildInputs(sources, tidy), BuildReport()
+    spreading = Spreading(jobs, scheduler, isolated)
     inputs.check()
     if resume and not inputs.can_be_reread:
         raise InputError("a build from a pipe cannot be resumed, because its input cannot be compared")

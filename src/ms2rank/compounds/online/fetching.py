@@ -10,17 +10,15 @@ from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
 from ms2rank.base.text import open_bytes
 from ms2rank.compounds.build.building import build_database
-from ms2rank.compounds.build.checkpoint import claimed
-from ms2rank.compounds.build.inputs import UnreadableInput
 from ms2rank.compounds.build.spreading import Spreading
-from ms2rank.compounds.cache import cache_folder, make_writable, unwritable
+from ms2rank.compounds.build.standardising import UnreadableInput
+from ms2rank.compounds.cache import make_writable
 from ms2rank.compounds.catalogue import PublishedDatabase
 from ms2rank.compounds.compound import Encoder
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.knowledge import Knowledge, Organism, pooled
-from ms2rank.compounds.online.download import Download, cannot_fetch
-from ms2rank.compounds.online.releases import current_release
-from ms2rank.compounds.online.requesting import Failure, address_of
+from ms2rank.compounds.online.download import Download, current_releases, download_folder
+from ms2rank.compounds.online.requesting import address_of
 from ms2rank.compounds.pending import put_off
 from ms2rank.compounds.report import BuildReport
 from ms2rank.compounds.row import Row
@@ -85,19 +83,13 @@ class Fetching:
         """Build the current release, by default at `offer.path`. A fetch that was interrupted goes on."""
         address = address_of(offer.name, offer.url, url)
         make_writable(offer.path.parent)
-        folder = make_writable(cache_folder() / "downloads") / offer.name
-        try:
-            with claimed(folder):
-                release = current_release(address, offer.file)
-                download = Download(release, folder, self.progress)
-                download.complete()
-                origin = release.url.partition("?")[0]  # A mirror's query may hold a token.
-                return self._built(offer, download, origin, output or offer.path)
-        except Failure as failure:
-            moved = f"set MS2RANK_{offer.name.upper()}_URL" if self.putting_off else "give its --url"
-            raise cannot_fetch(offer.name, address, failure, moved) from failure
-        except OSError as error:
-            raise unwritable(folder, error) from error
+        if_moved = f"set MS2RANK_{offer.name.upper()}_URL" if self.putting_off else "give its --url"
+        with download_folder(offer.name, address, if_moved) as folder:
+            release = max(current_releases(address, offer.file), key=lambda each: each.size)
+            download = Download(release, folder, self.progress)
+            download.complete()
+            origin = release.url.partition("?")[0]  # A mirror's query may hold a token.
+            return self._built(offer, download, origin, output or offer.path)
 
     def _built(self, offer: PublishedDatabase, download: Download, origin: str, output: Path) -> BuildReport:
         """The build reads the file to its end, which also tests the checksums within gzip and zip."""

@@ -13,14 +13,13 @@ from ms2rank.base.atomic import atomic_path
 from ms2rank.base.errors import InputError
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.structure import StructureError
-from ms2rank.compounds.build.merging import merge_duplicates
+from ms2rank.compounds.build.writing import merge_duplicates
 from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.formats.cells import clean_label
 from ms2rank.compounds.formats.record import StructureRecord, to_compound
 from ms2rank.compounds.knowledge import Knowledge
 from ms2rank.compounds.manifest import spelling
-from ms2rank.compounds.online.pacing import Pacing
-from ms2rank.compounds.online.pug_rest import PubChemCompound, PugRest
+from ms2rank.compounds.online.pug_rest import Pacing, PubChemCompound, PugRest
 from ms2rank.compounds.online.requesting import Failure, Unreachable
 from ms2rank.compounds.row import Row
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
 from ms2rank.compounds.build.checkpoint import claimed
-from ms2rank.compounds.build.merging import join_databases
 from ms2rank.compounds.build.spreading import Spreading
+from ms2rank.compounds.build.writing import join_databases
 from ms2rank.compounds.cache import make_writable, unwritable
 from ms2rank.compounds.catalogue import STANDARD_NAME, PublishedDatabase, fetched_path, offers
 from ms2rank.compounds.database import EMBEDDED, Database

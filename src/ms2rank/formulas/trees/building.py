@@ -8,8 +8,8 @@ from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, Tolerance
-from ms2rank.formulas.alphabet import Alphabet, alphabet_of, columns_of
 from ms2rank.formulas.decomposition import subformulas
+from ms2rank.formulas.elements import Alphabet, alphabet_of, columns_of
 from ms2rank.formulas.ionisation import Ionisation, split_precursor
 from ms2rank.formulas.statistics import TreeStatistics, shipped_statistics
 from ms2rank.formulas.trees.graph import PeakTargets, loss_graph, score_fragments
@@ -133,8 +133,6 @@ def _best_of_each(group: Ints, score: Floats, count: int) -> Ints:
     return order[np.lexsort((-score[order], rank))[:count]]
 
 
-def build_tree(
-    spectrum: Spectrum, formula: Formula, adduct: Adduct, tolerance: Tolerance = FRAGMENT_TOLERANCE
-) -> Tree:
+def build_tree(spectrum: Spectrum, formula: Formula, adduct: Adduct) -> Tree:
     """One tree. For several formulas of one spectrum, `TreeBuilder` is faster."""
-    return TreeBuilder(spectrum, tolerance).build(formula, adduct)
+    return TreeBuilder(spectrum).build(formula, adduct)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ms2rank.base.compiled import inlined, kernel
 from ms2rank.base.types import Array, Floats, Ints
-from ms2rank.formulas.alphabet import Alphabet
+from ms2rank.formulas.elements import Alphabet
 from ms2rank.formulas.trees.scoring import (
     CARRIER_LOSS,
     KeyTable,

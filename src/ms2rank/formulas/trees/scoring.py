@@ -9,7 +9,7 @@ import numpy as np
 from ms2rank.base.compiled import inlined
 from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.formula import Formula
-from ms2rank.formulas.alphabet import formula_key
+from ms2rank.formulas.elements import formula_key
 
 # Explaining any peak earns a reward, and more for each e-fold of its intensity above a faint level.
 _PEAK_REWARD = 2.5

@@ -13,7 +13,7 @@ from ms2rank.base.errors import InputError
 from ms2rank.base.text import read_lines
 from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.formula import Formula
-from ms2rank.formulas.alphabet import columns_of
+from ms2rank.formulas.elements import columns_of
 from ms2rank.formulas.trees.tree import Tree
 
 

@@ -50,13 +50,8 @@ def _grow(
     """
     size = len(colour)
     for node in range(size):  # A node outside the tree holds its best parent so far.
-        parent[node], incoming[node], onward[node], in_tree[node], used[colour[node]] = (
-            ABSENT,
-            -np.inf,
-            0.0,
-            0,
-            0,
-        )
+        parent[node], incoming[node], onward[node] = ABSENT, -np.inf, 0.0
+        in_tree[node] = used[colour[node]] = 0
     parent[0], incoming[0] = -1, 0.0
     added = 0
     while added >= 0:

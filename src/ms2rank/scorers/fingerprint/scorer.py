@@ -11,11 +11,10 @@ from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
 from ms2rank.scorers.analysis import Analysis
-from ms2rank.scorers.encoding import StoredOrComputed
 from ms2rank.scorers.fingerprint.structure_keys import structure_keys
 from ms2rank.scorers.fingerprint.table import EmbeddingTable, known_rows
 from ms2rank.scorers.model_folder import ModelFolder
-from ms2rank.scorers.protocol import Candidate, Scorer, Scores
+from ms2rank.scorers.protocol import Candidate, Scorer, Scores, StoredOrComputed
 
 SPECTRUM_TABLE, STRUCTURE_TABLE = "spectrum_table.safetensors", "structure_table.safetensors"
 MAX_STRUCTURE_KEYS = 1 << 16

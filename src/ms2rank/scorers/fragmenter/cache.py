@@ -8,8 +8,7 @@ import numpy as np
 
 from ms2rank.base.errors import InputError
 from ms2rank.compounds.cache import CacheFile, checksum_of, is_whole
-from ms2rank.scorers.fragmenter.energy import ENERGIES_EV, STAGES
-from ms2rank.scorers.fragmenter.observed import TRAITS
+from ms2rank.scorers.fragmenter.observed import ENERGIES_EV, STAGES, TRAITS
 from ms2rank.scorers.fragmenter.simulation import Simulated
 
 LIMIT_VARIABLE = "MS2RANK_PREDICTIONS_MB"

@@ -8,8 +8,8 @@ import numpy as np
 from ms2rank.base.compiled import kernel
 from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.chem.topology import Distances, Neighbours
+from ms2rank.scorers.fragmenter.ions import Precursor
 from ms2rank.scorers.fragmenter.molecule import ATOM_FEATURES, BOND_FEATURES, Molecule
-from ms2rank.scorers.fragmenter.precursor import Precursor
 
 DISTANCES = 12
 """The number of distinct distances between atoms, in bonds. Any longer one counts as the last."""

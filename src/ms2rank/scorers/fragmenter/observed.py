@@ -1,6 +1,11 @@
-"""A measured spectrum, as what predictions are held against. The network never sees it."""
+"""A measured spectrum, which the network never sees: its peaks, its breakup and its collision energy.
+
+The network predicts a spectrum for each of a few stages of breakup. A measured spectrum shows its own stage,
+so that all its candidates are predicted at the same one, whatever its file says of the energy.
+"""
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +14,18 @@ from ms2rank.base.compiled import kernel
 from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.tolerance import Tolerance
-from ms2rank.scorers.fragmenter.energy import STAGES, between
 from ms2rank.spectra.cleaning import clean
 from ms2rank.spectra.spectrum import Peaks, Spectrum
+
+STAGES = np.array([0.05, 0.4, 0.75])
+"""Values of the breakup: `1 - intensity-weighted mean m/z / precursor m/z`."""
+ENERGIES_EV = np.array([5.0, 15.0, 30.0, 50.0, 90.0])
+"""The network predicts the breakup and the precursor's survival at each of these."""
+
+_NORMALISING_MZ = 500.0  # a normalised energy in % is the energy in eV of a precursor of this m/z
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
+_IN_VOLTS = re.compile(r"\d\s*e?v\b", re.IGNORECASE)
+_NORMALISED = re.compile(r"%|nce|nominal|hcd|orbitrap|exactive|ft\b", re.IGNORECASE)
 
 TRAITS = ("peaks", "survival", "centre")
 """Signs of breakup: the number of peaks, the precursor's share of the intensity, and the mean m/z."""
@@ -22,6 +36,19 @@ _STRAY_WIDTHS, _FURTHEST_STRAY_DA = 4.0, 0.06
 _STRAY_CLAIM = 1e-6  # so that a peak within the tolerance always wins an ion from a taller one outside
 _MAX_PEAKS = 80
 _PRECURSOR_GAP = 0.5
+
+
+def between(value: float, knots: Floats) -> Floats:
+    """The weights of the `knots` that interpolate linearly at `value`. They sum to 1."""
+    return np.array([np.interp(value, knots, row) for row in np.eye(len(knots))], np.float32)
+
+
+def energy_in_ev(energy: str, instrument: str, precursor_mz: float) -> float | None:
+    """From a library's words, such as `35 % (nominal)`. A ramp or a list of steps counts as its mean."""
+    if not (numbers := [float(number) for number in _NUMBER.findall(energy)]) or "m/z" in energy:
+        return None
+    is_normalised = not _IN_VOLTS.search(energy) and _NORMALISED.search(f"{energy} {instrument}")
+    return float(np.mean(numbers)) * (precursor_mz / _NORMALISING_MZ if is_normalised else 1)
 
 
 class Observed(NamedTuple):

@@ -185,10 +185,8 @@ def _fill_features(totals: Ints, masses: Floats, cut_counts: Ints, features: Flo
             out[ELEMENT_GROUPS + group] = math.sqrt(whole[group] - own[group]) / 2
         out[at] = (own[UNSATURATED] + 2 - cuts) / 10
         out[at + 1] = (whole[UNSATURATED] - own[UNSATURATED] + 2 - cuts) / 10
-        out[at + 2], out[at + 3] = (
-            2 / math.sqrt(own[SIZE]) - 1,
-            2 / math.sqrt(max(whole[SIZE] - own[SIZE], 1)) - 1,
-        )
+        out[at + 2] = 2 / math.sqrt(own[SIZE]) - 1
+        out[at + 3] = 2 / math.sqrt(max(whole[SIZE] - own[SIZE], 1)) - 1
         out[at + 4] = masses[row] / masses[0]
         out[at + 5] = math.tanh((masses[row] - _LOW_MASS_DA) / _LOW_MASS_WIDTH_DA)
         out[at + 6] = own[UNSATURATED] & 1

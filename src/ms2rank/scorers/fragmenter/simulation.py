@@ -11,9 +11,9 @@ from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
 from ms2rank.scorers.fragmenter.graphs import make_graphs
+from ms2rank.scorers.fragmenter.ions import Precursor
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import STRAY_SHARE, TRAITS
-from ms2rank.scorers.fragmenter.precursor import Precursor
 from ms2rank.scorers.fragmenter.shortlist import choose, describe, formula_groups
 from ms2rank.scorers.model_folder import ModelFolder, OnnxNetwork
 

@@ -9,7 +9,7 @@ from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import ELECTRON_MASS, HYDROGEN_MASS, Formula, atom_mass
 from ms2rank.chem.structure import Structure
-from ms2rank.scorers.fragmenter.energy import ENERGIES_EV, STAGES, between
+from ms2rank.scorers.fragmenter.observed import ENERGIES_EV, STAGES, between
 from ms2rank.scorers.fragmenter.simulation import Simulated
 
 # Rearrangements and the collision cell can add these to what the precursor holds.
@@ -79,10 +79,8 @@ class PredictedSpectrum:
         fragments, survival = _intensities(simulated, MERGED_ENERGIES_EV if energy is None else [energy])
         kept = np.argsort(-fragments, kind="stable")[: MOST_PEAKS - 1]
         kept = kept[fragments[kept] >= FAINTEST_PEAK * fragments.max(initial=0)]
-        ion, sign = (
-            structure.neutral_formula * adduct.molecules + adduct.change,
-            "+" if adduct.charge > 0 else "-",
-        )
+        ion = structure.neutral_formula * adduct.molecules + adduct.change
+        sign = "+" if adduct.charge > 0 else "-"
         most = structure.neutral_formula + Formula({atom: n for atom, n in adduct.change.items() if n > 0})
         found = ion_formulas(simulated.mz[kept], most, adduct.polarity)
         kept = kept[np.array([each is not None for each in found], bool)]

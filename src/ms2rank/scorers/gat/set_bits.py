@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ms2rank.base.types import Array, Floats, Ints
-from ms2rank.scorers.gat.pieces import find_pieces
 from ms2rank.scorers.gat.tuned_features import FORMULAS
+from ms2rank.scorers.gat.tuned_fingerprint import find_pieces
 
 Items = Sequence[tuple[Array, ...]]
 

@@ -1,6 +1,6 @@
-"""A fingerprint from RDKit alone: the commonest substructures of a library, one bit for each count."""
+"""Version 1's `gan` and `gat`, which both know a structure by RDKit's substructures."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -9,9 +9,15 @@ from rdkit import Chem
 from rdkit.Chem import rdFingerprintGenerator
 
 from ms2rank.base.errors import InputError
-from ms2rank.base.types import Array, Bools, Ints
+from ms2rank.base.types import Array, Bools, Floats, Ints
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.substructures import PackedBits, most_telling
+from ms2rank.scorers.gan.paper_features import AtomGraph, BinnedSpectrum
+from ms2rank.scorers.gan.tuned_features import PeaksAndLosses
+from ms2rank.scorers.gat.scorer import FINGERPRINT, NETWORK, ByCosine, cosines
+from ms2rank.scorers.gat.tuned_features import CountGraph
+from ms2rank.scorers.model_folder import FEATURES, ModelFolder, OnnxNetwork
+from ms2rank.scorers.protocol import Featuriser
 
 _GENERATORS = (
     rdFingerprintGenerator.GetMorganGenerator(radius=2),
@@ -23,6 +29,8 @@ _SHARES = (0.5, 0.3, 0.2)  # Each generator above gets this share of the fingerp
 _COUNT_LEVELS = np.array([1, 2, 3, 4, 6, 8, 12, 16])
 _PROBE = "CC(=O)Nc1ccc(Cl)cc1"  # A model stores this molecule's keys, to notice when RDKit's hashes change.
 _CACHED_STRUCTURES = 2048  # Several models ask for the same structures in turn.
+
+AXIS_UNIT = 0.001  # A model stores its axes as whole multiples of this, which keeps its JSON small.
 
 
 @lru_cache(maxsize=_CACHED_STRUCTURES)
@@ -39,6 +47,8 @@ def substructure_keys(smiles: str) -> Ints:
 
 
 class Substructures(PackedBits):
+    """A fingerprint from RDKit alone: the commonest substructures of a library, one bit for each count."""
+
     def __init__(self, state: Any) -> None:
         if state["probe"] != _probe():
             raise InputError("this version of RDKit hashes substructures differently than the model's did")
@@ -71,3 +81,39 @@ class Substructures(PackedBits):
 
 def _probe() -> int:
     return int(substructure_keys(_PROBE).sum())
+
+
+def featurisers(profile: str, state: Mapping[str, Any]) -> dict[str, Featuriser[Any]]:
+    if profile == "paper":
+        return {"spectrum": BinnedSpectrum(), "structure": AtomGraph()}
+    return {"spectrum": PeaksAndLosses(state["spectrum"]), "structure": Substructures(state["structure"])}
+
+
+class WeightedComparison:
+    """The cosine between the predicted probabilities and a candidate's bits.
+
+    It subtracts each bit's training `mean`, multiplies by its `weight`, and damps the `axes` along which many
+    bits vary together.
+    """
+
+    def __init__(self, state: Mapping[str, Any]) -> None:
+        self._mean, self._weight = np.array(state["mean"]), np.array(state["weight"])
+        self._axes = AXIS_UNIT * np.array(state.get("axes", []))
+
+    def __call__(self, logits: Floats, bits: Floats) -> Floats:
+        return cosines(self._placed((1 + np.tanh(logits / 2)) / 2), self._placed(bits))
+
+    def _placed(self, bits: Floats) -> Floats:
+        weighted = (bits - self._mean) * self._weight
+        return weighted - weighted @ self._axes.T @ self._axes if len(self._axes) else weighted
+
+
+def ranker_of(model: ModelFolder) -> ByCosine:
+    state = model.read_json(FEATURES)
+    return ByCosine(
+        CountGraph(state["graph"]),
+        OnnxNetwork(model, NETWORK),
+        Substructures(model.read_json(FINGERPRINT)),
+        WeightedComparison(state["comparison"]),
+        state["comparison"].get("tree_weight", 0.0),
+    )

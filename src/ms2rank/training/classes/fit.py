@@ -10,8 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ms2rank.base.types import Floats, Ints
-from ms2rank.classes.classifier import BagNetwork
-from ms2rank.classes.keys import Bag
+from ms2rank.classes.classifier import Bag, BagNetwork
 from ms2rank.classes.taxonomy import Taxonomy
 from ms2rank.scorers.fingerprint.table import EmbeddingTable, commonest, known_rows
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors

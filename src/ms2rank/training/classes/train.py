@@ -12,8 +12,14 @@ import numpy as np
 
 from ms2rank.base.softmax import softmax
 from ms2rank.chem.structure import Structure
-from ms2rank.classes.classifier import LABELS, OF_SPECTRA, OF_STRUCTURES, BagNetwork
-from ms2rank.classes.keys import of_structure, with_formula
+from ms2rank.classes.classifier import (
+    LABELS,
+    OF_SPECTRA,
+    OF_STRUCTURES,
+    BagNetwork,
+    of_structure,
+    with_formula,
+)
 from ms2rank.classes.taxonomy import RANKS, SYNTHETIC, Taxonomy
 from ms2rank.compounds.database import EMBEDDED, Database
 from ms2rank.training.classes.examples import ClassExample, by_origin, fluorinated, labelled

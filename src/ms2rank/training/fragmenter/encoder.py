@@ -7,11 +7,10 @@ without that axis has far fewer steps.
 import torch
 from torch import Tensor, nn
 
-from ms2rank.scorers.fragmenter.energy import ENERGIES_EV
 from ms2rank.scorers.fragmenter.graphs import DISTANCES
+from ms2rank.scorers.fragmenter.ions import CONTEXT
 from ms2rank.scorers.fragmenter.molecule import ATOM_FEATURES, BOND_FEATURES, ELEMENT_GROUPS
-from ms2rank.scorers.fragmenter.observed import TRAITS
-from ms2rank.scorers.fragmenter.precursor import CONTEXT
+from ms2rank.scorers.fragmenter.observed import ENERGIES_EV, TRAITS
 
 CHARGE_SITES = 4
 """The atoms compete for the charge in this many ways."""

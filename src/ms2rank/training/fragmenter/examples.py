@@ -12,11 +12,16 @@ from ms2rank.chem.adducts import DEPROTONATED, PROTONATED, parse_adduct
 from ms2rank.chem.formula import HYDROGEN_MASS, PROTON_MASS
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
-from ms2rank.scorers.fragmenter.energy import ENERGIES_EV, between
-from ms2rank.scorers.fragmenter.ions import CARRIER, CHANGE_MASSES, CHANGES, SHIFT, UNSATURATED
+from ms2rank.scorers.fragmenter.ions import CARRIER, CHANGE_MASSES, CHANGES, SHIFT, UNSATURATED, Precursor
 from ms2rank.scorers.fragmenter.molecule import Molecule
-from ms2rank.scorers.fragmenter.observed import STRAY_SHARE, Observed, breakup_of, match_peaks
-from ms2rank.scorers.fragmenter.precursor import Precursor
+from ms2rank.scorers.fragmenter.observed import (
+    ENERGIES_EV,
+    STRAY_SHARE,
+    Observed,
+    between,
+    breakup_of,
+    match_peaks,
+)
 from ms2rank.scorers.fragmenter.shortlist import formula_groups, totals_of
 from ms2rank.spectra.cleaning import clean
 from ms2rank.spectra.spectrum import Spectrum

@@ -15,9 +15,9 @@ from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
 from ms2rank.evaluation.metrics import Standing, top_percent
 from ms2rank.scorers.fragmenter.graphs import Pair
+from ms2rank.scorers.fragmenter.ions import Precursor
 from ms2rank.scorers.fragmenter.molecule import Molecule
 from ms2rank.scorers.fragmenter.observed import Observed
-from ms2rank.scorers.fragmenter.precursor import Precursor
 from ms2rank.scorers.fragmenter.scorer import Prediction
 from ms2rank.scorers.fragmenter.shortlist import formula_groups
 from ms2rank.scorers.fragmenter.simulation import Simulated

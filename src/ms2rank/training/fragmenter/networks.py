@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from ms2rank.base.types import Floats, Ints
-from ms2rank.scorers.fragmenter.energy import STAGES
 from ms2rank.scorers.fragmenter.graphs import Pair, make_graphs
 from ms2rank.scorers.fragmenter.ions import CARRIER, CHANGES, FORMULA_HASH_BUCKETS, ION_TYPES
+from ms2rank.scorers.fragmenter.observed import STAGES
 from ms2rank.scorers.fragmenter.shortlist import CUT_COUNTS, FRAGMENT_FEATURES, Chosen, choose, describe
 from ms2rank.scorers.fragmenter.simulation import ENCODER, SHARING
 from ms2rank.training.export import to_onnx

@@ -6,7 +6,7 @@ from functools import cached_property
 from safetensors.torch import load
 
 from ms2rank.base.types import Array, Floats
-from ms2rank.scorers.gan.latents import Latents
+from ms2rank.scorers.gan.scorer import Latents
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.training.export import load_onnx_weights
 from ms2rank.training.gan.autoencoders import encode

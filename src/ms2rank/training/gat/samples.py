@@ -13,7 +13,7 @@ from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.structure import Structure
 from ms2rank.formulas.trees.building import build_tree
 from ms2rank.parallel.mapping import batched
-from ms2rank.scorers.gat.rankers import BitComparison, Comparison
+from ms2rank.scorers.gat.scorer import BitComparison, Comparison
 from ms2rank.scorers.protocol import Featuriser
 from ms2rank.scorers.tree_arrays import Nodes, tree_nodes
 from ms2rank.spectra.spectrum import Spectrum

@@ -8,9 +8,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ms2rank.base.types import Floats
-from ms2rank.scorers.gat.pieces import SLOTS
 from ms2rank.scorers.gat.set_bits import SetBits
 from ms2rank.scorers.gat.tuned_features import NODE_FEATURES, CountGraph
+from ms2rank.scorers.gat.tuned_fingerprint import SLOTS
 from ms2rank.training.gat.examples import GatLists
 from ms2rank.training.gat.layers import (
     HEADS,

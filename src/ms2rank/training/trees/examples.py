@@ -12,7 +12,7 @@ from ms2rank.chem.adducts import PROTONATED, Adduct, parse_adduct
 from ms2rank.chem.formula import HYDROGEN, Formula
 from ms2rank.chem.structure import standardise
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, Tolerance
-from ms2rank.formulas.alphabet import unsaturation_of
+from ms2rank.formulas.elements import unsaturation_of
 from ms2rank.spectra.merging import merge_peaks
 from ms2rank.spectra.reading import read_queries
 from ms2rank.spectra.spectrum import Peaks, Query, Spectrum

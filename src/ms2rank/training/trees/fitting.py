@@ -12,10 +12,8 @@ from ms2rank.base.atomic import atomic_path, refuse_overwriting
 from ms2rank.base.errors import InputError
 from ms2rank.base.types import Ints
 from ms2rank.chem.formula import Formula
-from ms2rank.formulas.features import RANKING_FEATURES
-from ms2rank.formulas.perceptron import Perceptron
-from ms2rank.formulas.prior import PRIOR_FEATURES
-from ms2rank.formulas.statistics import TreeStatistics
+from ms2rank.formulas.features import PRIOR_FEATURES, RANKING_FEATURES
+from ms2rank.formulas.statistics import Perceptron, TreeStatistics
 from ms2rank.formulas.trees.building import TreeBuilder
 from ms2rank.formulas.trees.scoring import size_score
 from ms2rank.formulas.trees.tree import Tree

@@ -11,12 +11,10 @@ from ms2rank.chem.formula import Formula
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, PRECURSOR_TOLERANCE
 from ms2rank.formulas.candidates import formulas_of_mass
 from ms2rank.formulas.elements import DEFAULT_ELEMENTS
-from ms2rank.formulas.features import ranking_features
+from ms2rank.formulas.features import MASS_FEATURES, PRIOR_FEATURES, prior_features, ranking_features
 from ms2rank.formulas.isotope_pattern import PrecursorIsotopes
-from ms2rank.formulas.perceptron import Perceptron
-from ms2rank.formulas.prior import MASS_FEATURES, PRIOR_FEATURES, prior_features
-from ms2rank.formulas.shortlist import shortlist
-from ms2rank.formulas.statistics import TreeStatistics
+from ms2rank.formulas.ranking import shortlist
+from ms2rank.formulas.statistics import Perceptron, TreeStatistics
 from ms2rank.formulas.trees.building import TreeBuilder
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.listwise import RankedList, fit_network

@@ -15,14 +15,17 @@ from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE
 from ms2rank.scorers.fragmenter.molecule import ATOM_FEATURES, BOND_FEATURES, ELEMENT_GROUPS, Molecule
 from ms2rank.scorers.fragmenter.observed import TRAITS, Observed, match_peaks
-from ms2rank.scorers.version1.fragment_ions import (
+from ms2rank.scorers.version1.fragmenter import (
     CONTEXT_FEATURES,
+    FRAGMENT_FEATURES,
     IONS,
+    NETWORK,
     PLAIN_IONS,
     WORDS,
+    Batch,
     Version1Precursor,
+    make_batch,
 )
-from ms2rank.scorers.version1.fragmenter import FRAGMENT_FEATURES, NETWORK, Batch, make_batch
 from ms2rank.training.export import to_onnx
 from ms2rank.training.fragmenter.loss import measured_shares
 from ms2rank.training.library import LibraryIon

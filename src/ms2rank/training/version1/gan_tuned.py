@@ -11,8 +11,8 @@ from torch.nn import functional
 
 from ms2rank.base.types import Ints
 from ms2rank.chem.adducts import Adduct
-from ms2rank.scorers.gan.bins import PeaksAndLosses
 from ms2rank.scorers.gan.scorer import ROUNDS
+from ms2rank.scorers.gan.tuned_features import PeaksAndLosses
 from ms2rank.scorers.version1.substructures import Substructures
 from ms2rank.training.gan.autoencoders import encode, train_autoencoder
 from ms2rank.training.gan.networks import Gan, generator

@@ -12,8 +12,7 @@ from torch.nn import functional
 from ms2rank.base.types import Floats
 from ms2rank.scorers.gat import tuned_features
 from ms2rank.scorers.gat.tuned_features import CountGraph
-from ms2rank.scorers.version1.gat import AXIS_UNIT, WeightedComparison
-from ms2rank.scorers.version1.substructures import Substructures
+from ms2rank.scorers.version1.substructures import AXIS_UNIT, Substructures, WeightedComparison
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.gat.layers import HEADS, LAYERS, BitLayer, GraphAttention, TreeNetwork, max_pool
 from ms2rank.training.gat.samples import FittedGat, Fold, bit_frequencies, logits_of
