@@ -179,3 +179,13 @@ def test_a_bruker_folder_is_read(simulation, shared):
     run = read_run(shared / "runs/timstof/pasef.d", 0)
     assert (len(run.surveys[1].times), len(run.fragment_scans[1])) == (42, 62)
     assert run.surveys[1].chromatogram(226.9515, 20).all()  # sodium formate, the calibrant
+
+
+def test_steady_ions_are_features_where_only_they_are_fragmented(simulation, tmp_path, caplog):
+    ions = [simulation.Ion(195.0877, 15, 1e5, width=1e4, fragments=[(138.066, 1)])]
+    instrument = simulation.Instrument(seconds=30, background_ions=0)
+    run = simulation.write_run(tmp_path / "infusion.mzML", ions, instrument, np.random.default_rng(0))
+    found = ms2rank.find_features(run, tmp_path)
+    [query] = ms2rank.read_spectra(found.spectra)
+    assert query.spectrum.ms1.mz[:2] == pytest.approx([195.0877, 196.0911], abs=1e-3)
+    assert (found.run["summary"]["features"], "as in an infusion" in caplog.text) == (1, True)

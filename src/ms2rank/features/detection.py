@@ -30,8 +30,8 @@ _FOOT, _FOOT_OVER_BASELINE = 0.01, 1.25  # a peak ends at this share of its heig
 _RINGING_PPM, _RINGING_HEIGHT = 100.0, 0.02
 
 
-def detect_peaks(survey: Survey, settings: Settings) -> Array:
-    """An array of `PEAK`, isotope peaks among them."""
+def detect_peaks(survey: Survey, settings: Settings) -> tuple[Array, Array]:
+    """Two arrays of `PEAK`, each with its isotopes: the peaks, and the ions that are there all the time."""
     noise, width, ppm = settings
     traces = mass_traces(survey, noise, ppm, max(width / 2, 2.5 * survey.cycle))
     picker = algorithm("ElutionPeakDetection", {"chrom_fwhm": width, "width_filtering": "off"})
@@ -40,8 +40,30 @@ def detect_peaks(survey: Survey, settings: Settings) -> Array:
     pieces.sort(key=lambda piece: (_trace_of(piece), piece.getCentroidRT()))
     found = [each for _, own in groupby(pieces, _trace_of) for each in _peaks(list(own), survey, settings)]
     peaks = _without_repeats(np.array(found, PEAK), ppm)
-    mark_isotopes(peaks, ppm, survey.cycle)
-    return peaks
+    steady = _steady_ions(traces, survey)
+    for each in (peaks, steady):
+        mark_isotopes(each, ppm, survey.cycle)
+    return peaks, steady
+
+
+def _steady_ions(traces: list[Any], survey: Survey) -> Array:
+    """Each as one peak that spans the run."""
+    start, end = survey.times[[0, -1]]
+    steady = [
+        (
+            trace.getCentroidMZ(),
+            (start + end) / 2,
+            start,
+            end,
+            end - start,
+            trace.getMaxIntensity(False),
+            -1,
+            0,
+        )
+        for trace in traces
+        if trace.getSize() > len(survey.times) / 2
+    ]
+    return np.array(steady, PEAK)
 
 
 def _without_repeats(peaks: Array, ppm: float) -> Array:

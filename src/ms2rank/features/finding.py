@@ -15,6 +15,7 @@ import numpy as np
 from ms2rank.base.atomic import atomic_path, refuse_overwriting, refuse_unwritable
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
+from ms2rank.base.types import Array
 from ms2rank.features.checkpoint import Outcome, checkpoint_in, key_of
 from ms2rank.features.consensus import Consensus
 from ms2rank.features.export import write_spectra, write_table
@@ -30,6 +31,8 @@ from ms2rank.spectra.options import POLARITY_WORDS
 FORMAT = "ms2rank-features"
 FORMAT_VERSION = 1
 SPECTRA, TABLE, RECORD = "features.mgf", "features.csv", "features.run.json"
+
+_INFUSION_RATIO = 10  # of the MS/MS scans of steady ions to those of peaks
 
 _log = logging.getLogger("ms2rank")
 
@@ -139,7 +142,7 @@ class Finding:
         if scan_counts[0] and not summary["with_spectrum"]:
             _log.warning(
                 "no MS/MS scan belongs to a feature: the fragmented ions form no chromatographic peak, "
-                "as in an infusion, or were not isolated, as in all-ion or SWATH data"
+                "or were not isolated, as in all-ion or SWATH data"
             )
         if blanks:
             summary["background"] = sum(is_background(blanks.ratio(each.areas)) for each in features)
@@ -174,11 +177,19 @@ def _is_usable(run: RunFile, outcome: Outcome, left_out: list[dict[str, str]], c
 
 def _linked(outcomes: Sequence[Outcome]) -> list[Consensus]:
     """One for each polarity that has peaks."""
+    of_peaks, of_steady = (
+        sum(each.facts["fragmented"][name] for each in outcomes) for name in ("peaks", "steady")
+    )
+    if is_infusion := of_steady > _INFUSION_RATIO * of_peaks:
+        _log.warning(
+            "nearly all fragmented ions are steady signals, as in an infusion; "
+            "so those are features too, with the middle of the run as their time"
+        )
     tables = []
     for polarity in (1, -1, 0):
         key = str(polarity)
         own = {place: each for place, each in enumerate(outcomes) if key in each.arrays}
-        peaks = {place: each.arrays[key] for place, each in own.items()}
+        peaks = {place: _features_of(each, key, is_infusion) for place, each in own.items()}
         if any(map(len, peaks.values())):
             settings = {place: Settings(**each.facts["settings"][key]) for place, each in own.items()}
             tables.append(Consensus(polarity, peaks, settings, len(outcomes)))
@@ -187,6 +198,15 @@ def _linked(outcomes: Sequence[Outcome]) -> list[Consensus]:
             "no chromatographic peak was found; if the runs have weak ones, try a lower --noise, such as 0"
         )
     return tables
+
+
+def _features_of(outcome: Outcome, polarity: str, with_steady: bool) -> Array:
+    peaks = outcome.arrays[polarity]
+    if not with_steady:
+        return peaks
+    steady = outcome.arrays[f"{polarity} steady"].copy()
+    steady["parent"][steady["parent"] >= 0] += len(peaks)
+    return np.concatenate((peaks, steady))
 
 
 def _described(place: int, run: RunFile, outcome: Outcome, tables: Sequence[Consensus]) -> dict[str, Any]:

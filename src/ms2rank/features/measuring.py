@@ -102,11 +102,7 @@ def _fragment_spectra(
 ) -> tuple[Array, Array, int]:
     """A scan goes to the row that is strongest at its time, of those that it fits. Also counts such scans."""
     times = np.array([time for time, _ in scans])
-    precursors = np.array([number_in(record.fields.get("precursor_mz", "")) or 0.0 for _, record in scans])
-    reach = np.array([_reach(record, mz, ppm) for (_, record), mz in zip(scans, precursors, strict=True)])
-    scan, row = pairs_within(rows["mz"], precursors, reach)
-    fits = (times[scan] >= rows["start"][row]) & (times[scan] <= rows["end"][row]) & (rows["parent"][row] < 0)
-    scan, row = scan[fits], row[fits]
+    scan, row = fitting_scans(scans, rows, ppm)
     strength = np.array(
         [
             np.interp(time, survey.times, survey.chromatogram(mz, ppm))
@@ -129,6 +125,18 @@ def _fragment_spectra(
             spectra.append((place, strength[own].max(), len(decoded), is_coarse))
             points += [(place, *point) for point in zip(peaks.mz, peaks.intensity, strict=True)]
     return np.array(spectra, SPECTRUM), np.array(points, POINT), len(scan)
+
+
+def fitting_scans(
+    scans: Sequence[tuple[float, SpectrumRecord]], rows: Array, ppm: float
+) -> tuple[Ints, Ints]:
+    """The places of each MS/MS scan and monoisotopic `PEAK` that agree in m/z and time."""
+    times = np.array([time for time, _ in scans])
+    precursors = np.array([number_in(record.fields.get("precursor_mz", "")) or 0.0 for _, record in scans])
+    reach = np.array([_reach(record, mz, ppm) for (_, record), mz in zip(scans, precursors, strict=True)])
+    scan, row = pairs_within(rows["mz"], precursors, reach)
+    fits = (times[scan] >= rows["start"][row]) & (times[scan] <= rows["end"][row]) & (rows["parent"][row] < 0)
+    return scan[fits], row[fits]
 
 
 def _reach(record: SpectrumRecord, mz: float, ppm: float) -> float:

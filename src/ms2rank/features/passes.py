@@ -11,7 +11,7 @@ from ms2rank.base.progress import Progress, Tally
 from ms2rank.base.types import Array, Ints
 from ms2rank.features.checkpoint import FeatureCheckpoint, Outcome, key_of
 from ms2rank.features.detection import detect_peaks
-from ms2rank.features.measuring import measure
+from ms2rank.features.measuring import fitting_scans, measure
 from ms2rank.features.runs import RunFile, read_run
 from ms2rank.features.settings import FindOptions, settings_for
 from ms2rank.parallel.mapping import ALWAYS, ordered_map, usable_cpus
@@ -45,15 +45,22 @@ def stamp_of(run: RunFile) -> list[Any]:
 
 
 def find_peaks(task: Task) -> Outcome:
-    """The arrays and the settings are named by polarity."""
+    """The peaks and the settings are named by polarity."""
     run = read_run(task.run.path, task.options.polarity)
-    settings = {polarity: settings_for(survey, task.options) for polarity, survey in run.surveys.items()}
-    facts = {
-        "settings": {str(polarity): each._asdict() for polarity, each in settings.items()},
-        "checksum": run.checksum._asdict() if run.checksum else {},
-        "warnings": run.warnings,
-    }
-    return Outcome(facts, {str(key): detect_peaks(run.surveys[key], each) for key, each in settings.items()})
+    arrays: dict[str, Array] = {}
+    settings, fragmented = {}, {"peaks": 0, "steady": 0}
+    for polarity, survey in run.surveys.items():
+        own = settings_for(survey, task.options)
+        peaks, steady = detect_peaks(survey, own)
+        settings[str(polarity)] = own._asdict()
+        arrays |= {str(polarity): peaks, f"{polarity} steady": steady}
+        for name, rows in (("peaks", peaks), ("steady", steady)):
+            fragmented[name] += len(fitting_scans(run.fragment_scans.get(polarity, []), rows, own.ms1_ppm)[0])
+    checksum = run.checksum._asdict() if run.checksum else {}
+    return Outcome(
+        {"settings": settings, "fragmented": fragmented, "checksum": checksum, "warnings": run.warnings},
+        arrays,
+    )
 
 
 def measure_rows(task: Task) -> Outcome:

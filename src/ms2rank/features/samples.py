@@ -28,7 +28,10 @@ _RUN_HEADERS = (
     *("samplename", "sample", "sampleid", "name"),
 )
 _KIND_HEADERS = ("sampletype", "type", "filetype", "samplekind", "kind", "role")
-_GROUP_HEADERS = ("group", "samplegroup", "class", "classid", "sampleclass", "condition", "treatment")
+_GROUP_HEADERS = (
+    *("group", "samplegroup", "class", "classid", "sampleclass"),
+    *("condition", "treatment", "sourcetaxon"),
+)
 _ATTRIBUTE = "attribute"
 _BLANK = re.compile(r"(?<![a-z])(?:bk|blk)(?![a-z])|(?<!non)(?<!non.)(?<!not.)blanks?(?![a-z])|^solvent$")
 _QC = re.compile(r"(?<![a-z])(?:qcs?|pool(?:ed)?|quality.?control)(?![a-z])|^qc|qc$")
