@@ -40,6 +40,7 @@ nav:
   - Guide:
       - guide/first-results.md
       - guide/your-spectra.md
+      - guide/raw-runs.md
       - guide/choosing-a-database.md
       - guide/what-is-likely.md
       - guide/reading-the-result.md
@@ -72,6 +73,7 @@ nav:
       - methods/whole-runs.md
       - methods/accuracy.md
       - methods/speed.md
+      - methods/features.md
       - methods/precursors.md
       - methods/ion-groups.md
       - methods/network.md

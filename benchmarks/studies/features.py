@@ -137,7 +137,7 @@ def cost(folder: Path, seed: int) -> None:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", type=Path, help="the folder that holds runs/")
     parser.add_argument("--only", choices=("mzmine", "linking", "cost"))
-    parser.add_argument("--seed", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=200)
 
 
 def main(arguments: argparse.Namespace) -> None:

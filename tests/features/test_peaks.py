@@ -60,3 +60,10 @@ def test_a_checkpoint_of_version_1_opens(request):
     assert outcome.facts["settings"]["1"] == {"noise": 1000.0, "peak_width": 4.0, "ms1_ppm": 5.0}
     assert outcome.arrays["1"].dtype == PEAK
     assert outcome.arrays["1"][["mz", "time", "parent"]].tolist() == [(195.0877, 40, -1), (196.0911, 40, 0)]
+
+
+def test_a_few_anchors_follow_a_steep_drift_to_its_ends(simulation):
+    reference = peaks_of(np.arange(100.0, 112), np.linspace(30, 200, 12))
+    moved = reference["time"] * 1.1 + 8 * np.sin(reference["time"] / 38)
+    warp = warp_onto(reference, peaks_of(reference["mz"], moved), 5, 4)
+    assert warp.aligned(moved) == pytest.approx(reference["time"], abs=2)

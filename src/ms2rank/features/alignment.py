@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ms2rank.base.types import Array, Floats, Ints
 from ms2rank.features.openms import openms
@@ -12,8 +13,9 @@ _MAX_DRIFT_SECONDS, _MAX_DRIFT_SHARE = 60.0, 0.1  # whichever is more; the share
 _MAX_OFFSET_PPM = 15.0
 _DOMINANCE = 3.0  # an anchor is this much taller than any other peak of its m/z within the drift
 _MAX_ANCHORS = 2000
-_ANCHORS_IN_FIT, _LEAST_SPAN = 12, 0.1  # LOWESS fits each point to this many, and this share, at least
-_FEWEST_FOR_CURVE = 6
+_ANCHORS_IN_FIT, _LEAST_SPAN = 5, 0.1  # LOWESS fits each point to this many, and this share, at least
+_FEWEST_FOR_CURVE = 4
+_STEEPEST_DRIFT = 0.3  # seconds a second; anchors that are far apart may differ by this much
 
 
 class Warp(NamedTuple):
@@ -53,7 +55,7 @@ def warp_onto(reference: Array, peaks: Array, ppm: float, width: float) -> Warp:
         own, other = _anchors(warp.applied(peaks), reference, reach_ppm, seconds)
         if len(own) < 2:
             break
-        fitted = _fitted(peaks[own], reference[other])
+        fitted = _fitted(peaks[own], reference[other], width)
         if fitted.scatter > width:  # the pairs are chance
             break
         warp, reach_ppm = fitted, ppm
@@ -82,19 +84,35 @@ def _dominant(peaks: Array, ppm: float, seconds: float) -> Ints:
     return np.setdiff1d(np.flatnonzero(peaks["parent"] < 0), one[is_rival])
 
 
-def _fitted(peaks: Array, reference: Array) -> Warp:
-    times, shifts = peaks["time"], reference["time"] - peaks["time"]
-    knots = np.unique(times)
-    if len(knots) < _FEWEST_FOR_CURVE:
-        curve = np.full(len(knots), np.median(shifts))
-    else:
-        lowess, parameters = openms().TransformationDescription(), openms().Param()
-        parameters.setValue("span", min(max(_ANCHORS_IN_FIT / len(knots), _LEAST_SPAN), 1.0))
-        parameters.setValue("interpolation_type", "linear")
-        lowess.setDataPoints(sorted(zip(times.tolist(), shifts.tolist(), strict=True)))
-        lowess.fitModel("lowess", parameters)
-        curve = np.array([lowess.apply(time) for time in knots.tolist()])
-        curve = np.maximum.accumulate(knots + curve) - knots  # the order of elution stays
+def _fitted(peaks: Array, reference: Array, width: float) -> Warp:
+    order = np.argsort(peaks["time"], kind="stable")
+    times, shifts = peaks["time"][order], (reference["time"] - peaks["time"])[order]
+    knots, curve = times[:1], np.array([np.median(shifts)])
+    if len(times) >= _FEWEST_FOR_CURVE:
+        # LOWESS's own robust weights can reject a whole stretch where the drift bends, and then it runs wild.
+        agrees = np.abs(shifts - _running_median(shifts)) <= width + _STEEPEST_DRIFT * np.gradient(times)
+        if len(np.unique(times[agrees])) >= max(_FEWEST_FOR_CURVE, len(times) / 2):
+            knots, curve = _lowess(times[agrees], shifts[agrees])
     scatter = float(np.median(np.abs(shifts - np.interp(times, knots, curve))))
     offset_ppm = float(np.median(peaks["mz"] / reference["mz"] - 1) * 1e6)
     return Warp(knots, curve, offset_ppm, len(times), scatter)
+
+
+def _running_median(values: Floats) -> Floats:
+    """Of 3 to 9 values. Towards the ends it goes on along its slope, as in Tukey's rule."""
+    reach = min(1 + len(values) // 40, 4)
+    inner = np.median(sliding_window_view(values, 2 * reach + 1), axis=1)
+    padded = np.pad(inner, reach, "reflect", reflect_type="odd")
+    level = np.pad(inner, reach, "edge")
+    return np.median([values, level, 2 * padded - level], axis=0)
+
+
+def _lowess(times: Floats, shifts: Floats) -> tuple[Floats, Floats]:
+    lowess, parameters, knots = openms().TransformationDescription(), openms().Param(), np.unique(times)
+    parameters.setValue("span", min(max(_ANCHORS_IN_FIT / len(knots), _LEAST_SPAN), 1.0))
+    parameters.setValue("num_iterations", 0)
+    parameters.setValue("interpolation_type", "linear")
+    lowess.setDataPoints(list(zip(times.tolist(), shifts.tolist(), strict=True)))
+    lowess.fitModel("lowess", parameters)
+    curve = np.array([lowess.apply(time) for time in knots.tolist()])
+    return knots, np.maximum.accumulate(knots + curve) - knots  # the order of elution stays
