@@ -9,8 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from ms2rank.scorers.gan.paper_features import MAX_ATOMS, BinnedSpectrum
-from ms2rank.training.gan.autoencoders import encode
-from ms2rank.training.gan.networks import Discriminator
+from ms2rank.training.gan.networks import Discriminator, encode
 from ms2rank.training.gan.paper import PaperGan
 from ms2rank.training.gan.paper_networks import (
     CHANNELS,

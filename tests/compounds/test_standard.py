@@ -15,7 +15,7 @@ from ms2rank.compounds.catalogue import default_name, offers
 from ms2rank.compounds.database import Database
 from ms2rank.compounds.formats.reading import read_records
 from ms2rank.compounds.formats.record import StructureRecord
-from ms2rank.compounds.online import standard
+from ms2rank.compounds.online import fetching
 from ms2rank.compounds.opening import searchable
 from ms2rank.compounds.pending import put_off
 
@@ -35,7 +35,7 @@ MEMBERS = {
 def publish(offline, build, tmp_path, monkeypatch):
     """Serves sources, beside a small embedded database. It returns each source's file."""
     embedded, _ = build([f"e,caffeine,{CAFFEINE}"], credits=["Embedded, CC0"])
-    monkeypatch.setattr(standard, "EMBEDDED", embedded)
+    monkeypatch.setattr(fetching, "EMBEDDED", embedded)
     in_this_process = Spreading.map
     monkeypatch.setattr(Spreading, "map", lambda _, *arguments: in_this_process(Spreading(1), *arguments))
 
@@ -67,7 +67,7 @@ def found(smiles, tags=(), encoders=()):
 
 
 def test_every_source_is_in_it():
-    assert set(standard.SOURCES) == set(offers())
+    assert set(fetching.SOURCES) == set(offers())
 
 
 def test_the_sources_are_joined_with_their_counts_and_organisms(fetched):
@@ -181,9 +181,9 @@ def test_only_a_plain_molecule_is_put_off(inchi):
 def test_a_part_of_the_pool_gives_what_a_full_build_gives(publish, shared, tmp_path):
     pool = [each.text for each in islice(read_records(shared / "structures/pool.tsv.gz"), 0, 30_000, 100)]
     numbered = list(enumerate(pool))
-    files = publish({name: dict(numbered[start::4]) for start, name in enumerate(standard.SOURCES)})
+    files = publish({name: dict(numbered[start::4]) for start, name in enumerate(fetching.SOURCES)})
     ms2rank.fetch_database("standard")
-    build_database([standard.EMBEDDED, *files.values()], tmp_path / "full.ms2db")
+    build_database([fetching.EMBEDDED, *files.values()], tmp_path / "full.ms2db")
     lazy, full = (
         [(c.structure.smiles, c.structure.mass, c.known.sources, c.known.literature) for c in database]
         for database in (

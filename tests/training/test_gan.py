@@ -19,7 +19,7 @@ from ms2rank.scorers.model_folder import SHIPPED_MODELS, ModelFolder
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 from ms2rank.training import loop
 from ms2rank.training.gan import train
-from ms2rank.training.gan.autoencoders import encode
+from ms2rank.training.gan.networks import encode
 from ms2rank.training.gan.paper_networks import TransformerDiscriminator
 from ms2rank.training.gan.rounds import LatentPairs, RoundSettings, with_decoys
 from ms2rank.training.gan.sources import GanLists

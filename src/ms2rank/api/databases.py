@@ -84,8 +84,7 @@ def fetch_database(
     Raises:
         InputError: The name is unknown, or the download fails.
     """
-    from ms2rank.compounds.online.fetching import Fetching
-    from ms2rank.compounds.online.standard import fetch_standard
+    from ms2rank.compounds.online.fetching import Fetching, fetch_standard
 
     check_jobs(jobs)
     spreading = Spreading(jobs, scheduler)

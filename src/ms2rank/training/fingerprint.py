@@ -62,9 +62,6 @@ class Simulations(NamedTuple):
     """The weight of each simulated spectrum, relative to an ion of the library."""
 
 
-_NONE = Simulations()
-
-
 def keys_of_spectrum(pair: tuple[Spectrum, Structure]) -> Item:
     spectrum, structure = pair
     assert spectrum.adduct is not None
@@ -79,7 +76,7 @@ def fit_fingerprint(
     structures: Sequence[Structure],
     views: Sequence[Sequence[Item]],
     settings: FingerprintSettings,
-    simulated: Simulations = _NONE,
+    simulated: Simulations,
 ) -> dict[str, bytes]:
     """The model's files, from each ion's structure and the keys of some of its spectra."""
     numbers = {structure: number for number, structure in enumerate(dict.fromkeys(structures))}

@@ -10,8 +10,7 @@ from torch import Tensor
 
 from ms2rank.evaluation.metrics import Standing, top_percent
 from ms2rank.scorers.protocol import Featuriser
-from ms2rank.training.gan.autoencoders import encode
-from ms2rank.training.gan.networks import Discriminator, Gan
+from ms2rank.training.gan.networks import Discriminator, Gan, encode
 from ms2rank.training.gan.sources import GanLists
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import Figures, tensors

@@ -12,8 +12,7 @@ from ms2rank.parallel.mapping import batched
 from ms2rank.scorers.gan.paper_features import AtomGraph, BinnedSpectrum
 from ms2rank.scorers.protocol import Featuriser
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.gan.autoencoders import encode, train_autoencoder
-from ms2rank.training.gan.networks import Autoencoder, Discriminator, Gan
+from ms2rank.training.gan.networks import Autoencoder, Discriminator, Gan, encode, train_autoencoder
 from ms2rank.training.gan.paper_networks import (
     SpectrumAutoencoder,
     StructureAutoencoder,

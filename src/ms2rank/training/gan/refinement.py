@@ -9,8 +9,7 @@ from ms2rank.base.types import Array, Floats
 from ms2rank.scorers.gan.scorer import Latents
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.training.export import load_onnx_weights
-from ms2rank.training.gan.autoencoders import encode
-from ms2rank.training.gan.networks import Autoencoder
+from ms2rank.training.gan.networks import Autoencoder, encode
 from ms2rank.training.gan.train import profile_of
 from ms2rank.training.loop import DEVICE
 

@@ -17,8 +17,7 @@ from torch.nn import functional
 from ms2rank.chem.adducts import Adduct
 from ms2rank.scorers.gan.channels import CHANNELS
 from ms2rank.scorers.gan.tuned_features import BinsAndPeaks, KeysAndFragments
-from ms2rank.training.gan.autoencoders import encode, train_autoencoder
-from ms2rank.training.gan.networks import Gan
+from ms2rank.training.gan.networks import Gan, encode, train_autoencoder
 from ms2rank.training.gan.profile import GanInputs, GanProfile, Loss, RoundZero
 from ms2rank.training.gan.rounds import Encoded
 from ms2rank.training.gan.sources import (

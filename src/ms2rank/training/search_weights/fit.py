@@ -24,8 +24,7 @@ from ms2rank.training.held_out_search import AnonymousPool, HeldOutScorers, held
 from ms2rank.training.library import LibraryIon, read_library
 from ms2rank.training.sampling import series_of
 from ms2rank.training.search_weights.adducts import fit_spectrum_weights
-from ms2rank.training.search_weights.joint import fit_joint_weights, hits_of, questions
-from ms2rank.training.search_weights.renown import fit_renown
+from ms2rank.training.search_weights.prior import fit_joint_weights, fit_renown, hits_of, questions
 
 _RENOWN_COMPOUNDS = 4000
 

@@ -16,8 +16,7 @@ from ms2rank.chem.adducts import PROTONATED, Adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.scorers.gan.paper_features import AtomGraph, BinnedSpectrum
 from ms2rank.scorers.gan.scorer import ROUNDS
-from ms2rank.training.gan.autoencoders import encode, train_autoencoder
-from ms2rank.training.gan.networks import Gan, generator
+from ms2rank.training.gan.networks import Gan, encode, generator, train_autoencoder
 from ms2rank.training.gan.paper_networks import SpectrumAutoencoder, StructureAutoencoder
 from ms2rank.training.gan.rounds import RATE_WINDOW, TARGET_RATE
 from ms2rank.training.library import LibraryIon

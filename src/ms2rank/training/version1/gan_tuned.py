@@ -14,8 +14,7 @@ from ms2rank.chem.adducts import Adduct
 from ms2rank.scorers.gan.scorer import ROUNDS
 from ms2rank.scorers.gan.tuned_features import PeaksAndLosses
 from ms2rank.scorers.version1.substructures import Substructures
-from ms2rank.training.gan.autoencoders import encode, train_autoencoder
-from ms2rank.training.gan.networks import Gan, generator
+from ms2rank.training.gan.networks import Gan, encode, generator, train_autoencoder
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import DEVICE, Schedule, Trainer, tensors
 from ms2rank.training.pool import Pool, Rivals

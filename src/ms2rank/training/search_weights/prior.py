@@ -1,4 +1,7 @@
-"""Fit how the ion and the prior weigh against the scorer, on searches of spectra that it has not learned."""
+"""Fit the prior: how much likelier a well-known compound is, and how far that counts.
+
+The prior and the ion are weighed against the scorer on searches of spectra that it has not learned.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -9,17 +12,60 @@ from typing import NamedTuple
 import numpy as np
 
 from ms2rank.chem.adducts import Adduct, default_adducts
+from ms2rank.chem.formula import Formula
+from ms2rank.chem.structure import Structure
 from ms2rank.compounds.compound import Compound
+from ms2rank.compounds.source import Source
 from ms2rank.ions.ion_evidence import AdductKind, common_ions, ion_evidence, kind_of
 from ms2rank.search.ions import groups_of, weigh_ions
+from ms2rank.search.lookup import by_formula
+from ms2rank.search.prior import signs_of_renown
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.listwise import Choice, fit_choices
 from ms2rank.training.search_weights.adducts import DIMERS, as_dimer
 
+_RENOWN_PENALTY = 8.0
+# A weight for one of these would learn the library's taste in compounds, and hold it against a user's sample.
+_ONE_KIND_OF_COMPOUND = (
+    "in COCONUT",
+    "in LOTUS",
+    "in LIPID MAPS",
+    "in MIBiG",
+    "in Wikidata",
+    "in generated",
+    "in ChEBI food",
+)
+
 _OF_A_PLAIN_ION, _OF_ANOTHER_ION, _FEWEST_UNSEEN = 300, 70, 30  # queries
 _PRECURSOR_NOISE_PPM = 2.0  # a library's precursors are often computed
+_JOINT_PENALTY = 4.0
+
+
+def fit_renown(measured: Sequence[Structure], database: Source) -> dict[str, float]:
+    """By which of a formula's isomers a library has measured. No spectrum is involved.
+
+    A compound that the database lacks counts as one of which nothing is known.
+    """
+    choices = []
+    for structure in measured:
+        isomers = by_formula(database, Formula.parse(structure.formula), ())
+        key = structure.inchikey[:14]
+        true = next(
+            (each for each in isomers if each.structure.inchikey[:14] == key), Compound(structure, "")
+        )
+        # Most rivals have the same signs, which are none, so each set of signs is listed once with its count.
+        rivals = Counter(tuple(_signs(each).items()) for each in isomers if each is not true)
+        options = [_signs(true), *map(dict, rivals)]
+        choices.append(Choice(options, offsets=[0.0, *map(math.log, rivals.values())]))
+    return fit_choices(choices, _RENOWN_PENALTY)
+
+
+def _signs(compound: Compound) -> dict[str, float]:
+    return {
+        name: n for name, n in signs_of_renown(compound).items() if not name.startswith(_ONE_KIND_OF_COMPOUND)
+    }
 
 
 class KnownQuery(NamedTuple):
@@ -81,8 +127,6 @@ def hits_of(searcher: Searcher, asked: KnownQuery) -> Iterator[ShortlistedHit]:
             )
 
 
-_PENALTY = 4.0
-
 Search = tuple[Adduct, Sequence[ShortlistedHit]]
 """The true adduct, and the hits."""
 
@@ -98,7 +142,7 @@ def fit_joint_weights(searches: Sequence[Search]) -> dict[str, float]:
             weight = common_ions()[adduct] * len(searches) / 2 / counts[adduct]
             odds = [math.log(common_ions()[hit.adduct]) + hit.ion_evidence for hit in ordered]
             choices.append(Choice(list(map(_features, ordered)), weight, odds))
-    return fit_choices(choices, _PENALTY)
+    return fit_choices(choices, _JOINT_PENALTY)
 
 
 def _features(hit: ShortlistedHit) -> dict[str, float]:
