@@ -149,7 +149,7 @@ def test_each_simulated_tree_is_ranked_among_its_own_group():
 def test_a_curve_is_flat_after_three_points_without_gain(tmp_path):
     values = iter([1.0, 2.0, 2.05, 1.9, 2.08])
     trainer = Trainer(Workspace(tmp_path / "model", [], {}, False), 0, print)
-    curve = Curve(trainer, "run", lambda: {"figure": next(values)}, every=2)
+    curve = Curve(trainer, "run curve", lambda: {"figure": next(values)}, every=2)
     assert [step for step in range(1, 11) if curve.is_flat(step, "figure", 0.1)] == [10]
 
 
