@@ -21,7 +21,7 @@ STRAY_SHARE = 0.05
 
 _PIVOT_MZ = 200.0  # where the tilt is 0
 _ACCURATE_PPM = 1.5  # the standard deviation of calibrated files' offsets
-_HARMLESS_PPM = (2.0, 4.5)  # of precursors and of fragments: the scorers learned from spectra this far off
+_HARMLESS_PPM = (2.0, 5.0)  # of precursors and of fragments: the scorers learned from spectra this far off
 _DRIFTED_SHARE, _DRIFTED_PPM = 0.15, 15.0  # of the files, and the standard deviation of their offsets
 _TOGETHER_SHARE = 0.6  # of the files whose precursors have the offset of their fragments
 _NEAR_PPM, _LEAST_STRAY_NATS = 8.0, -3.0  # nearer offsets count as one, and a less likely one is not tried

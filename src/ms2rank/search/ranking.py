@@ -38,6 +38,7 @@ class Ranking(NamedTuple):
     """In the best hit, by the scorer's own calibration."""
     scorer_confidence: float = 0.0
     """The same for the hit that would be best with no prior."""
+    best_screen: float = -math.inf
 
     @property
     def evidence(self) -> Floats:
@@ -93,8 +94,8 @@ class Ranker:
     reach: float = math.inf
     """How far behind the best, in nats, a candidate's screen may be for a place on the shortlist."""
 
-    def rank(self, analysis: Analysis, found: Sequence[Found]) -> Ranking | None:
-        """None if there is no candidate, not even a transformed one."""
+    def rank(self, analysis: Analysis, found: Sequence[Found], to_beat: float = -math.inf) -> Ranking | None:
+        """None if there is no candidate, not even a transformed one, or if none screens above `to_beat`."""
         if not isinstance(self.scorer, ScreeningScorer):
             return self._without_log_odds(analysis, found) if found else None
         pool = _Pool(self.scorer.screening(analysis, self.ions.odds), self.ions, self.reach)
@@ -103,7 +104,7 @@ class Ranker:
             self.prior([each.compound for each in found]),
             range(_FEWEST_PLACES, pool.screening.places + 1),
         )
-        ranking = pool.ranking() if found else None
+        ranking = pool.ranking() if pool.best_screen > to_beat else None
         if self.transformer is None or (ranking and (ranking.confidence or 0) >= _CONVINCING):
             return ranking
         made = self.transformer.products(analysis, self.ions, pool.screening.preview, pool.best_screen)
@@ -191,6 +192,7 @@ class _Pool:
             prior,
             confidence,
             self.screening.confidence(scores.values + _highest(self._ion_odds, self._position)),
+            self.best_screen,
         )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ms2rank.search.ranking import Ranking
 
 _GOOD_FIT = 0.8  # the share of the intensity that a hit must explain, or else the unlikely readings are tried
 _CREDIBLE, _BARELY_CREDIBLE = 0.3, 0.11  # the scorer's own confidence
+_SCREEN_ERROR_NATS = 2.0
 _NEARLY = 0.8  # of the best tree's score so far
 _LEAST_PEAKS, _LEAST_INTENSITY = 2, 0.7  # explained by the formula of an unlikely reading's candidate
 _LIKELY_ION_NATS = 2.5  # a rare ion of an unlikely reading is not worth the time
@@ -64,8 +66,14 @@ def trials_of(feature: Feature, options: SearchOptions) -> Iterator[Trial]:
         yield Trial(number, reading, options.analysis(spectrum), ions, window_da, list(reading.notes))
 
 
-Rank = Callable[[Trial, Callable[[Found], bool] | None], Ranking | None]
-"""Ranks the candidates of a reading that pass a test. With none it ranks all, and transformed ones too."""
+class Gate(NamedTuple):
+    """What the candidates of a reading must pass, unless it is the likeliest."""
+
+    test: Callable[[Found], bool]
+    screen_to_beat: float = -inf
+
+
+Rank = Callable[[Trial, Gate | None], Ranking | None]
 
 
 def searched(feature: Feature, options: SearchOptions, rank: Rank) -> list[Trial]:
@@ -76,7 +84,7 @@ def searched(feature: Feature, options: SearchOptions, rank: Rank) -> list[Trial
     for reading in feature.readings[1:]:
         trial = next(trials)
         if reading.is_likely or reading.is_stated:
-            ranking = rank(trial, trial.fits_precursor)
+            ranking = rank(trial, Gate(trial.fits_precursor))
             # A chance hit must not hide that the likely readings have none.
             if reading.is_likely or first.ranking or _is_credible(ranking, _BARELY_CREDIBLE):
                 trial.ranking = ranking
@@ -114,7 +122,10 @@ def _try_unlikely(trial: Trial, done: Sequence[Trial], rank: Rank) -> None:
         tree = trial.analysis.tree(found.compound.structure.neutral_formula, found.adduct)
         return tree.explained_peaks >= _LEAST_PEAKS and tree.explained_intensity >= _LEAST_INTENSITY
 
-    if _is_credible(ranking := rank(trial, is_hopeful)):
+    screen = max((each.ranking.best_screen for each in done if each.ranking and each.best), default=-inf)
+    if _is_credible(
+        ranking := rank(trial, Gate(is_hopeful, screen - trial.reading.log_odds - _SCREEN_ERROR_NATS))
+    ):
         trial.ranking = ranking
 
 

@@ -1,7 +1,7 @@
 """One query's way from candidates to ranked structures. It reads no file but the database."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Literal
@@ -22,11 +22,10 @@ from ms2rank.search.candidates import Finder
 from ms2rank.search.evidence import EXPLAINED_HITS, evidence_of
 from ms2rank.search.hits import HitList
 from ms2rank.search.ions import Ions
-from ms2rank.search.lookup import Found
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.prior import Prior
 from ms2rank.search.ranking import DATABASE_REACH_NATS, Ranker, Ranking, of_likeliest_ions
-from ms2rank.search.readings import Trial, joined, searched, trials_of
+from ms2rank.search.readings import Gate, Trial, joined, searched, trials_of
 from ms2rank.search.result import POOLED_HITS, QueryResult
 from ms2rank.search.transformed import Transformer
 from ms2rank.spectra.spectrum import Query
@@ -107,7 +106,7 @@ class Searcher:
         trials = searched(
             feature,
             self.options,
-            lambda each, test: self.rank(each.analysis, each.ions, listed, each.notes, test),
+            lambda each, gate: self.rank(each.analysis, each.ions, listed, each.notes, gate),
         )
         if not self.gives_log_odds or trials[0].ranking is None:  # No odds can be added, so one reading wins.
             best = max(trials, key=lambda each: each.tree_odds(each.best)) if trials[1:] else trials[0]
@@ -121,25 +120,27 @@ class Searcher:
         ions: Ions,
         listed: Sequence[StructureRecord],
         notes: list[str],
-        test: Callable[[Found], bool] | None = None,
+        gate: Gate | None = None,
     ) -> Ranking | None:
         """None if there is no candidate. What was assumed, and why there is none, is added to `notes`.
 
-        With a `test`, only the listed candidates that pass it are ranked.
+        With a `gate`, only the listed candidates that pass it are ranked.
         """
         spectrum = analysis.spectrum
         notes += [*self.options.widening_notes(spectrum), *ions.notes]
-        tags = [encoder.tag for encoder in self.scorer.encoders if test is None]
+        tags = [encoder.tag for encoder in self.scorer.encoders if gate is None]
         finder = Finder(self.options, self._source(), self.formula, tags)
-        found = list(filter(test, finder.find(analysis, ions, listed, notes)))
+        found = list(filter(gate.test if gate else None, finder.find(analysis, ions, listed, notes)))
         if not self.gives_log_odds and self.database is not None:
             found = of_likeliest_ions(found, ions)
         transformer = None
-        if self.transforms and self.database is not None and not test and not spectrum.low_resolution:
+        if self.transforms and self.database is not None and not gate and not spectrum.low_resolution:
             transformer = Transformer(self.database, self.prior, self.options.precursor_window(spectrum))
         reach = math.inf if self.database is None else DATABASE_REACH_NATS
-        ranking = Ranker(self.scorer, ions, self.prior, transformer, reach).rank(analysis, found)
-        if not found and not test:
+        ranking = Ranker(self.scorer, ions, self.prior, transformer, reach).rank(
+            analysis, found, gate.screen_to_beat if gate else -math.inf
+        )
+        if not found and not gate:
             notes += finder.why_none(analysis, ions, with_advice=ranking is None)
         return ranking
 
