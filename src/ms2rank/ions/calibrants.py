@@ -12,8 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ms2rank.base.types import Array, Floats, Ints
-from ms2rank.chem.adducts import Adduct
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.tolerance import Mass
 from ms2rank.compounds.database import EMBEDDED
@@ -77,15 +76,15 @@ def calibrants_of(spectrum: Spectrum) -> Calibrants | None:
     peaks = clean(spectrum)
     mz = peaks.mz[np.argsort(-peaks.intensity, kind="stable")[:_PEAKS]]
     signs = [spectrum.polarity] if spectrum.polarity else [1, -1]
-    wholes = _Formulas.joined([find(spectrum, sign) for sign in signs for find in (_plausible, _known)])
+    wholes = _joined([find(spectrum, sign) for sign in signs for find in (_plausible, _known)])
     if not wholes.weight.sum():
         return None
-    found = [_Formulas.of(plausible_matches(mz, sign), sign) for sign in signs]
+    found = [plausible_matches(mz, sign) for sign in signs]
     # The precursor's own peak can be any of its formulas, also those that the rules do not know.
     for own in np.flatnonzero(np.abs(mz - spectrum.precursor_mz) < WINDOW_DA / 2).tolist():
         shift = mz[own] - spectrum.precursor_mz
         found.append(wholes._replace(peak=wholes.peak + own, error_da=wholes.error_da + shift))
-    every = _Formulas.joined(found)
+    every = _joined(found)
     reachable = np.abs(every.error_da) < _REACH_PPM * ppm_in_da(mz[every.peak])
     possible = (every.atoms <= wholes.atoms.max(axis=0)).all(axis=1)
     peak, error_da, weight, atoms, polarity = every.take(possible)
@@ -104,26 +103,8 @@ def calibrants_of(spectrum: Spectrum) -> Calibrants | None:
     )
 
 
-class _Formulas(NamedTuple):
-    """Of ions. The fields are those of `FormulaMatches`."""
-
-    peak: Ints
-    error_da: Floats
-    weight: Floats
-    atoms: Floats
-    polarity: Ints
-
-    @staticmethod
-    def of(found: FormulaMatches, polarity: int) -> "_Formulas":
-        return _Formulas(found.peak, found.error_da, found.weight, found.atoms, 0 * found.peak + polarity)
-
-    @staticmethod
-    def joined(parts: Sequence["_Formulas"]) -> "_Formulas":
-        return _Formulas(*map(np.concatenate, zip(*parts, strict=True)))
-
-    def take(self, rows: Array) -> "_Formulas":
-        columns: list[Array] = [column[rows] for column in self]
-        return _Formulas(*columns)
+def _joined(parts: Sequence[FormulaMatches]) -> FormulaMatches:
+    return FormulaMatches(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _likeliest(spectrum: Spectrum, error_da: Floats, weight: Floats, most: int) -> Ints:
@@ -132,14 +113,19 @@ def _likeliest(spectrum: Spectrum, error_da: Floats, weight: Floats, most: int) 
     return near[np.argsort(-weight[near], kind="stable")[:most]]
 
 
-def _plausible(spectrum: Spectrum, polarity: int) -> _Formulas:
-    found = _Formulas.of(plausible_matches(np.array([spectrum.precursor_mz]), polarity), polarity)
+def _plausible(spectrum: Spectrum, polarity: int) -> FormulaMatches:
+    found = plausible_matches(np.array([spectrum.precursor_mz]), polarity)
     return found.take(_likeliest(spectrum, found.error_da, found.weight, _PLAUSIBLE_FORMULAS))
 
 
-def _known(spectrum: Spectrum, polarity: int) -> _Formulas:
+def _known(spectrum: Spectrum, polarity: int) -> FormulaMatches:
     masses, structures, formulas, charges = _known_formulas()
-    odds = {spectrum.adduct: 1.0} if spectrum.adduct else _adduct_odds(spectrum, polarity)
+    offered = (
+        [spectrum.adduct] if spectrum.adduct else [ion for ion in common_ions() if ion.polarity == polarity]
+    )
+    odds = {
+        ion: common_ions().get(ion, 1) * np.exp(nats) for ion, nats in ion_evidence(spectrum, offered).items()
+    }
     entries = [
         (adduct, row, spectrum.precursor_mz - adduct.mz(masses[row]), own / sum(odds.values()))
         for adduct, own in odds.items()
@@ -152,12 +138,7 @@ def _known(spectrum: Spectrum, polarity: int) -> _Formulas:
     for own, (adduct, row, *_) in zip(atoms, (entries[at] for at in best), strict=True):
         formula, change = Formula.parse(formulas[row].as_py()), adduct.with_hydrogens(-charges[row]).change
         own[:] = [formula.count(each) * adduct.molecules + change.count(each) for each in ELEMENTS]
-    return _Formulas(0 * best, error_da[best], weight[best], atoms, 0 * best + polarity)
-
-
-def _adduct_odds(spectrum: Spectrum, polarity: int) -> dict[Adduct, float]:
-    evidence = ion_evidence(spectrum, [ion for ion in common_ions() if ion.polarity == polarity])
-    return {ion: common_ions()[ion] * np.exp(nats) for ion, nats in evidence.items()}
+    return FormulaMatches(0 * best, error_da[best], weight[best], atoms, 0 * best + polarity)
 
 
 @cache
@@ -166,9 +147,5 @@ def _known_formulas() -> tuple[Floats, Ints, pa.Array, list[int]]:
     with pq.ParquetFile(EMBEDDED) as file:
         table = file.read(["mass", "formula", "charge"], use_threads=False)
     masses, first, counts = np.unique(table["mass"].to_numpy(), return_index=True, return_counts=True)
-    return (
-        masses,
-        counts,
-        table["formula"].take(first).combine_chunks(),
-        table["charge"].take(first).to_pylist(),
-    )
+    formulas, charges = (table[name].take(first).combine_chunks() for name in ("formula", "charge"))
+    return masses, counts, formulas, charges.to_pylist()

@@ -23,7 +23,8 @@ _NOT_COUNTED = (AdductKind.WATER_LOSS, AdductKind.RADICAL)  # their spectra are 
 
 class FirstPass:
     def __init__(self, features: Iterable[Feature], learns_errors: bool) -> None:
-        self._errors: dict[tuple[str, int], MassError] = {}
+        self.errors: dict[tuple[str, int], MassError] = {}
+        """By file and polarity."""
         unstated: dict[int, _Sample] = defaultdict(_Sample)
         for file, own in groupby(features, lambda feature: feature.file):
             samples: dict[int, _Sample] = defaultdict(_Sample)
@@ -34,13 +35,8 @@ class FirstPass:
                     unstated[spectrum.polarity].add(spectrum)
             for polarity, sample in samples.items():
                 error = learn([*filter(None, map(calibrants_of, sample.spectra))])
-                self._errors.setdefault((file, polarity), error)
+                self.errors.setdefault((file, polarity), error)
         self._shares = _shares(unstated[1].spectra, 1) | _shares(unstated[-1].spectra, -1)
-
-    def mass_error(self, feature: Feature) -> MassError:
-        return self._errors.get(
-            (feature.file, feature.spectrum.polarity if feature.spectrum else 0), MassError()
-        )
 
     def with_adduct_shares(self, feature: Feature) -> Feature:
         odds = dict(feature.adduct_odds)
@@ -52,8 +48,7 @@ class FirstPass:
     def findings(self) -> dict[str, Any]:
         """For the run's record."""
         errors = [
-            {"file": file, "polarity": sign, **each.described()}
-            for (file, sign), each in self._errors.items()
+            {"file": file, "polarity": sign, **each.described()} for (file, sign), each in self.errors.items()
         ]
         found = {
             "calibration": errors,

@@ -39,12 +39,6 @@ def monoisotopic_peak(ms1: Peaks, peak: int, charge: int) -> int:
     return peak
 
 
-def is_carbon_isotope(peaks: Peaks, peak: int) -> bool:
-    """Whether a taller peak lies one 13C below."""
-    below = peaks.mz[peak] - peaks.mz
-    return bool((_between(below, _CARBON_STEP_DA) & (peaks.intensity > peaks.intensity[peak])).any())
-
-
 def _lighter_isotope(ms1: Peaks, peak: int, charge: int) -> int | None:
     below, ratio = (ms1.mz[peak] - ms1.mz) * charge, ms1.intensity[peak] / ms1.intensity
     by_carbon = _between(below, _CARBON_STEP_DA) & (ratio <= _MOST_CARBON_RATIO_PER_DA * ms1.mz * charge)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ms2rank.base.types import Bools, Floats, Ints
+from ms2rank.base.types import Array, Bools, Floats, Ints
 from ms2rank.chem.formula import ELECTRON_MASS, HYDROGEN_MASS, Formula
 from ms2rank.formulas.elements import unsaturation_of
 
@@ -65,15 +65,15 @@ class FormulaMatches(NamedTuple):
     peak: Ints
     error_da: Floats
     """Measured less exact."""
-    weights: Floats
-    """(`CHEMISTRIES`, entries): how plausible the formula is, beside the others of its peak."""
+    weight: Floats
+    """How plausible the formula is, beside the others of its peak."""
     atoms: Floats
-    """(entries, elements): the ion's formula, with the metals last."""
+    """(entries, `ELEMENTS`): the ion's formula."""
+    polarity: Ints
 
-    @property
-    def weight(self) -> Floats:
-        """For a study of unknown chemistry."""
-        return np.array([chemistry.share for chemistry in CHEMISTRIES]) @ self.weights
+    def take(self, rows: Array) -> "FormulaMatches":
+        columns: list[Array] = [column[rows] for column in self]
+        return FormulaMatches(*columns)
 
     @property
     def has_metal(self) -> Bools:
@@ -112,7 +112,8 @@ def plausible_matches(mz: Floats, polarity: int) -> FormulaMatches:
     error_da = rest[possible] - 12 * carbons - HYDROGEN_MASS * hydrogens
     atoms = counts[kind]
     atoms[:, 0], atoms[:, 1] = carbons, hydrogens
-    return FormulaMatches(peak, error_da, np.array([weights(each) for each in CHEMISTRIES]), atoms)
+    weight = np.array([each.share for each in CHEMISTRIES]) @ [weights(each) for each in CHEMISTRIES]
+    return FormulaMatches(peak, error_da, weight, atoms, np.full(len(peak), polarity))
 
 
 def _log_geometric(count: Floats, mean: Floats) -> Floats:

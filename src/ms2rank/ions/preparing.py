@@ -12,9 +12,11 @@ from ms2rank.features.table import FeatureTable
 from ms2rank.ions.feature import Feature
 from ms2rank.ions.first_pass import FirstPass
 from ms2rank.ions.isolation_windows import mixture_notes, wide_window_problem
+from ms2rank.ions.mass_error import MassError
 from ms2rank.ions.ms1_ions import peak_at
 from ms2rank.ions.options import IonOptions, PrepareOptions
 from ms2rank.ions.readings import (
+    CLEAR_NATS,
     Reading,
     calibrated_readings,
     ion_readings,
@@ -89,7 +91,7 @@ def _with_precursors(queries: Spool[Query], counts: dict[str, int]) -> Iterator[
         readings = [Reading(feature.spectrum, words=warnings)]
         if query.spectrum.stated_precursor_mz:
             words = tuple(note for note in query.notes if note not in feature.notes)
-            refined = Reading(feature.spectrum).moved(3.0, query.spectrum.precursor_mz, "")
+            refined = Reading(feature.spectrum).moved(CLEAR_NATS, query.spectrum.precursor_mz, "")
             readings.append(replace(refined, words=words))
         neutral_odds = _NEUTRAL_MASS_NATS - log(1 + ions[query.file] / _IONS_TO_HALVE_IT)
         feature = feature.read_as([*readings[:-1], *precursor_readings(readings[-1], neutral_odds)])
@@ -103,7 +105,8 @@ def _with_precursors(queries: Spool[Query], counts: dict[str, int]) -> Iterator[
 def _calibrated(feature: Feature, first_pass: FirstPass) -> Feature:
     if feature.spectrum is None:
         return feature
-    peaks, error = feature.spectrum.peaks, first_pass.mass_error(feature)  # Merging has changed the peaks.
+    error = first_pass.errors.get((feature.file, feature.spectrum.polarity), MassError())
+    peaks = feature.spectrum.peaks  # Merging may have changed them.
     likeliest, *others = (
         replace(each, measured=replace(each.measured, peaks=peaks)) for each in feature.readings
     )

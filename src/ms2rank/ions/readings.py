@@ -1,7 +1,7 @@
 """The ways to read a query's precursor: its m/z, isotope peak, charge and adduct, each with its log odds.
 
 Nothing is decided here. The file's own reading is always among them, and the search weighs them all.
-The odds are set and not fitted: `_CLEAR` where a measured peak shows a reading, and less for a hint.
+The odds are set and not fitted: `CLEAR_NATS` where a measured peak shows a reading, and less for a hint.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -29,7 +29,7 @@ from ms2rank.spectra.resolution import rounding_of
 from ms2rank.spectra.spectrum import Spectrum
 
 _LIKELY_NATS = 2.0
-_CLEAR, _DOUBTFUL, _HOPELESS = 3.0, -3.0, -8.0
+CLEAR_NATS, _DOUBTFUL, _HOPELESS = 3.0, -3.0, -8.0
 _OTHER_ADDUCT = -4.0  # against the one that the file states
 _SET_MASS_ERROR_DA = 0.1  # a set mass is taken before the lock mass is applied, or is typed in
 _MOST_ISOTOPE_STEPS = 2  # from a stated monoisotopic ion to the target, where MS1 cannot confirm it
@@ -77,9 +77,8 @@ class Reading:
         return (*self.words, f"recalibrated: {' and '.join(moves)}") if moves else self.words
 
     def but(self, log_odds: float, words: str, measured: Spectrum) -> "Reading":
-        return Reading(
-            measured, self.log_odds + log_odds, (*self.words, words), self.isotope, self.error, False
-        )
+        log_odds += self.log_odds
+        return Reading(measured, log_odds, (*self.words, words), self.isotope, self.error, is_stated=False)
 
     def moved(self, log_odds: float, mz: float, cause: str) -> "Reading":
         old = self.measured
@@ -96,7 +95,7 @@ def in_order(readings: Iterable[Reading]) -> tuple[Reading, ...]:
     """The likeliest first, at 0. The file's own is never further behind than a clear peak puts it."""
     ordered = sorted(readings, key=lambda each: -each.log_odds)
     best = ordered[0].log_odds
-    odds = (max(each.log_odds - best, -_CLEAR if each.is_stated else -np.inf) for each in ordered)
+    odds = (max(each.log_odds - best, -CLEAR_NATS if each.is_stated else -np.inf) for each in ordered)
     return tuple(
         replace(each, log_odds=own) if own != each.log_odds else each
         for each, own in zip(ordered, odds, strict=True)
@@ -115,7 +114,7 @@ def precursor_readings(stated: Reading, neutral_odds: float) -> Iterator[Reading
         if ms1 is None or each.measured.low_resolution or (peak := peak_at(ms1, mz)) is None:
             continue
         if (lightest := monoisotopic_peak(ms1, peak, fragment_charge(each.measured))) != peak:
-            yield each.as_isotope_of(_CLEAR, ms1.mz[lightest], "used the monoisotopic MS1 peak")
+            yield each.as_isotope_of(CLEAR_NATS, ms1.mz[lightest], "used the monoisotopic MS1 peak")
 
 
 def _isolated_ion(stated: Reading) -> Iterator[Reading]:
@@ -128,24 +127,24 @@ def _isolated_ion(stated: Reading) -> Iterator[Reading]:
         if ms1 is not None and (peak := tallest_within(ms1, target, _SET_MASS_ERROR_DA)) is not None:
             # If the stated ion is that peak's monoisotopic one, the file is right.
             if monoisotopic_peak(ms1, peak, fragment_charge(spectrum)) != peak_at(ms1, mz):
-                yield stated.moved(_CLEAR, ms1.mz[peak], f"{cause} MS1 peak")
+                yield stated.moved(CLEAR_NATS, ms1.mz[peak], f"{cause} MS1 peak")
         elif isolation.window and not survives:
             slack_da = float(SAME_ION.at(mz)) + rounding_of(target)
             if not is_isotope_distance(target - mz, fragment_charge(spectrum), _MOST_ISOTOPE_STEPS, slack_da):
-                yield stated.moved(_CLEAR, target, f"{cause} window's target")
+                yield stated.moved(CLEAR_NATS, target, f"{cause} window's target")
     elif survives or peak_at(ms1, mz) is not None:
         return
     elif ms1 is not None and (peak := tallest_within(ms1, mz, NARROWEST_HALF_WINDOW_DA)) is not None:
         is_near_ion = abs(ms1.mz[peak] - mz) <= _SET_MASS_ERROR_DA and has_isotope_peak(
             ms1, peak, fragment_charge(spectrum)
         )
-        odds = _CLEAR if is_near_ion or peak_at(peaks, ms1.mz[peak]) is not None else _DOUBTFUL
+        odds = CLEAR_NATS if is_near_ion or peak_at(peaks, ms1.mz[peak]) is not None else _DOUBTFUL
         cause = "is not in MS1, and was taken as the quadrupole's set mass: used the MS1 peak"
         yield stated.moved(odds, ms1.mz[peak], cause)
     elif spectrum.precursor_rounding and (peak := tallest_within(peaks, mz, _SET_MASS_ERROR_DA)) is not None:
         is_clear = isolation and peaks.intensity[peak] >= _STRONG * peaks.intensity.max()
         cause = "is the quadrupole's set mass: used the MS2 peak"
-        yield stated.moved(_CLEAR if is_clear else _DOUBTFUL, peaks.mz[peak], cause)
+        yield stated.moved(CLEAR_NATS if is_clear else _DOUBTFUL, peaks.mz[peak], cause)
 
 
 def _ions_of_neutral_mass(stated: Reading, file_odds: float) -> Iterator[Reading]:
@@ -205,11 +204,8 @@ def _in_steps(reading: Reading, error: MassError, odds_of_less: float) -> Iterat
     """`error`, then with the precursor's curve that `reading` had, then with both of them."""
     spectrum, old = reading.measured, reading.error
     yield (corrected := replace(reading, error=error))
-    if (
-        corrected.spectrum.peaks is spectrum.peaks
-        and corrected.spectrum.precursor_mz == spectrum.precursor_mz
-        and not old.spectra
-    ):
+    after = corrected.spectrum
+    if not old.spectra and (after.peaks, after.precursor_mz) == (spectrum.peaks, spectrum.precursor_mz):
         return
     for kind, mz, default in (
         ("precursor", np.array([spectrum.precursor_mz]), PRECURSOR_TOLERANCE),
@@ -243,17 +239,16 @@ def ion_readings(reading: Reading) -> Iterator[Reading]:
         for size in (1, max(charge, 2))
     )
     is_light = spectrum.precursor_mz < _LIGHT_ION_MZ
-    for_one = is_light + _CLEAR * (single - 2 * multiple) - 2 * log1p(above / _STRONG)
-    other = 1 if charge > 1 else 2
-    if charge > 1 or (for_one < _DOUBTFUL and not spectrum.adduct):
-        odds = (
-            max(for_one - 1, -_LIKELY_NATS if is_light else _HOPELESS)
-            if charge > 1
-            else min(2 * _DOUBTFUL - for_one, -1)
+    for_one = is_light + CLEAR_NATS * (single - 2 * multiple) - 2 * log1p(above / _STRONG)
+    if charge > 1:
+        odds = max(for_one - 1, -_LIKELY_NATS if is_light else _HOPELESS) + _OTHER_ADDUCT / 2 * bool(
+            spectrum.adduct
         )
-        odds += _OTHER_ADDUCT * bool(spectrum.adduct) / 2
-        words = f"read with {other} charge(s)" + f", where the file states {charge}" * bool(spectrum.charge)
-        yield reading.but(odds, words, replace(spectrum, charge=other, adduct=None))
+        words = f"read as singly charged, where the file states {charge} charges"
+        yield reading.but(odds, words, replace(spectrum, charge=1, adduct=None))
+    elif for_one < _DOUBTFUL and not spectrum.adduct:
+        odds = min(2 * _DOUBTFUL - for_one, -1)
+        yield reading.but(odds, "read as doubly charged, as its peaks suggest", replace(spectrum, charge=2))
     elif spectrum.adduct:
         words = f"the file states {spectrum.adduct}, but another adduct fits better"
         yield reading.but(_OTHER_ADDUCT, words, replace(spectrum, adduct=None))

@@ -62,6 +62,8 @@ def trials_of(feature: Feature, options: SearchOptions) -> Iterator[Trial]:
     for number, reading in enumerate(each for part in (own, further) for each in part):
         spectrum = reading.spectrum
         ions = weigh_ions(spectrum, options.adducts, feature.adduct_odds)
+        if feature.spectrum.adduct and not spectrum.adduct:  # The reading's own words say why it is open.
+            ions = ions._replace(notes=())
         window_da = float(options.precursor_window(spectrum).at(spectrum.precursor_mz))
         yield Trial(number, reading, options.analysis(spectrum), ions, window_da, list(reading.notes))
 

@@ -1,4 +1,4 @@
-"""What a spectrum's light fragments show of its polarity and its drift, with no candidate in mind.
+"""What a spectrum's light fragments show of its polarity, with no candidate in mind.
 
 Each polarity has its own common fragments, and an anion is two electrons, or 1.1 mDa, heavier than the
 cation of the same formula. Drift can mimic that difference, so every drift is tried.
@@ -46,11 +46,6 @@ def positive_log_odds(spectrum: Spectrum) -> float:
     """How much likelier the fragments are as cations than as anions, in nats."""
     mz = telling_peaks(spectrum)
     return float(np.log(_weight_of_each_drift(mz, 1).sum() / _weight_of_each_drift(mz, -1).sum()))
-
-
-def likeliest_drift_ppm(spectrum: Spectrum, polarity: int) -> float:
-    """How much too high the fragments' m/z are. It is 0 where they show nothing."""
-    return float(_DRIFTS_PPM[_weight_of_each_drift(telling_peaks(spectrum), polarity).argmax()])
 
 
 def _weight_of_each_drift(mz: Floats, polarity: int) -> Floats:
