@@ -74,7 +74,7 @@ nav:
       - methods/accuracy.md
       - methods/speed.md
       - methods/features.md
-      - methods/precursors.md
+      - methods/readings.md
       - methods/ion-groups.md
       - methods/network.md
       - methods/calibration.md

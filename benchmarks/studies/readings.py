@@ -85,7 +85,7 @@ def right(cases: Sequence[tuple[Spectrum, str]], fault: Fault, alone: bool, corr
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("library", type=Path, help="spectra with adducts and structures")
-    parser.add_argument("--spectra", type=int, default=120)
+    parser.add_argument("--spectra", type=int, default=100)
 
 
 def main(given: argparse.Namespace) -> None:

@@ -94,7 +94,7 @@ def identify(
         da: The precursor's tolerance in Da. If `ppm` is given too, the wider one applies.
         fragment_ppm: The fragments' tolerance in ppm.
         fragment_da: The fragments' tolerance in Da. If `fragment_ppm` is given too, the wider one applies.
-        correct: Whether wrong precursors and each file's mass offset are corrected.
+        correct: Whether other readings of each precursor are tried, and each file's mass error is removed.
         group_ions: Group the ions of one compound that elute together, and mark salts and background ions.
         feature_table: MZmine's or MS-DIAL's table of the same features, which helps to group them, and
             gives mzTab-M its abundances.

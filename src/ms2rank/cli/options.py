@@ -58,7 +58,7 @@ FragmentDa = Annotated[float | None, Option(help="Fragments, in Da.", rich_help_
 Correct = Annotated[
     bool,
     Option(
-        help="Correct wrong precursors and each file's mass offset, and widen the tolerances if needed.",
+        help="Try other readings of the precursor, charge and adduct, and remove each file's mass error.",
         rich_help_panel=_MASSES,
     ),
 ]

@@ -32,7 +32,7 @@ class IonOptions:
 @dataclass(frozen=True)
 class PrepareOptions:
     correct: bool = True
-    """Whether precursors and mass offsets are corrected."""
+    """Whether other readings than the file's are tried, and the mass error is removed."""
     ions: IonOptions | None = None
     """`None` for a command that takes each spectrum by itself."""
 
