@@ -81,13 +81,15 @@ class MassError(NamedTuple):
     precursor: Curve = Curve()
     fragments: Curve = Curve()
     spectra: int = 0
-    """How many it was learned from."""
+    """The size of the file's sample."""
 
     def removed_from(self, spectrum: Spectrum) -> Spectrum:
         if spectrum.low_resolution or not self.spectra:
             return spectrum
         time, mz, peaks, ms1 = spectrum.retention_time, spectrum.precursor_mz, spectrum.peaks, spectrum.ms1
-        true_mz = self.precursor.removed(np.array([mz]), time, _HARMLESS_PPM[0]).item()
+        # In a file of very few spectra, an offset within the spread is as likely to be chance.
+        least_ppm = max(_HARMLESS_PPM[0], self.precursor.spread_ppm / self.spectra)
+        true_mz = self.precursor.removed(np.array([mz]), time, least_ppm).item()
         # A rounded precursor is off by far more than any drift.
         if true_mz != mz and not spectrum.precursor_rounding:
             mz, ms1 = round(true_mz, 6), ms1 and Peaks(ms1.mz * (true_mz / mz), ms1.intensity)
@@ -124,7 +126,8 @@ class MassError(NamedTuple):
         odds = float(np.log((joint.sum() + 1e-300) / (_UNKNOWN_SHARE + own.prior * precursors @ fragments)))
         if odds < _LEAST_STRAY_NATS:
             return None
-        return odds, learn([own], _STRAY_PRIOR * (np.abs(_OFFSET - _OFFSET[joint.argmax()]) <= _NEAR_PPM))
+        found = learn([own], _STRAY_PRIOR * (np.abs(_OFFSET - _OFFSET[joint.argmax()]) <= _NEAR_PPM))
+        return odds, found._replace(spectra=self.spectra)
 
 
 def learn(sample: Sequence[Calibrants], prior: Floats | None = None) -> MassError:
