@@ -98,8 +98,8 @@ def test_a_formula_that_does_not_fit_is_named(caffeine):
 def test_a_failure_costs_one_query(quirks, monkeypatch):
     score = FragmentScorer.score
 
-    def fail_on_negative(self, spectrum, *rest):
-        return 1 / 0 if spectrum.polarity < 0 else score(self, spectrum, *rest)
+    def fail_on_negative(self, analysis, *rest):
+        return 1 / 0 if analysis.spectrum.polarity < 0 else score(self, analysis, *rest)
 
     monkeypatch.setattr(FragmentScorer, "score", fail_on_negative)
     best = ms2rank.identify(quirks / "clean.mgf", scorer="fragments").best()

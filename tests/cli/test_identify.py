@@ -12,7 +12,8 @@ with (Path(__file__).parents[1] / "quirks/expected.tsv").open(encoding="utf-8") 
 
 
 @pytest.mark.parametrize("case", QUIRKS, ids=lambda case: case["file"])
-def test_files_that_broke_other_tools(cli, quirks, case):
+def test_files_that_broke_other_tools(cli, quirks, case, monkeypatch):
+    monkeypatch.chdir(quirks)  # The options name files beside the spectra.
     given = quirks / case["file"]
     files = {"spectra": quirks / "clean.mgf", "db": quirks / "compounds.tsv", case["given_as"]: given}
     library = ["--library", given] if "library" in files else []

@@ -161,7 +161,8 @@ def test_the_search_bears_out_a_doubtful_neutral_mass(quirks, fragments, ppm):
         feature(194.0804, fragments, ppm=ppm), db=quirks / "compounds.tsv", top=1, adducts="[M+H]+"
     )
     assert best["name"] == "caffeine" and "neutral mass" in best["message"]
-    assert best["precursor_mz"] == pytest.approx(MZ, rel=10e-6)
+    # One doubtful spectrum need not show its drift, but the m/z must be no worse than its peak.
+    assert best["precursor_mz"] == pytest.approx(MZ, rel=(abs(ppm) + 1) * 1e-6)
 
 
 @pytest.mark.parametrize(("ions", "expected"), [(5, MZ), (50, 194.0804)])
