@@ -4,13 +4,15 @@ Writes the tables of docs/methods/ion-groups.md.
 """
 
 import argparse
+import csv
 import pickle
+import re
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -25,11 +27,18 @@ from benchmarks.studies.simulated_study import (
     library_files,
     simulate,
 )
+from ms2rank.api.requests import Request
 from ms2rank.base.spool import Spool
-from ms2rank.ions.background.marking import with_background_marked
+from ms2rank.confidence.groups import with_ion_groups
+from ms2rank.ions.background import background_of
 from ms2rank.ions.feature import Feature
-from ms2rank.ions.groups.grouping import grouped
-from ms2rank.ions.membership import Role
+from ms2rank.ions.membership import Membership, Role
+from ms2rank.ions.preparing import Study, prepare
+from ms2rank.ions.relations.proposing import with_proposals
+from ms2rank.run.reading import read
+from ms2rank.run.searching import search
+from ms2rank.run.state import RunState
+from ms2rank.search.result import QueryResult
 from ms2rank.spectra.spectrum import Query
 
 PAGE = "methods/ion-groups.md"
@@ -39,6 +48,12 @@ DESIGNS = {
     "5,000, negative": Design(5000, polarity=-1),
     "5,000, times scatter by 3 s": Design(5000, jitter_s=3.0),
     "the same, with 12 samples": Design(5000, jitter_s=3.0, samples=12),
+}
+STUDIES = {
+    "`fly`": ("fly", None),
+    "`plant-rosaceae`": ("plant-rosaceae", None),
+    "`lipids-negative`": ("lipids-negative", None),
+    "the same, with its table": ("lipids-negative", "feature-table.txt.gz"),
 }
 EXPORTS = ("sirius_export.mgf", "Stillingia SFE.mgf")
 
@@ -56,8 +71,19 @@ def pair_count(labels: Iterable[object]) -> int:
     return sum(count * (count - 1) // 2 for count in Counter(labels).values())
 
 
-def groups_of(queries: Iterable[Query]) -> list[Feature]:
-    return list(grouped([Feature.of(query) for query in queries]))
+def unsearched(feature: Feature) -> QueryResult:
+    return QueryResult.of(feature, status="no_candidates")
+
+
+def memberships(features: Iterable[Feature]) -> Iterator[Membership]:
+    """From the proposals alone, with no candidate to speak for or against them."""
+    with Spool[QueryResult]() as results:
+        results.extend(map(unsearched, with_proposals(features)))
+        yield from (result.membership for result in with_ion_groups(lambda: results))
+
+
+def groups_of(queries: Iterable[Query]) -> list[Membership]:
+    return list(memberships([Feature.of(query) for query in queries]))
 
 
 def simulated(data: Path) -> None:
@@ -65,13 +91,13 @@ def simulated(data: Path) -> None:
     header = ["study", "pairs right", "pairs found", "adducts right", "adducts found"]
     write_table(PAGE, "simulated", [*header, "fragments right", "fragments found"], rows)
     ions = list(simulate(compounds_of(library(data), 1), Design(5000, has_groups=False)))
-    pairs = pair_count(each.membership.group for each in groups_of(ion.query for ion in ions))
+    pairs = pair_count(each.group for each in groups_of(ion.query for ion in ions))
     print(f"pairs among {len(ions)} features that are all of different compounds: {pairs}")
 
 
 def simulated_row(data: Path, design: Design) -> list[float]:
     ions = list(simulate(compounds_of(library(data), design.polarity), design))
-    found = [feature.membership for feature in groups_of(ion.query for ion in ions)]
+    found = groups_of(ion.query for ion in ions)
     both = list(zip(ions, found, strict=True))
     right = pair_count((ion.compound, own.group) for ion, own in both)
     adducts = [(ion.truth, own) for ion, own in both if ion.truth not in (FRAGMENT, ISOTOPE)]
@@ -88,6 +114,59 @@ def simulated_row(data: Path, design: Design) -> list[float]:
     ]
 
 
+def answers(data: Path) -> None:
+    rows = []
+    for label, (name, table) in STUDIES.items():
+        folder = data / "studies/tuning" / name
+        with (folder / "answers.tsv").open(encoding="utf-8") as file:
+            known = {row["query"]: row for row in csv.DictReader(file, delimiter="\t")}
+        both = [answered(folder, frozenset(known), *each) for each in ((False, None), (True, table))]
+        found = [(known[result.query], result.membership) for result in both[1]]
+        ions = [str(own.ion) == answer["adduct"] for answer, own in found if own.ion]
+        pooled = [(own.group, answer["formula"]) for answer, own in found if own.is_pooled]
+        rows.append(
+            [
+                *(label, len(known), *(sum(is_right(r, known[r.query]) for r in each) for each in both)),
+                f"{sum(ions)} of {len(ions)}",
+                f"{pair_count(pooled)} of {pair_count(group for group, _ in pooled)}",
+                sum(own.fragment_probability > 0.5 for _, own in found),
+            ]
+        )
+    header = ["study", "answers", "right without groups", "right with groups", "ions right", "pairs right"]
+    write_table(PAGE, "answers", [*header, "probable fragments"], rows)
+
+
+@cache
+def answered(folder: Path, ids: frozenset[str], group_ions: bool, table: str | None) -> list[QueryResult]:
+    """The whole study is prepared, but only these features and their proposed partners are searched."""
+    request = Request(group_ions=group_ions, feature_table=table and folder / table, jobs=1)
+    with RunState(*request.identification()) as state:
+        queries = read(folder / "features.mgf.gz", state)
+        features = list(prepare(queries, state.options.prepare, state.spooled).features)
+        own = {position for position, feature in enumerate(features) if feature.id in ids}
+        partners = {each.partner for at in own for each in features[at].proposals.relations}
+        chosen = sorted(position for position in own | partners if position >= 0)
+        results = list(map(unsearched, features))
+        found = search(Study(state.spooled(features[at] for at in chosen), {}), state)
+        for position, result in zip(chosen, found.results(), strict=True):
+            results[position] = result
+    return [result for result in with_ion_groups(lambda: results) if result.query in ids]
+
+
+def is_right(result: QueryResult, answer: dict[str, str]) -> bool:
+    """A lipid needs only the answer's formula, class and chains."""
+
+    def shorthand(name: str) -> tuple[str, list[str]]:
+        return re.split("[ -]", name)[0], sorted(re.findall(r"[1-9]\d*:\d+", name))
+
+    return any(
+        hit.structure.inchikey[:14] == answer["id"]
+        or (hit.structure.formula, shorthand(hit.name))
+        == (answer["formula"], shorthand(answer.get("lipid") or "?"))
+        for hit in result.hits[:1]
+    )
+
+
 def exports(data: Path) -> None:
     """Lays the second half of each run over the first, so that a pair across the halves is surely wrong."""
     rows = []
@@ -97,9 +176,9 @@ def exports(data: Path) -> None:
         middle, shift = times[len(times) // 2], times[len(times) * 3 // 4] - times[len(times) // 4]
         is_late = [query.spectrum.retention_time >= middle for query in queries]
         folded = [delayed(query, 0 if late else shift) for query, late in zip(queries, is_late, strict=True)]
-        groups = [feature.membership.group for feature in groups_of(folded)]
+        groups = [each.group for each in groups_of(folded)]
         across = pair_count(groups) - pair_count(zip(groups, is_late, strict=True))
-        plain = [feature.membership for feature in groups_of(queries)]
+        plain = groups_of(queries)
         roles = Counter(own.role for own in plain)
         counts = [len(queries), len({own.group for own in plain}), roles[Role.FRAGMENT], roles[Role.SALT]]
         rows.append([f"`{name}`", *counts, f"{across} of {pair_count(groups)}"])
@@ -115,11 +194,11 @@ def delayed(query: Query, seconds: float) -> Query:
 
 def background(data: Path) -> None:
     """Lists each library compound that is marked, to be read beside what it was taken for."""
-    marked = [with_background_marked(Feature.of(query)) for query in library(data)]
-    counts = Counter((each.annotations.get("name"), each.notes[-1]) for each in marked if each.membership)
-    for (name, note), count in counts.most_common():
-        print(count, name, note, sep="\t")
-    print(len(marked), "spectra:", dict(Counter(each.membership.role for each in marked if each.membership)))
+    known = [(each, background_of(each.spectrum)) for each in library(data) if each.spectrum]
+    counts = Counter((each.annotations.get("name"), own.name) for each, own in known if own)
+    for (name, taken_for), count in counts.most_common():
+        print(count, name, taken_for, sep="\t")
+    print(len(known), "spectra:", dict(Counter(own.role for _, own in known if own)))
 
 
 def growth(data: Path) -> None:
@@ -146,7 +225,7 @@ def one_size(path: Path) -> None:
             compounds.append(compound)
             features.append(feature)
     memory, start = peak_megabytes(), time.process_time()
-    groups = [feature.membership.group for feature in grouped(features)]
+    groups = [each.group for each in memberships(features)]
     seconds, memory = time.process_time() - start, peak_megabytes() - memory
     right = pair_count(zip(compounds, groups, strict=True))
     print(seconds, memory, percent(right, pair_count(groups)), percent(right, pair_count(compounds)))
@@ -156,11 +235,11 @@ def peak_megabytes() -> float:
     return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
-PARTS = {part.__name__: part for part in (simulated, exports, background, growth)}
+PARTS = {part.__name__: part for part in (simulated, answers, exports, background, growth)}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", type=Path, help="the folder that holds files/ and library/")
+    parser.add_argument("data", type=Path, help="the folder that holds files/, library/ and studies/")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
 
 
