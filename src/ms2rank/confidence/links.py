@@ -39,6 +39,10 @@ class Posterior:
         self._as_fragment: dict[int, list[Link]] = defaultdict(list)
 
     def add(self, position: int, supports: Mapping[Proposal, float]) -> None:
+        supports = {
+            each._replace(ion=_shared(each.ion), partner_ion=_shared(each.partner_ion)): nats
+            for each, nats in supports.items()
+        }
         # Agreement must not raise an adduct's odds, because a fragment's spectrum agrees with its parent's.
         doubted = (
             each._replace(log_odds=each.log_odds + min(nats, 0) * bool(each.ion))
@@ -179,6 +183,11 @@ class Groups:
     def say(self, position: int, ballot: Ballot) -> tuple[float, dict[str, float]]:
         """A member's weight and leads."""
         return ballot.richness, ballot.leads(self.ion(position))
+
+
+def _shared(ion: Adduct | None) -> Adduct | None:
+    """Each proposal comes back from disk with its own copy, and those would fill the memory."""
+    return ion and partner_ions()[ion].adduct
 
 
 def _pair(link: Link) -> tuple[int, int]:
