@@ -70,6 +70,7 @@ nav:
       - reference/python.md
       - reference/limits.md
   - Methods:
+      - methods/real-studies.md
       - methods/whole-runs.md
       - methods/accuracy.md
       - methods/speed.md

@@ -67,14 +67,22 @@ def caffeine(quirks):
 
 
 @pytest.fixture(scope="session")
-def whole_study(tmp_path_factory):
+def unselected():
+    """The spectra of the examples' sources, also those that are weak or 37 ppm off."""
+    from ms2rank import read_spectra
+
+    return list(read_spectra(Path(__file__).parent / "unselected_examples.mgf"))
+
+
+@pytest.fixture(scope="session")
+def whole_study(tmp_path_factory, unselected):
     """An export that needs every step, and the files that the default search writes of it when undisturbed.
 
     It states no adduct, its masses drift, and each compound also has a feature for its 13C isotope.
     """
     import ms2rank
 
-    spectra = [query.spectrum for query in ms2rank.read_spectra(ms2rank.EXAMPLES)]
+    spectra = [query.spectrum for query in unselected]
     spectra = [each for each in spectra if str(each.adduct) == "[M+H]+" and len(each.peaks) > 15][:12]
     blocks = []
     for number, (spectrum, shift) in enumerate(product(spectra, (0, 1.00335))):

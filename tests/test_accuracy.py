@@ -1,4 +1,4 @@
-"""A floor under the default search, on the 49 example spectra.
+"""A floor under the default search, on 49 spectra of mixed quality.
 
 It catches a broken model or step, and measures nothing: each floor lies a few spectra below what is reached.
 """
@@ -12,8 +12,8 @@ from ms2rank.chem.structure import standardise
 
 
 @pytest.fixture(scope="module")
-def examples():
-    return list(ms2rank.read_spectra(ms2rank.EXAMPLES))
+def examples(unselected):
+    return unselected
 
 
 def changed(query, **fields):

@@ -5,7 +5,6 @@ use the product's code.
 """
 
 import argparse
-import importlib.util
 import re
 import shutil
 import sys
@@ -14,11 +13,12 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.harness.cache import cached
+from benchmarks.harness.commands import imported
 from benchmarks.harness.lists import SIX_SETS
 from benchmarks.harness.tables import write_table
 from ms2rank.chem.formula import Formula
@@ -40,10 +40,7 @@ class Run(NamedTuple):
 
 class Bench:
     def __init__(self, data: Path, pool: Path, command: str) -> None:
-        spec = importlib.util.spec_from_file_location("whole_run", data / "bench" / "whole_run.py")
-        assert spec and spec.loader
-        self._script: Any = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(self._script)
+        self._script = imported(data / "bench" / "whole_run.py")
         self._script.table = cache(self._script.table)
         self._data, self._pool, self._command = data, pool, command
 
@@ -65,8 +62,6 @@ class Bench:
         folder = self._data / "bench" / name
         options = [
             *run.options,
-            "--jobs",
-            "1",
             "--db",
             "embedded",
             *(["--db", str(self._pool)] if run.with_pool else []),
@@ -120,7 +115,7 @@ def write_tables(bench: Bench, quick: bool) -> None:
     runs = {
         label: run
         for label, run in runs.items()
-        if not (quick and run.with_pool and (run.options or run.swapped))
+        if not (quick and (run.options or (run.with_pool and (run.as_exported or run.swapped))))
     }
     rows = []
     for label, run in runs.items():
@@ -160,7 +155,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", type=Path, help="the folder that holds bench/")
     parser.add_argument("pool", type=Path, help="structures/pool.tsv.gz, built with `ms2rank db build`")
     parser.add_argument("--command", default=shutil.which("ms2rank", path=Path(sys.executable).parent))
-    parser.add_argument("--quick", action="store_true", help="leave out the two controls with the pool")
+    parser.add_argument("--quick", action="store_true", help="leave out the costlier controls")
 
 
 def main(given: argparse.Namespace) -> None:

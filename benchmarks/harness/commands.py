@@ -1,5 +1,6 @@
-"""The cost of one run of the installed command, its workers included. Needs a POSIX system and psutil."""
+"""Run the installed command for its cost, and import scoring scripts. Needs a POSIX system and psutil."""
 
+import importlib
 import os
 import resource
 import subprocess
@@ -7,7 +8,8 @@ import sys
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -35,6 +37,12 @@ def cost_of(*arguments: object, env: Mapping[str, str] | None = None) -> Cost:
     after = resource.getrusage(resource.RUSAGE_CHILDREN)  # the command waits for its workers, so they count
     cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     return Cost(time.perf_counter() - started, cpu, peak / 1e6)
+
+
+def imported(script: Path) -> Any:
+    """One of the data's own scoring scripts, which do not use the product's code."""
+    sys.path.insert(0, str(script.parent))
+    return importlib.import_module(script.stem)
 
 
 def _resident_bytes(root: psutil.Process) -> int:

@@ -1,4 +1,4 @@
-"""The error rate on real exports, whose answers are unknown.
+"""The error rate in real studies, most of whose answers are unknown.
 
 Writes a table of docs/methods/confidence.md.
 
@@ -20,7 +20,8 @@ from ms2rank.compounds.database import EMBEDDED, Database
 from ms2rank.compounds.row import Row
 
 TRAP = "trap"
-STUDIES = ("sirius_export.mgf", "Stillingia SFE.mgf")
+STUDIES = {"fly": 1, "plant-rosaceae": 3}
+"""Of `studies/tuning`, each with the stride at which its features are taken."""
 RATES = (0.05, 0.1, 0.2)
 
 
@@ -48,8 +49,9 @@ def write_traps(pool: Path, path: Path) -> set[str]:
 
 def write_entrapment(data: Path, pool: Path, traps: Path) -> None:
     paired, rows = write_traps(pool, traps), []
-    for name in STUDIES:
-        best = ms2rank.identify(data / "files" / "mzmine" / name, db=["embedded", traps], fdr=1, top=1).best()
+    for name, stride in STUDIES.items():
+        spectra = list(ms2rank.read_spectra(data / "studies" / "tuning" / name / "features.mgf.gz"))[::stride]
+        best = ms2rank.identify(spectra, db=["embedded", traps], fdr=RATES[-1], top=1).best()
         best = [row for row in best if row["q_value"] is not None]
         # Only a hit that has a trap, or is one, had the even chance.
         even = [row for row in best if row["id"].startswith(TRAP) or row["inchikey"] in paired]
@@ -57,13 +59,15 @@ def write_entrapment(data: Path, pool: Path, traps: Path) -> None:
         for rate in RATES:
             caught = [row["id"].startswith(TRAP) for row in even if row["q_value"] <= rate]
             cells.append(f"{sum(caught)} of {len(caught)}")
-        rows.append([name, f"{sum(row['id'].startswith(TRAP) for row in even)} of {len(even)}", *cells])
+        rows.append(
+            [f"`{name}`", f"{sum(row['id'].startswith(TRAP) for row in even)} of {len(even)}", *cells]
+        )
     header = ["traps", "among all best hits", *(f"accepted at `--fdr {rate}`" for rate in RATES)]
     write_table("methods/confidence.md", "entrapment", header, rows)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", type=Path, help="the folder that holds files/")
+    parser.add_argument("data", type=Path, help="the folder that holds studies/")
     parser.add_argument("pool", type=Path, help="structures/pool.tsv.gz, built with `ms2rank db build`")
 
 

@@ -10,6 +10,8 @@ import numpy as np
 
 import ms2rank
 
+# The shipped examples are all good spectra, and the guide must show poor ones too.
+UNSELECTED = Path(__file__).parents[2] / "tests" / "unselected_examples.mgf"
 # The titles of the example spectra that make up the study, with made-up retention times in seconds.
 STUDY = {
     "taurine [M-H]-": 48,
@@ -51,7 +53,7 @@ def write_sample_files(folder: Path) -> None:
 
 def _features() -> list[Feature]:
     examples = {}
-    for block in Path(ms2rank.EXAMPLES).read_text("utf-8").split("END IONS")[:-1]:
+    for block in UNSELECTED.read_text("utf-8").split("END IONS")[:-1]:
         fields = dict(re.findall(r"(?m)^([A-Z]+)=(.*)", block))
         examples[fields["TITLE"]] = fields, re.findall(r"(?m)^\d.*", block)
     return [Feature(n, seconds, *examples[title]) for n, (title, seconds) in enumerate(STUDY.items(), 1)]

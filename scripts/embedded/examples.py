@@ -1,14 +1,18 @@
-"""The example spectra. They are chosen by their labels alone, never by how they score."""
+"""The example spectra. They are chosen by whether they fit their labels, never by how they score."""
 
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from embedded.archives import Archive, data_file
 from ms2rank.chem.adducts import Adduct, parse_adduct
 from ms2rank.chem.structure import Structure, standardise
 from ms2rank.compounds.database import Database
+from ms2rank.scorers.analysis import Analysis
+from ms2rank.spectra.spectrum import Peaks, Spectrum
 
 MSFIDDLE = Archive(
     "msfiddle",
@@ -23,6 +27,7 @@ MATCHMS = Archive(
 
 _PESTICIDE_COUNT = 15
 _LABEL_PPM = 20
+_LEAST_EXPLAINED = 0.5  # the share of the fragments' intensity that subformulas of the label must explain
 _PRECURSOR_DECIMALS = 3  # With fewer, a precursor is rounded by more than a search's tolerance.
 
 
@@ -36,8 +41,13 @@ class Example(NamedTuple):
 
     @property
     def fits_its_label(self) -> bool:
-        """Some source spectra carry the name of a compound with another mass."""
-        return abs(float(self.precursor_mz) / self.adduct.mz(self.structure.mass) - 1) < _LABEL_PPM * 1e-6
+        """Some source spectra carry the name of another compound, and some are noise or badly calibrated."""
+        if abs(float(self.precursor_mz) / self.adduct.mz(self.structure.mass) - 1) > _LABEL_PPM * 1e-6:
+            return False
+        peaks = Peaks(*np.array([line.split()[:2] for line in self.peaks], float).T)
+        spectrum = Spectrum(peaks, float(self.precursor_mz), self.adduct.polarity, self.adduct)
+        tree = Analysis(spectrum).tree(self.structure.neutral_formula, self.adduct)
+        return tree.explained_intensity >= _LEAST_EXPLAINED
 
     def block(self) -> str:
         fields = {

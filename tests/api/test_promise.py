@@ -32,7 +32,7 @@ def python():
     from ms2rank.compounds.database import Database
     from ms2rank.compounds.report import BuildReport
     from ms2rank.evaluation.summary import Evaluation
-    from ms2rank.fragments.explanation import PeakExplanation
+    from ms2rank.scorers.fragments import PeakExplanation
     from ms2rank.spectra.spectrum import Peaks, Query, Spectrum
 
     for name in ms2rank.__all__:
@@ -75,9 +75,9 @@ def commands(command=None, subject="ms2rank"):
 
 def routes():
     pytest.importorskip("fastapi")
-    from ms2rank.web.intake import Offer
-    from ms2rank.web.schemas import Limits
-    from ms2rank.web.server import create_app
+    from ms2rank.web.app import create_app
+    from ms2rank.web.limits import Limits
+    from ms2rank.web.offer import Offer
 
     description = create_app(Offer({}), Limits()).openapi()
     for path, methods in description["paths"].items():

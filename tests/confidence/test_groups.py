@@ -10,7 +10,7 @@ from ms2rank.ions.background import Background
 from ms2rank.ions.membership import Role
 from ms2rank.ions.relations.proposal import Proposal, Proposals, adduct_nats
 from ms2rank.scorers.protocol import Explained
-from ms2rank.search.result import POOLED_HITS, Hit, QueryResult, shared_ranks
+from ms2rank.search.result import KEPT_HITS, Hit, QueryResult, shared_ranks
 
 H, NA, NH4, LOSS, DIMER, DOUBLE = map(
     parse_adduct, ("[M+H]+", "[M+Na]+", "[M+NH4]+", "[M+H-NH3]+", "[2M+H]+", "[M+2H]2+")
@@ -68,11 +68,7 @@ def test_a_rich_spectrum_decides_for_a_bare_one_and_keeps_its_own_order():
     assert all(each.score - each.prior == pytest.approx(each.evidence) for each in bare.hits)
     assert [each.score - main.hits[0].score for each in main.hits] == pytest.approx([0, -4, -5])
     assert bare.notes == ["adduct ([M+Na]+) of the same compound as feature 0"]
-    assert (main.membership.role, main.membership.agreeing, bare.membership.agreeing) == (
-        "main ion",
-        (),
-        (0,),
-    )
+    assert main.membership.role == "main ion"
     assert main.confidence == bare.confidence == 0.5
 
 
@@ -83,9 +79,9 @@ def test_the_prior_counts_once():
 
 
 def test_hits_beyond_those_that_every_run_has_change_nothing():
-    many = [hit(f"C{number}", -0.01 * number, NA, BARE) for number in range(POOLED_HITS + 5)]
-    clear = [hit(f"C{POOLED_HITS + 2}", 9.0), hit("C4", 8.0)]
-    whole, cut = (concluded(clear, hits, SODIUM)[1] for hits in (many, many[:POOLED_HITS]))
+    many = [hit(f"C{number}", -0.01 * number, NA, BARE) for number in range(KEPT_HITS + 5)]
+    clear = [hit(f"C{KEPT_HITS + 2}", 9.0), hit("C4", 8.0)]
+    whole, cut = (concluded(clear, hits, SODIUM)[1] for hits in (many, many[:KEPT_HITS]))
     assert whole.cut(3) == cut.cut(3) and whole.hits[0].structure.smiles == "C4"
 
 

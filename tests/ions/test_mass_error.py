@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import ms2rank
-from ms2rank.api.inputs import EXAMPLES
 from ms2rank.base.spool import Spool
 from ms2rank.chem.formula import PROTON_MASS, Formula
 from ms2rank.ions.calibrants import calibrants_of
@@ -75,17 +74,17 @@ def test_a_drift_within_the_run_is_followed():
     assert [ppm_at(found, 300, time) for time in (0, 300, 600)] == pytest.approx([0, 6, 12], abs=1.5)
 
 
-def test_the_model_starts_wide_near_zero_and_then_changes_little():
+def test_the_model_starts_wide_near_zero_and_then_changes_little(unselected):
     nothing = learn([]).precursor
     assert abs(nothing.offset_ppm) < 0.1 and nothing.spread_ppm > error_of(ACIDS).precursor.spread_ppm
-    positive = [query for query in ms2rank.read_spectra(EXAMPLES) if query.spectrum.polarity > 0]
+    positive = [query for query in unselected if query.spectrum.polarity > 0]
     offsets = [ppm_at(error_of(positive[:count]).fragments, 120) for count in range(4, len(positive) + 1)]
     assert offsets == pytest.approx([42] * len(offsets), abs=5)
 
 
 @pytest.mark.parametrize("company", [0, 6, 30])
-def test_a_spectrum_that_is_far_off_is_found_in_any_company(caffeine, company):
-    [arginine] = [query for query in ms2rank.read_spectra(EXAMPLES) if query.id == "arginine [M+H]+"]
+def test_a_spectrum_that_is_far_off_is_found_in_any_company(caffeine, unselected, company):
+    [arginine] = [query for query in unselected if query.id == "arginine [M+H]+"]
     others = [Query(arginine.file, str(number), caffeine) for number in range(company)]
     best = ms2rank.identify([arginine, *others], db="embedded", top=1, group_ions=False)
     assert "arginine" in best[0]["name"] and re.search(r"fragments by -[345]\d ppm", best[0]["message"])

@@ -33,7 +33,8 @@ def test_groups_reach_the_rows(export, tmp_path, cli):
     ]
     assert (rows[0]["status"], rows[0]["smiles"], rows[0]["precursor_mz"]) == ("skipped", "", "226.9515")
     assert rows[1]["name"].lower() == rows[2]["name"].lower() == "caffeine"
-    assert (rows[1]["accepted"], rows[3]["accepted"]) in {("yes", "no"), ("yes", "")}
+    assert rows[1]["accepted"] == "yes"
+    assert rows[3]["name"] in rows[3]["annotation"] and "may be an in-source fragment" in rows[3]["message"]
 
 
 def test_the_table_is_an_input_of_the_run(export, tmp_path):

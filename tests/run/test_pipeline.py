@@ -35,7 +35,8 @@ def test_the_record_beside_each_output_repeats_the_run(cli, folder):
     assert cli("identify", "in.mgf", *options, "-o", "out.jsonl", "--report", "out.html").status == 0
     record = json.loads(Path("out.jsonl.run.json").read_text())
     assert record == json.loads(Path("out.html.run.json").read_text())
-    assert " ".join(record) == "format format_version command started settings inputs versions study summary"
+    keys = "format format_version command started settings inputs versions study summary warnings"
+    assert " ".join(record) == keys
     assert (record["format_version"], record["versions"]["ms2rank"]) == (1, ms2rank.__version__)
     assert record["summary"] == {"queries": 2, "ok": 2, "no_candidates": 0, "skipped": 0, "resumed": 0}
     spectra, db = record["inputs"]

@@ -8,7 +8,6 @@ import ms2rank
 from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.isotopes import isotope_patterns
 from ms2rank.scorers.analysis import plain_adduct
-from ms2rank.scorers.fused.confidence import WITHOUT_FRAGMENTS
 from ms2rank.scorers.fused.scorer import SHORTLIST
 from ms2rank.spectra.spectrum import Peaks
 
@@ -35,7 +34,7 @@ def test_a_lone_candidate_is_not_thereby_certain(caffeine):
 
 def test_a_spectrum_without_fragments_gets_a_low_confidence(caffeine):
     bare = replace(caffeine, peaks=Peaks([caffeine.precursor_mz], [1.0]))
-    assert ms2rank.identify(bare, candidates=[CAFFEINE])[0]["confidence"] <= WITHOUT_FRAGMENTS
+    assert ms2rank.identify(bare, candidates=[CAFFEINE])[0]["confidence"] <= 0.1
 
 
 def test_candidates_beyond_the_shortlist_are_scored_below_it(caffeine):

@@ -44,8 +44,8 @@ def page(browser):
 def serving(offer, **limits):
     """A client of a real server on a free loopback port."""
     httpx, uvicorn, _ = map(pytest.importorskip, ("httpx", "uvicorn", "fastapi"))
-    from ms2rank.web.schemas import Limits
-    from ms2rank.web.server import create_app
+    from ms2rank.web.app import create_app
+    from ms2rank.web.limits import Limits
 
     app = create_app(offer, Limits(**limits), ["lab.example"])
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, ws="none"))
@@ -64,7 +64,7 @@ def serving(offer, **limits):
 @pytest.fixture(scope="session")
 def offer(tmp_path_factory):
     """A search of the database `endless` never ends: it waits on a pipe that nothing writes to."""
-    from ms2rank.web.intake import Offer
+    from ms2rank.web.offer import Offer
 
     if not hasattr(os, "mkfifo"):
         pytest.skip("needs named pipes")

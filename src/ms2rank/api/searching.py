@@ -111,7 +111,7 @@ def identify(
         refine: For the scorer `gan`, the number of steps that refine each latent vector.
         fdr: Mark best hits as accepted up to this false discovery rate, such as 0.05.
         coverage: The share of features whose compound is among the candidates, above 0 and below 1.
-            By default it is estimated from the run.
+            By default each query is judged as one of a usual study.
         output: Also write the table to this file, in the format that its extension names.
         report: Also write the evidence to this HTML file.
         network: Also write the molecular network to this `.graphml` file, which Cytoscape opens.

@@ -18,10 +18,14 @@ if TYPE_CHECKING:
 _QUIET_SECONDS = 2.0  # work that ends sooner shows no bar
 _COVERAGE_WORDS = {
     "run": "About {:.0%} of the compounds seem to be among the candidates.",
-    "default": "In so small a run, {:.0%} of the compounds are taken to be among the candidates.",
     "option": "As given, {:.0%} of the compounds are taken to be among the candidates.",
 }
-_FEW_LIKELY_SHARE = 1 / 3  # of the queries; below it, the summary suggests a larger database
+_FEW_LIKELY_SHARE = 1 / 3  # of the searched queries; below it, the summary says why
+_ADVICE = {
+    "weak": "Spectra with too few explained peaks to name any compound: about {:,}.",
+    "absent": "Compounds that seem to be missing from the candidates: about {:,}.",
+    "rivals": "Queries where a later hit may be right: about {:,}. Try --library, --suspects or --organism.",
+}
 _LOG_SECONDS = 30.0  # between two lines in a log file, where no bar can be drawn
 
 
@@ -143,12 +147,20 @@ def _summary(run: Mapping[str, Any]) -> str:
     searched = counts["queries"] - counts["skipped"]
     if "standard" in databases:
         text += " The standard database was searched."
-    elif databases and counts.get("likely", searched) < _FEW_LIKELY_SHARE * searched:
-        text += (
-            f"\nOnly {counts['likely']:,} of the best hits are more likely right than wrong. "
-            "A larger database may hold the others: ms2rank db fetch standard"
-        )
+    if counts.get("likely", searched) < _FEW_LIKELY_SHARE * searched:
+        text += _advice(counts["likely"], counts["doubts"], bool(databases) and "standard" not in databases)
     return text
+
+
+def _advice(likely: int, doubts: Mapping[str, int], has_small_database: bool) -> str:
+    """The causes that hold for a quarter or more of the doubtful queries, the commonest first."""
+    lines = [f"\nBest hits that are more likely right than wrong: {likely:,}."]
+    for cause in sorted(doubts, key=doubts.__getitem__, reverse=True):
+        if 4 * doubts[cause] >= max(sum(doubts.values()), 1):
+            larger = " A larger database may hold them: ms2rank db fetch standard"
+            remedy = larger if cause == "absent" and has_small_database else ""
+            lines.append(_ADVICE[cause].format(doubts[cause]) + remedy)
+    return "\n".join(lines)
 
 
 def _claims(counts: Mapping[str, Any]) -> str:

@@ -36,8 +36,7 @@ def identify(
         float | None,
         Option(
             metavar="SHARE",
-            help="The share of features whose compound is among the candidates. "
-            "Default: estimated from the run.",
+            help="The share of features whose compound is among the candidates, if you know it.",
         ),
     ] = None,
     output: options.Output = None,

@@ -13,7 +13,7 @@ from ms2rank.chem.formula import Formula
 from ms2rank.ions.membership import Role
 from ms2rank.ions.relations.kinds import partner_ions
 from ms2rank.ions.relations.proposal import Proposal, share_of
-from ms2rank.search.result import POOLED_HITS, Hit
+from ms2rank.search.result import KEPT_HITS, Hit
 
 MAX_LEAD_NATS = 8.0
 
@@ -42,7 +42,7 @@ class Ballot(NamedTuple):
     @staticmethod
     def of(hits: Sequence[Hit], adduct_nats: Mapping[Adduct, float]) -> "Ballot":
         """From as many hits whatever `top` is, so that `top` changes no result."""
-        if not (hits := hits[:POOLED_HITS]):
+        if not (hits := hits[:KEPT_HITS]):
             return Ballot()
         scores = np.array([hit.score - adduct_nats.get(hit.adduct, 0.0) for hit in hits])
         shares = np.exp(scores - np.logaddexp.reduce(scores))
@@ -61,7 +61,7 @@ class Ballot(NamedTuple):
         """For each structure, its evidence as that ion above the spectrum's floor, in nats."""
         votes = self.as_ion(ion)
         floor = max((vote.evidence for vote in votes), default=0.0) - MAX_LEAD_NATS
-        if len(self.votes) == POOLED_HITS:  # Those that are not listed may be only just behind.
+        if len(self.votes) == KEPT_HITS:  # Those that are not listed may be only just behind.
             floor = max(floor, min(vote.evidence for vote in self.votes))
         return {vote.smiles: max(vote.evidence - floor, 0.0) for vote in votes[::-1]}
 
@@ -135,7 +135,7 @@ def pooled(
         return list(hits)
     total = least + sum(weight for weight, _ in better)
     changes = {s: sum(weight * (each.get(s, 0.0) - own[s]) for weight, each in better) / total for s in own}
-    is_pooled = [ion in (None, hit.adduct) for hit in hits[:POOLED_HITS]]
+    is_pooled = [ion in (None, hit.adduct) for hit in hits[:KEPT_HITS]]
     scores = [
         (hit.score, changes[hit.structure.smiles]) for hit, at in zip(hits, is_pooled, strict=False) if at
     ]

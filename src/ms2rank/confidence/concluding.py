@@ -10,13 +10,13 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from ms2rank.base.errors import InputError
+from ms2rank.base.types import Floats
 from ms2rank.classes.classifier import shipped_classifier
-from ms2rank.confidence import claims, levels
-from ms2rank.confidence.coverage import coverage_of
-from ms2rank.confidence.error_rate import confidence_of, q_values
+from ms2rank.confidence.claims import LEVELS, Tier, with_claims, with_offers
+from ms2rank.confidence.error_rate import DEFAULT_RATE, chosen_tiers, q_values
 from ms2rank.confidence.groups import with_ion_groups
-from ms2rank.confidence.relatives import Relatives
-from ms2rank.confidence.structures import with_confidence
+from ms2rank.confidence.model import shipped_model
+from ms2rank.confidence.states import States, states_of
 from ms2rank.ions.preparing import Study
 from ms2rank.network.graph import MolecularNetwork, build_network
 from ms2rank.search.result import QueryResult, Status
@@ -25,6 +25,8 @@ Keep = Callable[[Iterable[QueryResult]], Iterable[QueryResult]]
 """Sets results aside on disk, so that they can be passed over again."""
 
 LIKELY = 0.5  # the confidence from which a best hit is more likely right than wrong
+
+_TELLING_PEAKS = 3  # A spectrum in which no formula explains so many is weak.
 
 _log = logging.getLogger("ms2rank")
 
@@ -35,7 +37,7 @@ class ConcludeOptions:
     top: int = 0
     """The hits shown for each query, or 0 for all. Members of an ion group come with more."""
     coverage: float | None = None
-    """The share of features whose compound is among the candidates, or None to estimate it from the run."""
+    """The share of features whose compound is among the candidates, where the user knows it."""
 
     def __post_init__(self) -> None:
         if self.fdr is not None and not 0 < self.fdr <= 1:
@@ -63,41 +65,84 @@ class StudyResults(NamedTuple):
 def conclude(
     found: StudyResults, study: Study, options: ConcludeOptions, has_log_odds: bool, keep: Keep
 ) -> StudyResults:
-    grouped = keep(result.cut(options.top) for result in with_ion_groups(found.results, has_log_odds))
-    statuses = Counter(result.status for result in grouped)  # A salt cluster counts as skipped.
-    network, found = build_network(study), found._replace(results=lambda: grouped)
+    """Joins the groups' evidence, calibrates once, and then chooses what to claim at the error rate."""
+    results = keep(with_ion_groups(found.results, has_log_odds))
+    statuses = Counter(result.status for result in results)  # A salt cluster counts as skipped.
     summary = {**found.summary, **{name: statuses[name] for name in get_args(Status)}}
-    results = _with_claims(found, network, options, keep, summary) if has_log_odds else grouped
-    values = q_values(np.fromiter(map(confidence_of, results), float))
+    if has_log_odds:
+        doubts = Doubts()
+        offered = keep(_judged(results, options.coverage, doubts))
+        results = keep(_annotated(offered, options.fdr or DEFAULT_RATE))
+        claims = Counter(result.annotation.claim for result in results if result.annotation)
+        summary |= {
+            "likely": sum((result.confidence or 0) >= LIKELY for result in results),
+            "coverage": options.coverage or doubts.coverage,
+            "coverage_from": "option" if options.coverage else "run",
+            "doubts": doubts.counts(),
+            "claims": {claim: claims[claim] for claim in LEVELS},
+        }
+    values = q_values(np.array([result.confidence for result in results], float))
     if options.fdr is not None:
         summary["accepted"] = int((values <= options.fdr).sum())
+    network = build_network(study)
 
     def concluded() -> Iterator[QueryResult]:
         for position, (result, value) in enumerate(zip(results, values.tolist(), strict=True)):
             q_value, accepted = None if math.isnan(value) else value, value <= (options.fdr or 0)
-            yield replace(result, family=network.family_of(position), q_value=q_value, accepted=accepted)
+            family = network.family_of(position)
+            yield replace(result.cut(options.top), family=family, q_value=q_value, accepted=accepted)
 
     return StudyResults(concluded, summary, network)
 
 
-def _with_claims(
-    found: StudyResults,
-    network: MolecularNetwork,
-    options: ConcludeOptions,
-    keep: Keep,
-    summary: dict[str, Any],
-) -> Iterable[QueryResult]:
-    shares, coverage, source = coverage_of(found.results(), options.coverage)
-    taxonomy = shipped_classifier().taxonomy
-    confident = (with_confidence(result, shares) for result in found.results())
-    relatives = Relatives(found.results(), shares, len(taxonomy), network)
-    claimed = keep(claims.with_claims(confident, shares, taxonomy, relatives))
-    results = keep(levels.annotated(lambda: claimed, options.fdr or levels.DEFAULT_RATE))
-    counts = Counter(result.annotation.claim for result in results if result.annotation)
-    summary.update(
-        likely=sum(confidence_of(result) >= LIKELY for result in results),
-        coverage=round(coverage, 3),
-        coverage_from=source,
-        claims={claim: counts[claim] for claim in levels.LEVELS},
-    )
-    return results
+class Doubts:
+    """Why the searched queries of a study are not named, as expected counts."""
+
+    def __init__(self) -> None:
+        self._counts = dict.fromkeys(("right", "rivals", "absent", "weak"), 0.0)
+
+    def add(self, states: States, posterior: Floats) -> None:
+        listed = posterior[: len(states.hits)]
+        is_weak = all(match.explained.peaks < _TELLING_PEAKS for match in states.formulas)
+        self._counts["right"] += listed[:1].sum()
+        self._counts["rivals"] += listed[1:].sum()
+        self._counts["weak" if is_weak else "absent"] += posterior[len(listed) : -1].sum()
+        self._counts["weak"] += posterior[-1]
+
+    @property
+    def coverage(self) -> float:
+        """The share of the queries whose compound is among the candidates."""
+        return round(
+            float((self._counts["right"] + self._counts["rivals"]) / (sum(self._counts.values()) or 1)), 3
+        )
+
+    def counts(self) -> dict[str, int]:
+        return {cause: round(count) for cause, count in self._counts.items() if cause != "right"}
+
+
+def _judged(results: Iterable[QueryResult], coverage: float | None, doubts: Doubts) -> Iterator[QueryResult]:
+    model, taxonomy = shipped_model(), shipped_classifier().taxonomy
+    for result in results:
+        if result.quality is None:  # It was skipped, or an earlier release searched it.
+            yield with_offers(result, {})
+            continue
+        posterior = model.posterior(states := states_of(result), coverage)
+        doubts.add(states, posterior)
+        yield with_claims(result, states, posterior, model.classes(states, len(taxonomy)), taxonomy)
+
+
+def judged_alone(result: QueryResult) -> QueryResult:
+    """With its probabilities, which need no study."""
+    return next(_judged([result], None, Doubts()))
+
+
+def _annotated(results: Iterable[QueryResult], rate: float) -> Iterator[QueryResult]:
+    offered = [
+        [own.confidence if (own := result.offers.get(tier)) else None for tier in Tier] for result in results
+    ]
+    tiers = chosen_tiers(np.array(offered, float).reshape(-1, len(Tier)), rate)
+    for result, tier in zip(results, tiers.tolist(), strict=True):
+        said = result.offers.get(tier)
+        if said and tier == Tier.NAMED_ISOMERS:
+            result = replace(result, close_isomers=said.isomers, isomers_confidence=said.confidence)
+        yield replace(result, annotation=said, offers={})

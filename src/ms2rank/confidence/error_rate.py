@@ -1,12 +1,12 @@
 """From confidences to a list of hits that holds a stated share of false ones."""
 
-import math
-
 import numpy as np
 
-from ms2rank.base.types import Floats
-from ms2rank.ions.membership import Role
-from ms2rank.search.result import QueryResult
+from ms2rank.base.types import Floats, Ints
+
+DEFAULT_RATE = 0.1
+
+_LEAST_CONFIDENCE = 0.5  # Sure claims leave room in the rate for poor ones, which are not worth making.
 
 
 def q_values(confidences: Floats) -> Floats:
@@ -23,8 +23,15 @@ def q_values(confidences: Floats) -> Floats:
     return result
 
 
-def confidence_of(result: QueryResult) -> float:
-    """NaN for a query without one. An in-source fragment has none to offer."""
-    if result.confidence is None or (result.membership and result.membership.role is Role.FRAGMENT):
-        return math.nan
-    return result.confidence
+def chosen_tiers(confidences: Floats, rate: float) -> Ints:
+    """For each query the most specific tier that holds, from (queries, tiers) with NaN where none is offered.
+
+    Each tier takes as many of the remaining queries as it can at the rate, so the rate holds within each.
+    The last tier takes the rest.
+    """
+    last = confidences.shape[1] - 1
+    tiers = np.full(len(confidences), last)
+    for tier, own in enumerate(confidences.T[:last]):
+        left = np.where(tiers == last, own, np.nan)
+        tiers[(q_values(left) <= rate) & (left >= _LEAST_CONFIDENCE)] = tier
+    return tiers

@@ -9,7 +9,7 @@ from ms2rank.confidence.ballot import Ballot, moved, pooled, support
 from ms2rank.confidence.links import Groups, Posterior
 from ms2rank.ions.membership import Membership, Role
 from ms2rank.ions.relations.proposal import Proposal
-from ms2rank.search.result import POOLED_HITS, Hit, QueryResult, shared_ranks
+from ms2rank.search.result import KEPT_HITS, Hit, QueryResult, shared_ranks
 
 _WORTH_A_NOTE = 0.25  # the probability of being a fragment, for a feature that has another role
 
@@ -51,17 +51,13 @@ def with_ion_groups(
                 members = [position, *voters.get(groups.root(position), ())] if membership.is_pooled else []
                 ballots = {each: ballot(each) for each in members}
                 hits = _ranked(pooled(hits, membership.ion, [groups.say(*each) for each in ballots.items()]))
-                best = hits[0].structure.smiles
-                agreeing = (
-                    at for at, each in ballots.items() if at != position and each.votes[0].smiles == best
-                )
-                membership = membership._replace(agreeing=tuple(sorted(agreeing)))
             doubt, parent = posterior.as_fragment(original, hits[0].adduct if hits else None)
             membership = membership._replace(fragment_probability=round(doubt, 4))
             notes = [membership.note()]
             if doubt >= _WORTH_A_NOTE and membership.role is not Role.FRAGMENT:
                 notes.append(f"may be an in-source fragment of feature {ids[parent]}")
-            yield _labelled(replace(result, hits=hits), membership, notes)
+            mz = (hits and hits[0].precursor_mz) or result.precursor_mz  # Another reading may lead now.
+            yield _labelled(replace(result, hits=hits, precursor_mz=mz), membership, notes)
 
 
 def _with_adduct_nats(
@@ -70,7 +66,7 @@ def _with_adduct_nats(
     """Takes back what partners gave an adduct in the search, as far as they have not been borne out."""
     if not searched:
         return list(hits)
-    changes = [kept.get(hit.adduct, 0.0) - searched.get(hit.adduct, 0.0) for hit in hits[:POOLED_HITS]]
+    changes = [kept.get(hit.adduct, 0.0) - searched.get(hit.adduct, 0.0) for hit in hits[:KEPT_HITS]]
     changes += [min(changes)] * (len(hits) - len(changes))  # so that `top` changes no result
     return [
         replace(moved(hit, nats), ion_odds=(hit.ion_odds or 0.0) + nats)
@@ -101,7 +97,7 @@ def _labelled(result: QueryResult, membership: Membership, notes: list[str]) -> 
         notes = [f"salt cluster ({known.name}), which no candidate explains better"]
         membership = Membership(membership.group, Role.SALT)
         result = replace(
-            result, status="skipped", hits=(), hidden_ties=0, hit_notes=(), confidence=None, belief=None
+            result, status="skipped", hits=(), hidden_ties=0, hit_notes=(), formulas=(), quality=None
         )
     elif known and known.role is Role.SALT:
         notes.append(f"a salt cluster would fit too ({known.name})")

@@ -8,16 +8,16 @@ from typing import Any, ClassVar
 
 from ms2rank.chem.adducts import Adduct
 from ms2rank.compounds.formats.record import StructureRecord
-from ms2rank.confidence.coverage import default_shares
-from ms2rank.confidence.structures import best_confidence
+from ms2rank.confidence.concluding import judged_alone
 from ms2rank.evaluation.benchmark import MAIN, QUERIES, Case, Claim, Outcome, cases_of
 from ms2rank.evaluation.metrics import Standing
+from ms2rank.ions.feature import Feature
 from ms2rank.output.rows import Layout, hit_layout
 from ms2rank.run.method import Job, Work
 from ms2rank.run.options import RunOptions, WorkOptions
 from ms2rank.run.pipeline import searched
 from ms2rank.run.record import Input
-from ms2rank.search.ions import weigh_ions
+from ms2rank.search.readings import trials_of
 from ms2rank.search.result import QueryResult
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Query, Spectrum
@@ -42,24 +42,19 @@ def outcome_of(searcher: Searcher, case: Case) -> Outcome:
     ) -> tuple[dict[str, Standing], Claim | None]:
         if spectrum is None:
             return {}, None
-        analysis, ions = (
-            searcher.options.analysis(spectrum),
-            weigh_ions(spectrum, searcher.options.adducts, {}),
-        )
-        if (ranking := searcher.rank(analysis, ions, listed, [])) is None:
+        feature = Feature.of(Query("", "", spectrum))
+        trial = next(trials_of(feature, searcher.options))
+        if (ranking := searcher.rank(trial.analysis, trial.ions, listed, [])) is None:
             return {}, None
         true = next((i for i, each in enumerate(ranking.found) if each.compound.id == case.answer), None)
         parts = {part: values[ranking.position] for part, values in ranking.scores.parts.items()}
         standings = {
             part: Standing.of(values, true) for part, values in {MAIN: ranking.totals, **parts}.items()
         }
-        if (confidence := ranking.confidence) is None or not claims:
+        if not (claims and searcher.gives_confidence):
             return standings, None
-        if searcher.gives_log_odds:  # Half of the lists lose their answer, which is the default coverage.
-            confidence = best_confidence(
-                searcher.belief(analysis, ions, ranking), default_shares(has_well_known=False)
-            )
-        return standings, Claim(confidence, standings[MAIN].within(1))
+        result = judged_alone(searcher.result_of(feature, trial, ranking, [trial] * len(ranking.found)))
+        return standings, Claim(result.confidence or 0.0, standings[MAIN].within(1))
 
     own, claim = ask(case.spectrum, case.listed, claims=not case.withheld)
     if own and case.withheld and searcher.gives_confidence:

@@ -32,8 +32,6 @@ class Membership(NamedTuple):
     """The id of the feature that explains this one, which for most is the main ion."""
     fragment_probability: float = 0.0
     """That the feature is only a piece of another, and its best hit no compound of the sample."""
-    agreeing: tuple[int, ...] = ()
-    """The positions in the study of other members whose own spectra put this one's best hit first."""
 
     @property
     def is_pooled(self) -> bool:

@@ -20,7 +20,18 @@ SUFFIXES = (".csv", ".tsv", ".txt")
 NO_SPECTRUM = "no spectrum"
 
 _COLUMNS = (
-    *("annotation", "level", "claim", "name", "id", "formula", "adduct", "smiles", "inchikey"),
+    *(
+        "annotation",
+        "annotation_confidence",
+        "level",
+        "claim",
+        "name",
+        "id",
+        "formula",
+        "adduct",
+        "smiles",
+        "inchikey",
+    ),
     *("score", "confidence", "q_value", "accepted", "isomers_confidence", "library_match"),
     *("best_formula", "formula_confidence", "pathway", "pathway_confidence"),
     *("superclass", "superclass_confidence", "class", "class_confidence"),

@@ -30,6 +30,9 @@ def finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+LIKELIEST = "; likeliest candidate: "
+"""In the column `annotation`, it parts a claim that leaves the structure open from the best hit's name."""
+
 Row = dict[str, Any]
 Columns = Mapping[str, type]
 Rows = Iterable[Mapping[str, Any]]

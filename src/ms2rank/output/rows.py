@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from ms2rank.classes.taxonomy import RANKS
-from ms2rank.output.content import Columns, QueryRows, Row, SpectrumFacts
+from ms2rank.output.content import LIKELIEST, Columns, QueryRows, Row, SpectrumFacts
 from ms2rank.scorers.protocol import Explained
-from ms2rank.search.result import Hit, QueryResult
+from ms2rank.search.result import Hit, QueryResult, shared_ranks
 from ms2rank.search.structures import Searcher
 
 
@@ -29,9 +29,9 @@ _HITS = _columns(
     "ion_group:int ion_role family:int"
 )
 _CLAIMS = _columns(
-    "level:int claim annotation best_formula formula_confidence:float pathway pathway_confidence:float "
-    "superclass superclass_confidence:float class class_confidence:float isomers_confidence:float "
-    "close_isomer"
+    "level:int claim annotation annotation_confidence:float best_formula formula_confidence:float "
+    "pathway pathway_confidence:float superclass superclass_confidence:float class class_confidence:float "
+    "isomers_confidence:float close_isomer"
 )
 
 
@@ -97,7 +97,9 @@ def _message(result: QueryResult, *more: str) -> str:
 def _claims(result: QueryResult) -> Row:
     cells: Row = {"isomers_confidence": result.isomers_confidence, "tree": result.tree_file}
     if said := result.annotation:
-        cells |= {"level": said.level, "claim": said.claim, "annotation": said.text}
+        text = f"{said.text}{LIKELIEST}{said.likeliest}" if said.likeliest else said.text
+        cells |= {"level": said.level, "claim": said.claim, "annotation": text}
+        cells["annotation_confidence"] = said.confidence
     if result.best_formula:
         cells["best_formula"], cells["formula_confidence"] = result.best_formula
     for rank, call in zip(RANKS, result.classes, strict=False):
@@ -148,14 +150,16 @@ def _of_hit(hit: Hit) -> Row:
 def _formula_cells(result: QueryResult) -> list[Row]:
     return [
         {
-            "rank": match.rank,
+            "rank": rank,
             "formula": match.formula,
             "adduct": str(match.adduct),
             "score": match.score,
             "error_ppm": round(match.error_ppm, 2),
             **_explained(match.explained),
         }
-        for match in result.formulas
+        for match, rank in zip(
+            result.formulas, shared_ranks([each.score for each in result.formulas]), strict=True
+        )
     ]
 
 

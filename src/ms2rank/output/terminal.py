@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ms2rank.output.content import Columns, Rows, one_line
+from ms2rank.output.content import LIKELIEST, Columns, Rows, one_line
 
 # Each entry has a column, its heading, its number format, and the narrowest terminal that shows it.
 _SHOWN = (
@@ -81,10 +81,13 @@ def print_table(console: Console, columns: Columns, rows: Rows) -> None:
 
 
 def _beyond_the_hit(row: Mapping[str, Any]) -> dict[str, Any]:
-    """A line for a claim that the row does not show: a class, or a formula other than the hit's."""
+    """A line for a claim that the row does not show: a class, a sum composition or another formula."""
+    said = (row.get("annotation") or "").partition(LIKELIEST)[0]
     if row.get("claim") == "class":
-        subject, _, kind = row["annotation"].partition(", ")
+        subject, _, kind = said.partition(", ")
         return {"name": kind, "formula": subject if subject == row["best_formula"] else None}
+    if row.get("claim") == "lipid sum":
+        return {"name": said}
     if row.get("claim") == "formula" and row["best_formula"] != row["formula"]:
         return {"name": "the likeliest formula", "formula": row["best_formula"]}
     return {}

@@ -74,7 +74,7 @@ def _hit(row: Row) -> Hit:
 
 def _formula(row: Row) -> FormulaMatch:
     adduct = parse_adduct(row["adduct"])
-    return FormulaMatch(row["formula"], adduct, row["rank"], row["score"], row["error_ppm"], _explained(row))
+    return FormulaMatch(row["formula"], adduct, row["score"], row["error_ppm"], _explained(row))
 
 
 def _explained(row: Row) -> Explained:

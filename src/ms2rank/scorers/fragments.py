@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ms2rank.fragments.chemistry import FragmentRules
+from ms2rank.fragments.explanation import PeakExplanation
 from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.protocol import Candidate, Explained, Scorer, Scores
+
+__all__ = ["FragmentScorer", "PeakExplanation"]  # `explain` returns the second, which programs find here.
 
 
 @dataclass(frozen=True)

@@ -51,8 +51,6 @@ class Scores:
     candidate_notes: Mapping[int, str] = field(default_factory=dict)
     parts: Mapping[str, Floats] = field(default_factory=dict)
     """Further rankings from the same work, which an evaluation reports beside the main one."""
-    confidence: float | None = None
-    """The probability that the best candidate is the right structure."""
     in_full: Bools | None = None
     """Which candidates were shortlisted, for a scorer that screens."""
     confirmed: Bools | None = None
@@ -76,9 +74,6 @@ class Screening(Protocol):
 
     def finish(self, shortlist: Ints) -> Scores:
         """The scores of all that were added: in full for the `shortlist`, and below those for the others."""
-
-    def confidence(self, totals: Floats) -> float:
-        """That the best by `totals`, which are the finished scores with any prior, is the right structure."""
 
 
 class Scorer(ABC):

@@ -18,7 +18,7 @@ from ms2rank.scorers.protocol import Explained
 from ms2rank.search.ions import Ions
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.readings import trials_of
-from ms2rank.search.result import FormulaMatch, QueryResult, shared_ranks
+from ms2rank.search.result import FormulaMatch, QueryResult
 from ms2rank.spectra.spectrum import Query
 
 _LIKELY_ION_NATS = 2.5  # some formula fits nearly any ion, so with no database only the likely ones are tried
@@ -81,17 +81,15 @@ class FormulaSearcher:
 
 
 def matches_of(ranking: FormulaRanking) -> list[FormulaMatch]:
-    ranks = shared_ranks([hit.score for hit in ranking.hits])
     return [
         FormulaMatch(
             str(hit.formula),
             hit.adduct,
-            rank,
             hit.score,
             hit.error_ppm,
             Explained(hit.tree.explained_peaks, hit.tree.explained_intensity),
         )
-        for hit, rank in zip(ranking.hits, ranks, strict=True)
+        for hit in ranking.hits
     ]
 
 

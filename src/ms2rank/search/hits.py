@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ms2rank.compounds.compound import TRANSFORMED
+from ms2rank.compounds.generated.lipid_names import measurable_name
+from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.protocol import Scorer
 from ms2rank.search.prior import Prior
 from ms2rank.search.ranking import Ranking
 from ms2rank.search.readings import Trial
-from ms2rank.search.result import Hit, QueryResult, shared_ranks
-from ms2rank.spectra.spectrum import Query
+from ms2rank.search.result import Hit, shared_ranks
+from ms2rank.search.support import described
 
+_DESCRIBED_HITS = 20  # An ion group hardly ever lifts a later one to the top.
 _SAME_FIT_NATS = 1.5  # sites whose scores are this close are not told apart by the spectrum
 
 
@@ -23,52 +26,38 @@ class HitList:
     """For each of the ranking's `found`."""
     leading: Trial
     prior: Prior
+    joins_lipids: bool
+    """Whether structures with one shorthand are one hit. A user's own list keeps all its entries."""
 
-    def result(self, query: Query, top: int, notes: Sequence[str]) -> QueryResult:
-        """With the best `top` hits, or all if it is 0."""
-        ranking, totals = self.ranking, self.ranking.totals.tolist()
-        order, other_sites = self._order(totals)
-        ranks, top = shared_ranks([totals[index] for index in order]), min(top or len(order), len(order))
-        evidence = ranking.evidence.tolist()
-        hits = [
-            self._hit(index, rank, totals[index], evidence[index], other_sites.get(index, ()))
-            for index, rank in zip(order[:top], ranks, strict=False)
-        ]
-        hit_notes = list(ranking.scores.notes)
-        if not any(hit.explained and hit.explained.peaks for hit in hits):
-            hit_notes.append("no fragment peak is explained, so this rests on the precursor alone")
-        return QueryResult.of(
-            query,
-            status="ok",
-            notes=notes,
-            hits=hits,
-            hidden_ties=ranks[top:].count(ranks[top - 1]),
-            hit_notes=hit_notes,
-            confidence=ranking.confidence and round(ranking.confidence, 4),
-        )
+    def hits(self, top: int) -> tuple[list[tuple[Hit, Analysis]], int]:
+        """The best `top`, or all if it is 0, each with its analysis; and how many more tie with the last."""
+        totals = self.ranking.totals.tolist()
+        members = self._members(totals, top)
+        ranks, top = shared_ranks([totals[own[0]] for own in members]), min(top or len(members), len(members))
+        hits = []
+        for place, own in enumerate(members[:top]):
+            hit = self._hit(own, ranks[place], totals)
+            hit = described(hit) if hit.fits and place < _DESCRIBED_HITS else hit
+            hits.append((hit, self.trials[own[0]].analysis))
+        return hits, ranks[top:].count(ranks[top - 1])
 
-    def _order(self, totals: Sequence[float]) -> tuple[list[int], dict[int, list[str]]]:
-        """The best first. A transformed compound gets one row, which lists the sites that fit as well."""
-        compounds = [each.compound for each in self.ranking.found]
-        keys = [
-            (-total, each.structure.smiles, each.id) for total, each in zip(totals, compounds, strict=True)
-        ]
-        order, best_site = [], dict[tuple[str, str], int]()
-        other_sites: dict[int, list[str]] = {}
+    def _members(self, totals: Sequence[float], top: int) -> list[list[int]]:
+        """Each hit's candidates, the best first: the sites of a transformation, or the isomers of a lipid."""
+        found = self.ranking.found
+        keys = [(-total, c.structure.smiles, c.id) for total, (c, _) in zip(totals, found, strict=True)]
+        members: dict[object, list[int]] = {}
         for index in sorted(range(len(keys)), key=keys.__getitem__):
-            compound = compounds[index]
-            best = (
-                best_site.setdefault((compound.id, compound.name), index)
-                if compound.origin == TRANSFORMED
-                else index
-            )
-            if best == index:
-                order.append(index)
-            elif totals[best] - totals[index] <= _SAME_FIT_NATS:
-                other_sites.setdefault(best, []).append(compound.structure.smiles)
-        return order, other_sites
+            (compound, adduct), is_shown = found[index], not top or len(members) <= top
+            key: object = index
+            if self.joins_lipids and is_shown and (lipid := measurable_name(compound.structure)):
+                key = lipid, adduct
+            elif compound.origin == TRANSFORMED:
+                key = compound.id, compound.name
+            members.setdefault(key, []).append(index)
+        return list(members.values())
 
-    def _hit(self, index: int, rank: int, score: float, evidence: float, other_sites: Sequence[str]) -> Hit:
+    def _hit(self, members: Sequence[int], rank: int, totals: Sequence[float]) -> Hit:
+        index, score = members[0], totals[members[0]]
         ranking, trial, library = self.ranking, self.trials[index], self.scorer.library
         found, own, scores = ranking.found[index], int(ranking.position[index]), ranking.scores
         compound, analysis = found.compound, trial.analysis
@@ -79,18 +68,21 @@ class HitList:
         )
         parts = {part: float(scores.parts[part][own]) for part in self.scorer.shown_parts}
         match = library and analysis.against(library).best_match(compound.structure)
+        fits = {name: float(values[own]) for name, values in scores.fits.items()}
+        lipid = measurable_name(compound.structure) if fits else None
+        alike = [ranking.found[each] for each in members[1:] if score - totals[each] <= _SAME_FIT_NATS]
         return Hit(
             structure=compound.structure,
             adduct=found.adduct,
             id=compound.id,
-            name=compound.name,
+            name=lipid if lipid and self.joins_lipids else compound.name,
             origin=compound.origin,
             precursor_mz=analysis.spectrum.precursor_mz,
             isotope=trial.reading.isotope,
             error_ppm=found.error_ppm(analysis.spectrum.precursor_mz),
             rank=rank,
             score=score,
-            evidence=evidence,
+            evidence=float(scores.values[own] + ranking.ion_odds[index]),
             ion_odds=float(ranking.ion_odds[index]),
             prior=float(ranking.prior[index]),
             parts={part: value for part, value in parts.items() if not math.isnan(value)},
@@ -99,6 +91,9 @@ class HitList:
             else analysis.explained(ranking.candidates[own]),
             library_match=match.name if match else None,
             favoured=self.prior.why_favoured(compound) if self.prior.favours else None,
-            other_sites=other_sites,
+            other_sites=[each.compound.structure.smiles for each in alike],
+            lipid=lipid,
+            share=1 / sum(math.exp(totals[each] - score) for each in members) if lipid else 1.0,
+            fits=fits if scores.in_full is not None and scores.in_full[own] else {},
             note="; ".join(filter(None, [scores.candidate_notes.get(own), *other])),
         )

@@ -18,7 +18,7 @@ from ms2rank.search.transformed import Transformer
 DATABASE_REACH_NATS = 4.0
 """A database offers many candidates of other formulas and ions, which the screen alone rules out."""
 
-_CONVINCING = 0.5  # the confidence above which no transformed compound is sought
+_CONVINCING_FIT = 3.0  # A best hit whose predicted spectrum fits so well leaves transformed ones no chance.
 _PLACES_OF_PRODUCTS = range(1, 13)  # on the shortlist, beside those of the listed candidates
 _FEWEST_PLACES = 3  # on the shortlist, so that the confidence can weigh the best hit against its rivals
 _CLOSE_IONS_NATS = 1.5  # a scorer without log odds takes ions this close to the likeliest as equally likely
@@ -34,10 +34,6 @@ class Ranking(NamedTuple):
     ion_odds: Floats
     """For each of `found`, as is `prior`."""
     prior: Floats
-    confidence: float | None = None
-    """In the best hit, by the scorer's own calibration."""
-    scorer_confidence: float = 0.0
-    """The same for the hit that would be best with no prior."""
     best_screen: float = -math.inf
 
     @property
@@ -48,9 +44,13 @@ class Ranking(NamedTuple):
     def totals(self) -> Floats:
         return self.evidence + self.prior
 
+    @property
+    def best_fit(self) -> float:
+        return float(self.scores.fits["fragmenter.score"][self.position[self.totals.argmax()]])
+
     @staticmethod
     def concatenated(parts: Sequence["Ranking"]) -> "Ranking":
-        """For rankings in log odds of the same peaks. The confidence is that of the part that leads."""
+        """For rankings in log odds of the same peaks."""
         starts = np.cumsum([0, *(len(each.candidates) for each in parts[:-1])]).tolist()
         lead, scores = max(parts, key=lambda each: each.totals.max()), [each.scores for each in parts]
 
@@ -105,7 +105,7 @@ class Ranker:
             range(_FEWEST_PLACES, pool.screening.places + 1),
         )
         ranking = pool.ranking() if pool.best_screen > to_beat else None
-        if self.transformer is None or (ranking and (ranking.confidence or 0) >= _CONVINCING):
+        if self.transformer is None or (ranking and ranking.best_fit >= _CONVINCING_FIT):
             return ranking
         made = self.transformer.products(analysis, self.ions, pool.screening.preview, pool.best_screen)
         # The best-known parent of a product comes first, and a listed compound is never offered as a product.
@@ -124,7 +124,7 @@ class Ranker:
         candidates, position = distinct(found)
         scores = self.scorer.score(analysis, candidates)
         nothing = np.zeros(len(found))
-        return Ranking(list(found), position, candidates, scores, nothing, nothing, scores.confidence)
+        return Ranking(list(found), position, candidates, scores, nothing, nothing)
 
 
 def of_likeliest_ions(found: Sequence[Found], ions: Ions) -> list[Found]:
@@ -182,7 +182,6 @@ class _Pool:
             prior = np.where(confirmed, prior, np.minimum(prior, prior[confirmed].min()))
         offsets = _highest(self._ion_odds + prior, self._position)
         scores = _with_the_rest_below(scores, offsets)
-        confidence = self.screening.confidence(scores.values + offsets)
         return Ranking(
             list(self._found),
             self._position,
@@ -190,8 +189,6 @@ class _Pool:
             scores,
             self._ion_odds,
             prior,
-            confidence,
-            self.screening.confidence(scores.values + _highest(self._ion_odds, self._position)),
             self.best_screen,
         )
 

@@ -16,7 +16,8 @@ from ms2rank.search.options import SearchOptions
 from ms2rank.search.ranking import Ranking
 
 _GOOD_FIT = 0.8  # the share of the intensity that a hit must explain, or else the unlikely readings are tried
-_CREDIBLE, _BARELY_CREDIBLE = 0.3, 0.11  # the scorer's own confidence
+# The fit of the best hit's predicted spectrum. Nine in ten right hits reach the first, and 4% of decoys.
+_CREDIBLE, _BARELY_CREDIBLE = 1.0, 0.2
 _SCREEN_ERROR_NATS = 2.0
 _NEARLY = 0.8  # of the best tree's score so far
 _LEAST_PEAKS, _LEAST_INTENSITY = 2, 0.7  # explained by the formula of an unlikely reading's candidate
@@ -108,7 +109,7 @@ def _fits_well(trials: Sequence[Trial]) -> bool:
 
 
 def _is_credible(ranking: Ranking | None, least: float = _CREDIBLE) -> bool:
-    return ranking is not None and (ranking.confidence is None or ranking.confidence >= least)
+    return ranking is not None and (not ranking.scores.fits or ranking.best_fit >= least)
 
 
 def _try_unlikely(trial: Trial, done: Sequence[Trial], rank: Rank) -> None:

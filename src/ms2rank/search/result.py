@@ -12,14 +12,16 @@ from ms2rank.ions.feature import Feature
 from ms2rank.ions.membership import Membership
 from ms2rank.ions.relations.proposal import Proposals
 from ms2rank.scorers.protocol import Explained
-from ms2rank.search.belief.belief import Belief
 from ms2rank.search.evidence import QueryEvidence
 from ms2rank.spectra.spectrum import Query
 
 Status = Literal["ok", "no_candidates", "skipped"]
 
-POOLED_HITS = 30
-"""The hits that each member of an ion group brings to the pool, however many are shown."""
+Labels = Sequence[tuple[int, float]]
+"""The likeliest positions in the taxonomy of classes, each with its probability."""
+
+KEPT_HITS = 30
+"""An ion group and the confidence weigh so many hits, however many are shown."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +57,15 @@ class Hit:
     other_sites: Sequence[str] = ()
     """For a transformed compound, the SMILES with the change at other sites that fit as well."""
     note: str = ""
+    lipid: str | None = None
+    """Its class and chains in shorthand, which is all that MS/MS can tell of a lipid."""
+    share: float = 1.0
+    """Of the odds of all structures that this hit stands for."""
+    fits: Mapping[str, float] = field(default_factory=dict)
+    """How well it fits, whatever its rivals do. Only the shortlist has them."""
+    classes: Labels = ()
+    fingerprint: bytes = b""
+    """A bit for each atom's surroundings. Only the leading hits have this and `classes`."""
 
     @property
     def stated_adduct(self) -> Adduct:
@@ -63,23 +74,40 @@ class Hit:
 
 
 class FormulaMatch(NamedTuple):
-    """A ranked molecular formula, found with no database."""
-
     formula: str
+    """Of the neutral molecule."""
     adduct: Adduct
-    rank: int
     score: float
+    """The log of its share of the probability, in a search with no database."""
     error_ppm: float
     explained: Explained
+    fits: Mapping[str, float] = {}
+    isotope_fit: float | None = None
+    """The log likelihood of the measured isotope pattern, where there is one. A perfect fit has 0."""
+    classes: Labels = ()
+    """What the peaks point to if this formula is right."""
+
+
+class SpectrumQuality(NamedTuple):
+    peaks: int
+    """The fragments that are left after cleaning."""
+    richness: float
+    """The sum of the roots of their heights, where the tallest has 1."""
+    is_low_resolution: bool
 
 
 class Annotation(NamedTuple):
-    """The most specific claim that holds at the run's error rate."""
+    """A claim about a query's compound."""
 
     claim: str
     level: int
     """On Schymanski's scale."""
     text: str
+    confidence: float | None
+    isomers: frozenset[str] = frozenset()
+    """The SMILES of the hits that it names together."""
+    likeliest: str = ""
+    """The best hit's name, where the claim leaves the structure open."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,8 +128,13 @@ class SearchResult:
     """What holds for all the hits."""
     confidence: float | None = None
     """The probability that the best hit is the right 2D structure."""
-    belief: Belief | None = None
     formulas: Sequence[FormulaMatch] = ()
+    quality: SpectrumQuality | None = None
+    """Only the default scorer's search gives it, and with it all that the confidence needs."""
+    candidates: int = 0
+    is_of_list: bool = False
+    """Whether the candidates were given, and not found in a database."""
+    has_prior: bool = False
     tree_file: str | None = None
 
 
@@ -128,7 +161,10 @@ class QueryResult(SearchResult):
     close_isomers: frozenset[str] = frozenset()
     """The SMILES of the best hit and of the isomers that the spectrum does not tell from it, if any."""
     isomers_confidence: float | None = None
+    offers: Mapping[int, Annotation] = field(default_factory=dict)
+    """By tier, the claims that could be made."""
     annotation: Annotation | None = None
+    """The most specific of them that holds at the run's error rate."""
     family: int | None = None
     blank_ratio: float | None = None
     q_value: float | None = None

@@ -7,17 +7,11 @@ from itertools import islice
 from typing import Literal
 
 from ms2rank.chem.formula import Formula
-from ms2rank.classes.classifier import shipped_classifier
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.source import Source, with_part
 from ms2rank.ions.feature import Feature
 from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.protocol import Scorer, ScreeningScorer
-from ms2rank.search.belief.belief import Belief
-from ms2rank.search.belief.chances import Setting
-from ms2rank.search.belief.forming import BeliefFormer, fitted_weights
-from ms2rank.search.belief.lineup import Lineup
-from ms2rank.search.belief.unaided import read_unaided
 from ms2rank.search.candidates import Finder
 from ms2rank.search.evidence import EXPLAINED_HITS, evidence_of
 from ms2rank.search.hits import HitList
@@ -26,9 +20,12 @@ from ms2rank.search.options import SearchOptions
 from ms2rank.search.prior import Prior
 from ms2rank.search.ranking import DATABASE_REACH_NATS, Ranker, Ranking, of_likeliest_ions
 from ms2rank.search.readings import Gate, Trial, joined, searched, trials_of
-from ms2rank.search.result import POOLED_HITS, QueryResult
+from ms2rank.search.result import KEPT_HITS, Hit, QueryResult
+from ms2rank.search.support import formulas_of, quality_of
 from ms2rank.search.transformed import Transformer
 from ms2rank.spectra.spectrum import Query
+
+_PRECURSOR_ALONE = "no fragment peak is explained, so this rests on the precursor alone"
 
 
 @dataclass(frozen=True)
@@ -58,19 +55,38 @@ class Searcher:
         if query.spectrum is None:
             return self.with_evidence(query, QueryResult.of(query, status="skipped", notes=query.notes))
         best, ranking, trials = self.rank_readings(feature, listed)
-        notes = [*query.notes, *best.notes]
-        if ranking is None:
-            result = QueryResult.of(query, status="no_candidates", notes=notes)
-        else:
-            # The step that concludes pools the hits of an ion group, and then cuts each list.
-            top = self.options.top and max(
-                self.options.top, POOLED_HITS * bool(feature.proposals and feature.proposals.relations)
-            )
-            result = HitList(self.scorer, ranking, trials, best, self.prior).result(query, top, notes)
-        result = replace(result, precursor_mz=best.analysis.spectrum.precursor_mz, reading=best.number)
-        if self.gives_log_odds:
-            result = replace(result, belief=self.belief(best.analysis, best.ions, ranking))
-        return self.with_evidence(query, result, best.analysis)
+        return self.with_evidence(query, self.result_of(query, best, ranking, trials), best.analysis)
+
+    def result_of(
+        self, query: Query, best: Trial, ranking: Ranking | None, trials: Sequence[Trial]
+    ) -> QueryResult:
+        """From what `rank_readings` gives."""
+        result = QueryResult.of(
+            query,
+            status="ok" if ranking else "no_candidates",
+            notes=[*query.notes, *best.notes],
+            precursor_mz=best.analysis.spectrum.precursor_mz,
+            reading=best.number,
+        )
+        hits: list[tuple[Hit, Analysis]] = []
+        if ranking:
+            # The step that concludes weighs more hits than are shown, and then cuts each list.
+            top = self.options.top and max(self.options.top, KEPT_HITS * self.gives_log_odds)
+            joins_lipids = self.gives_log_odds and self.database is not None
+            hits, ties = HitList(self.scorer, ranking, trials, best, self.prior, joins_lipids).hits(top)
+            notes = [*ranking.scores.notes, *([] if _explain_a_peak(hits) else [_PRECURSOR_ALONE])]
+            result = replace(result, hits=[hit for hit, _ in hits], hidden_ties=ties, hit_notes=notes)
+        if not self.gives_log_odds:
+            return result
+        given = self.formula if isinstance(self.formula, Formula) else None
+        return replace(
+            result,
+            formulas=formulas_of(best, self.options, hits, given),
+            quality=quality_of(best.analysis),
+            candidates=len(ranking.candidates) if ranking else 0,
+            is_of_list=self.database is None,
+            has_prior=self.prior.uses_renown or self.prior.column is not None,
+        )
 
     def with_evidence(
         self, query: Query, result: QueryResult, analysis: Analysis | None = None
@@ -84,20 +100,6 @@ class Searcher:
             or next(islice(trials_of(Feature.of(query), self.options), result.reading, None)).analysis
         )
         return replace(result, evidence=evidence_of(analysis, self.scorer, leading))
-
-    def belief(self, analysis: Analysis, ions: Ions, ranking: Ranking | None) -> Belief:
-        """For a scorer that gives log odds."""
-        spectrum, classifier = analysis.spectrum, shipped_classifier()
-        fixed = self.formula if isinstance(self.formula, Formula) else None
-        return BeliefFormer(classifier, fitted_weights())(
-            ranking and Lineup.of(ranking, spectrum),
-            read_unaided(analysis, ions, self.options, classifier, fixed),
-            self.setting(ions),
-        )
-
-    def setting(self, ions: Ions) -> Setting:
-        is_list = self.database is None
-        return Setting(is_list, len(ions.odds) == 1, lacks_products=not is_list and not self.transforms)
 
     def rank_readings(
         self, feature: Feature, listed: Sequence[StructureRecord]
@@ -149,3 +151,8 @@ class Searcher:
         if self.database is None or not self.scorer.library:
             return self.database
         return with_part(self.database, self.scorer.library)
+
+
+def _explain_a_peak(hits: Sequence[tuple[Hit, Analysis]]) -> bool:
+    """Any of those that are shown by default, so that `top` changes no message."""
+    return any(hit.explained and hit.explained.peaks for hit, _ in hits[: SearchOptions.top])

@@ -17,7 +17,7 @@ from filelock import FileLock
 from ms2rank.base.resources import DATA
 from ms2rank.scorers.model_folder import SHIPPED_MODELS
 from ms2rank.training.classes.train import ClassSettings, train_classes
-from ms2rank.training.confidence.fit import fit_confidence
+from ms2rank.training.confidence.train import train_confidence
 from ms2rank.training.fused.train import HELD_OUT, TEACHER_STEPS, train_fused
 from ms2rank.training.run import TrainingOptions
 from ms2rank.training.search_weights.fit import fit_search_weights
@@ -76,9 +76,7 @@ class Stages:
         fit_search_weights(self._checkpoints / HELD_OUT, self._pool(), self._libraries)
 
     def confidence(self) -> None:
-        fit_confidence(
-            self._checkpoints / HELD_OUT, self._pool(), self._libraries, self._work / "cases.pickle"
-        )
+        train_confidence(self._data, self._pool(), self._work)
 
     def run_apart(self, stage: str) -> None:
         """In a process of its own, because a process keeps the weights that it has once read."""

@@ -9,7 +9,8 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ms2rank.web.schemas import CANDIDATE_CHARACTERS, Limits, upload_too_large
+from ms2rank.web.limits import Limits, upload_too_large
+from ms2rank.web.schemas import CANDIDATE_CHARACTERS
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::\d+)?")
 # A request may be this many bytes larger than its spectra, mainly for pasted candidates.

@@ -2,25 +2,21 @@
 
 import re
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path, PureWindowsPath
 from typing import BinaryIO
 
 from ms2rank.api.requests import Request
-from ms2rank.api.scorers import choose_scorer
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import format_suffix, open_bytes
-from ms2rank.compounds.catalogue import EMBEDDED_NAME, default_name, located
 from ms2rank.compounds.database import Database
 from ms2rank.compounds.formats.reading import read_candidate_lists
-from ms2rank.compounds.opening import searchable
-from ms2rank.scorers.registry import SCORERS, ScorerOptions
 from ms2rank.spectra.formats import FORMATS
-from ms2rank.web.schemas import Limits, SearchOptions, too_large, upload_too_large
-from ms2rank.web.worker import Task
+from ms2rank.web.limits import Limits, too_large, upload_too_large
+from ms2rank.web.offer import Offer
+from ms2rank.web.schemas import SearchOptions
+from ms2rank.web.task import Task
 
 _PASSED_ON = {
     *("scorer", "formula", "top", "adducts", "polarity", "precursor_mz"),
@@ -28,42 +24,6 @@ _PASSED_ON = {
     *("group_ions", "merge_scans", "fdr", "coverage"),
 }
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
-
-
-@dataclass(frozen=True)
-class Offer:
-    """What a client may choose from. Only whoever starts the server names files."""
-
-    databases: Mapping[str, Database | str]
-    """By the name that clients see. The first is the default."""
-    library: Path | None = None
-    jobs: int | None = None
-
-    @property
-    def scorers(self) -> list[str]:
-        return [name for name in SCORERS if name != "library" or self.library]
-
-    def library_for(self, scorer: str) -> Path | None:
-        return self.library if SCORERS[scorer].takes_library else None
-
-
-@contextmanager
-def open_offer(databases: Sequence[str], library: Path | None, jobs: int | None) -> Iterator[Offer]:
-    """Check everything before the first client comes, and build plain structure files once."""
-    if library:
-        choose_scorer(ScorerOptions("library", library=library))
-    with ExitStack() as stack:
-        named: dict[str, Database | str] = {}
-        for choice in dict.fromkeys([*databases, default_name(), EMBEDDED_NAME]):
-            source = stack.enter_context(searchable(choice, (), jobs))
-            name = Path(choice).name
-            if name in named:
-                name = f"{name} ({len(named) + 1})"
-            # A database that was built just now has no name to be found by.
-            named[name] = (
-                source if isinstance(source, Database) and source.path != located(choice) else choice
-            )
-        yield Offer(named, library and library.resolve(), jobs)
 
 
 def accept(

@@ -11,8 +11,10 @@ from pathlib import Path
 
 from fastapi import HTTPException
 
-from ms2rank.web.schemas import JobProgress, JobStatus, Limits, State
-from ms2rank.web.worker import Task, Worker
+from ms2rank.web.limits import Limits
+from ms2rank.web.schemas import JobProgress, JobStatus, State
+from ms2rank.web.task import Task
+from ms2rank.web.worker import Worker
 
 _SWEEP_SECONDS = 10  # An idle queue looks this often for expired jobs to delete.
 _RETRY_SECONDS = 10  # A client that finds the queue full is asked to wait this long.

@@ -1,23 +1,17 @@
 """The JSON API. Its handlers are plain functions, so they run on threads and never hold up the page."""
 
 import io
-import pickle
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Annotated, Any, BinaryIO
-from zipfile import ZIP_DEFLATED, ZipFile
 
 from fastapi import APIRouter, Depends, Form, HTTPException, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse, PlainTextResponse
 
 import ms2rank
-from ms2rank.output.content import finite
-from ms2rank.output.formats import WRITERS
-from ms2rank.output.table import Table
+from ms2rank.web import downloads
 from ms2rank.web.intake import accept
 from ms2rank.web.jobs import Job
 from ms2rank.web.schemas import FileSearch, Info, JobStatus, Refusal, Results, SearchOptions, TextSearch
-from ms2rank.web.worker import NETWORK, REPORT, TABLE
+from ms2rank.web.worker import NETWORK, REPORT
 
 _REFUSALS = {
     400: "The Host header names another server, or the body is malformed",
@@ -29,8 +23,6 @@ _REFUSALS = {
     429: "The queue is full",
     507: "The server's disk is full",
 }
-
-EXTENSIONS = [suffix[1:] for suffix in WRITERS if suffix != ".txt"]
 
 
 def _refusals(*codes: int) -> dict[int | str, dict[str, Any]]:
@@ -61,7 +53,7 @@ def get_info(request: Request) -> Info:
         version=ms2rank.__version__,
         scorers=state.offer.scorers,
         databases=list(state.offer.databases),
-        formats=EXTENSIONS,
+        formats=downloads.EXTENSIONS,
         limits=state.limits,
     )
 
@@ -111,15 +103,13 @@ def delete_job(job: AnyJob, request: Request) -> None:
 @router.get("/jobs/{job_id}/results", responses=_refusals(404, 409))
 def get_results(job: DoneJob) -> Results:
     """One row for each hit, and one for each query without a hit."""
-    table = _table(job)
-    rows = [{column: finite(cell) for column, cell in row.items()} for row in table]
-    return Results(columns=table.columns, rows=rows, run=table.run)
+    return downloads.results_of(job)
 
 
 @router.get("/jobs/{job_id}/results.{extension}", response_class=Response, responses=_refusals(404, 409))
 def download_results(job: DoneJob, extension: str) -> Response:
     """The same rows in one of the `formats` of `/api/info`. mzTab-M of both polarities is a ZIP of two."""
-    name, content = _download(job, extension)
+    name, content = downloads.file_of(job, extension)
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
     return Response(content, media_type="application/octet-stream", headers=headers)
 
@@ -150,23 +140,3 @@ def _submit(
     job = state.queue.submit(lambda folder: accept(options, content, name, folder, state.offer, state.limits))
     response.headers["Location"] = f"/api/jobs/{job.id}"
     return state.queue.status(job)
-
-
-def _download(job: Job, extension: str) -> tuple[str, bytes]:
-    """The name and the content of a download. A format that takes several files comes as a ZIP."""
-    if extension not in EXTENSIONS:
-        raise HTTPException(404, f"there is no such format; choose from {', '.join(EXTENSIONS)}")
-    name = f"ms2rank-results.{extension}"
-    with TemporaryDirectory(dir=job.folder.parent) as folder:
-        files = _table(job).write(Path(folder, name))
-        if len(files) == 1:
-            return name, files[0].read_bytes()
-        with ZipFile(packed := io.BytesIO(), "w", ZIP_DEFLATED) as archive:
-            for file in files:
-                archive.write(file, file.name)
-        return f"{name}.zip", packed.getvalue()
-
-
-def _table(job: Job) -> Table:
-    # Unpickling is safe here, because our own worker wrote the file, in a private folder.
-    return pickle.loads((job.folder / TABLE).read_bytes())

@@ -1,46 +1,18 @@
-"""What the JSON API takes and gives, and its limits. The OpenAPI description is made from these."""
+"""What the JSON API takes and gives. The OpenAPI description is made from these."""
 
-from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
 
-from fastapi import HTTPException, UploadFile
+from fastapi import UploadFile
 from pydantic import BaseModel, ConfigDict, Field
 
 from ms2rank.scorers.registry import DEFAULT_SCORER
+from ms2rank.web.limits import Limits
 
 CANDIDATE_CHARACTERS = 1_000_000  # Pasted candidates are held in memory, so their text has a limit.
 _MAX_HITS = 50  # The report draws no more candidates for a query.
 
 State = Literal["queued", "running", "done", "failed", "cancelled"]
-
-
-@dataclass(frozen=True)
-class Limits:
-    upload_bytes: int = 50_000_000
-    """The greatest size of a job's spectra, both as sent and after decompression."""
-    spectra: int = 2_000
-    """The most spectra in one job."""
-    candidates: int = 5_000
-    """The most lines of pasted candidates."""
-    queue: int = 8
-    """The most jobs that may be unfinished at once."""
-    run_seconds: float = 3600
-    """How long a job may run before it is stopped."""
-    retention_seconds: float = 24 * 3600
-    """How long a finished job is kept."""
-    kept_jobs: int = 100
-    """The most finished jobs that are kept. Past this, the oldest are deleted early."""
-
-
-def too_large(what: str, limit: str) -> HTTPException:
-    return HTTPException(
-        413, f"{what}: the server takes at most {limit}; `ms2rank identify` has no such limit"
-    )
-
-
-def upload_too_large(limits: Limits, what: str = "the upload is too large") -> HTTPException:
-    return too_large(what, f"{limits.upload_bytes / 1e6:g} MB")
 
 
 class SearchOptions(BaseModel):
@@ -73,8 +45,7 @@ class SearchOptions(BaseModel):
     fdr: float | None = Field(None, description="Accept best hits up to this false discovery rate.")
     coverage: float | None = Field(
         None,
-        description="The share of features whose compound is among the candidates. "
-        "Default: estimated from the run.",
+        description="The share of features whose compound is among the candidates, if it is known.",
     )
 
 

@@ -15,7 +15,9 @@ COLUMNS = {
     **dict.fromkeys(["file", "query", "status", "message", "id", "name", "formula", "smiles", "adduct"], str),
     **dict.fromkeys(["claim", "annotation", "best_formula", "pathway", "superclass", "class"], str),
     **{"close_isomer": str, "rank": int, "level": int, "family": int},
-    **dict.fromkeys(["score", "confidence", "precursor_mz", "retention_time"], float),
+    **dict.fromkeys(
+        ["score", "confidence", "annotation_confidence", "precursor_mz", "retention_time"], float
+    ),
     **{f"{name}_confidence": float for name in ("isomers", "formula", "pathway", "superclass", "class")},
 }
 HITS = [
@@ -40,7 +42,9 @@ def table_with(claim, level, annotation="", hits=HITS):
     ] or [query | {"status": "no_candidates"}]
     for row, (*_, is_close) in zip(rows, hits, strict=False):
         row.update(close_isomer=is_close, confidence=0.6 if row["rank"] == 1 else None)
-    rows[0].update(FINDINGS, claim=claim, level=level, annotation=annotation or claim)
+    rows[0].update(
+        FINDINGS, claim=claim, level=level, annotation=annotation or claim, annotation_confidence=0.92
+    )
     return ms2rank.Table(COLUMNS, rows)
 
 
@@ -50,8 +54,14 @@ def table_with(claim, level, annotation="", hits=HITS):
         ("library match", 2, "", ("2a", "db:c1", "C7H8N4O2", "theophylline", 0.6)),
         ("structure", 3, "", (3, "db:c1", "C7H8N4O2", "theophylline", 0.6)),
         ("isomers", 3, "", (3, "db:c1|db:c2", "C7H8N4O2|C7H8N4O2", "theophylline|theobromine", 0.95)),
-        ("class", 3, BY_MASS, (3, "db:null", None, BY_MASS, 0.97)),
-        ("class", 3, BY_FORMULA, (3, "db:null", "C7H8N4O2", BY_FORMULA, 0.4)),
+        ("class", 3, BY_MASS, (3, "db:null", None, BY_MASS, 0.92)),
+        (
+            "class",
+            3,
+            f"{BY_FORMULA}; likeliest candidate: theophylline",
+            (3, "db:null", "C7H8N4O2", BY_FORMULA, 0.92),
+        ),
+        ("lipid", 3, "CAR 2:0", (3, "db:null", "C7H8N4O2", "CAR 2:0", 0.92)),
         ("formula", 4, "", (4, "db:null", "C7H8N4O2", None, 0.99)),
         ("mass", 5, "", (5, None, None, None, None)),
     ],

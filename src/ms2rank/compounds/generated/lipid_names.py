@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from rdkit import Chem
@@ -17,6 +17,8 @@ MIN_LONGEST_CHAIN = 10  # In carbons. Smaller compounds, such as triacetin, go b
 _BASE_HYDROXYLS_IN_CORE = (1, 3)
 _BASE_MARK = 1  # The atom map number that tells a core's sphingoid base from its other chains.
 _MAY_HOLD_A_CHAIN = re.compile(r"(C=?){7}")
+_WRITTEN_CHAIN = re.compile(r"(\d+):(\d+)(;O(\d*))?")
+_PLASMALOGEN = re.compile(r"(?<![A-Z])P-(\d+):(\d+)")
 
 
 class _Core(NamedTuple):
@@ -48,6 +50,31 @@ def lipid_name(structure: Structure) -> str | None:
             if len(chains) == len(core.places) and max(c.carbons for c in chains) >= MIN_LONGEST_CHAIN:
                 return shorthand(core.lipid_class, found[False], *found[True])
     return None
+
+
+@lru_cache(maxsize=1 << 14)  # The features of a lipid study have the same candidates again and again.
+def measurable_name(structure: Structure) -> str | None:
+    """As `lipid_name`, but with a plasmalogen as an ether, from which its fragments seldom tell it."""
+    name = lipid_name(structure)
+    return name and _PLASMALOGEN.sub(lambda chain: f"O-{chain[1]}:{int(chain[2]) + 1}", name)
+
+
+def sum_composition(name: str) -> str:
+    """`PC 34:2` for `PC 16:0_18:2`, and `Cer 34:1;O3` for `Cer 18:1;O2/16:0;O`."""
+    lipid_class, _, written = name.partition(" ")
+    chains = _WRITTEN_CHAIN.findall(written)
+    carbons, bonds = (sum(int(chain[at]) for chain in chains) for at in (0, 1))
+    oxygens = sum(int(count or 1) for *_, mark, count in chains if mark)
+    ether = ("", "O-", "dO-", "tO-")[written.count("O-")]
+    return f"{lipid_class} {ether}{carbons}:{bonds}" + (
+        f";O{oxygens if oxygens > 1 else ''}" if oxygens else ""
+    )
+
+
+def has_arrangements(name: str) -> bool:
+    """Whether several structures have this shorthand, since its chains or their groups can change places."""
+    chains = _WRITTEN_CHAIN.findall(name)
+    return len(set(chains)) > 1 or any(bonds != "0" or mark for _, bonds, mark, _ in chains)
 
 
 def _with_linkage(chain: Chain) -> str:

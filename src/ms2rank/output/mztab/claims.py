@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ms2rank.chem.formula import Formula
-from ms2rank.classes.taxonomy import well_spelled
 from ms2rank.compounds.compound import ID_SEPARATOR
-from ms2rank.output.content import Row
+from ms2rank.output.content import LIKELIEST, Row
 from ms2rank.output.mztab.terms import PREFIX
 
 Cells = dict[str, Any]
@@ -15,7 +14,6 @@ MASS_DECIMALS = 6
 
 _MSI_LIKELIEST_STRUCTURE, _MSI_UNKNOWN = "3", "4"
 _LIBRARY_MATCH, _EXACT_MASS = "2a", "5"  # These are Schymanski's levels, as the format spells them.
-_TAXONOMY = ("class", "superclass", "pathway")  # The most specific comes first.
 
 
 class MoleculeSummary(NamedTuple):
@@ -39,8 +37,16 @@ def summary_of(first: Row, hits: Sequence[Row]) -> MoleculeSummary:
     if claim == "isomers":
         isomers = [hit for hit in hits if hit["rank"] == hits[0]["rank"] or hit.get("close_isomer") == "yes"]
         return _of_hits(isomers, level, "isomers_confidence")
-    if claim == "class":
-        return _of_class(first, level)
+    if claim in ("lipid", "lipid sum", "class"):
+        words, formula = first["annotation"].partition(LIKELIEST)[0], first["best_formula"]
+        # A class is claimed with the formula only where that holds too.
+        compound = _without_structure(
+            formula if claim != "class" or words.startswith(f"{formula},") else None
+        )
+        measure = (
+            "annotation_confidence" if "annotation_confidence" in first else None
+        )  # Older tables lack it.
+        return MoleculeSummary([compound | {"chemical_name": words}], (), level, measure)
     if claim == "formula":
         return MoleculeSummary([_without_structure(first["best_formula"])], (), level, "formula_confidence")
     return MoleculeSummary([], (), level, None)
@@ -58,15 +64,6 @@ def compound_of(hit: Row) -> Cells:
 
 def _of_hits(hits: Sequence[Row], level: str, measure: str) -> MoleculeSummary:
     return MoleculeSummary(list(map(compound_of, hits)), hits, level, measure if hits else None)
-
-
-def _of_class(first: Row, level: str) -> MoleculeSummary:
-    """The annotation names the rank of the taxonomy that holds, and the formula only if that holds too."""
-    words, formula = first["annotation"] or "", first["best_formula"]
-    named = (rank for rank in _TAXONOMY if first[rank] and words.endswith(f"the {well_spelled(first[rank])}"))
-    compound = _without_structure(formula if formula and formula in words else None)
-    measure = next((f"{rank}_confidence" for rank in named), None)
-    return MoleculeSummary([compound | {"chemical_name": words}], (), level, measure)
 
 
 def _without_structure(formula: str | None) -> Cells:

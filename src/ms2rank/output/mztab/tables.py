@@ -29,7 +29,16 @@ _EVIDENCE = [
     *("charge", "theoretical_mass_to_charge", "spectra_ref", "identification_method", "ms_level"),
 ]
 _ONLY_OF_A_QUERY = (
-    *("file", "status", "family", "claim", "level", "annotation", "isomers_confidence"),
+    *(
+        "file",
+        "status",
+        "family",
+        "claim",
+        "level",
+        "annotation",
+        "annotation_confidence",
+        "isomers_confidence",
+    ),
     *("best_formula", "formula_confidence", "pathway", "pathway_confidence"),
     *("superclass", "superclass_confidence", "class", "class_confidence"),
 )

@@ -19,6 +19,7 @@ MEASURES = {
     "class_confidence": "[,, probability of the class, ]",
     "superclass_confidence": "[,, probability of the superclass, ]",
     "pathway_confidence": "[,, probability of the pathway, ]",
+    "annotation_confidence": "[,, probability of the annotation, ]",
 }
 """The result's columns that are measures of confidence. The one that ranks comes first."""
 

@@ -10,7 +10,7 @@ from ms2rank.chem.tolerance import Tolerance
 from ms2rank.formulas.trees.tree import Tree
 from ms2rank.fragments.explanation import PeakExplanation
 from ms2rank.libraries.search import Match
-from ms2rank.output.content import QueryRows, Row, finite
+from ms2rank.output.content import LIKELIEST, QueryRows, Row, finite
 from ms2rank.output.report.depiction import depict
 from ms2rank.search.evidence import PredictedPeaks
 from ms2rank.spectra.cleaning import clean
@@ -23,7 +23,10 @@ STRONGEST_PEAKS = 200
 _OF_THE_QUERY = (
     *("file", "query", "status", "precursor_mz", "retention_time", "ion_group", "ion_role", "family"),
     *("level", "claim", "annotation", "best_formula", "pathway", "superclass", "class"),
-    *(f"{claim}_confidence" for claim in ("formula", "pathway", "superclass", "class", "isomers")),
+    *(
+        f"{claim}_confidence"
+        for claim in ("annotation", "formula", "pathway", "superclass", "class", "isomers")
+    ),
 )
 _OF_THE_BEST_HIT = ("name", "id", "formula", "inchikey", "score", "confidence", "q_value", "accepted")
 
@@ -32,6 +35,8 @@ Json = dict[str, Any]
 
 def table_line(rows: Sequence[Row]) -> Json:
     line = _cells({key: rows[0].get(key) for key in (*_OF_THE_QUERY, *_OF_THE_BEST_HIT)})
+    if "annotation" in line:  # The views name the best hit in a line of its own.
+        line["annotation"] = line["annotation"].partition(LIKELIEST)[0]
     tied = sum(row["rank"] == 1 for row in rows) - 1
     return line | {"tied": tied} if tied > 0 else line
 

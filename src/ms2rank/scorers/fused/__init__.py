@@ -1,1 +1,1 @@
-"""The default scorer: several kinds of evidence as one score, with a confidence."""
+"""The default scorer: several kinds of evidence as one score."""

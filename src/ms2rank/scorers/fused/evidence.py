@@ -1,6 +1,6 @@
 """What is known of each candidate, as named features. None of them is of the structure alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -70,7 +70,8 @@ class Evidence:
             "fingerprint.cosine": cosine,
         }
         for annotation, members in analysis.annotations(candidates):
-            for name, value in _of_formula(analysis.spectrum, annotation, candidates[members[0]]).items():
+            structure, adduct, _ = candidates[members[0]]
+            for name, value in formula_fits(analysis.spectrum, annotation, adduct.mz(structure.mass)).items():
                 features.setdefault(name, np.empty(len(candidates)))[members] = value
         return features
 
@@ -92,10 +93,10 @@ def library_features(identity: Floats, analogue: Floats) -> Features:
     }
 
 
-def _of_formula(spectrum: Spectrum, annotation: Annotation, candidate: Candidate) -> dict[str, float]:
+def formula_fits(spectrum: Spectrum, annotation: Annotation, expected_mz: float) -> dict[str, float]:
     tree, peaks, mz = annotation.tree, annotation.peaks, spectrum.precursor_mz
     rounding = LOW_RESOLUTION_DA if spectrum.low_resolution else spectrum.precursor_rounding
-    off = max(abs(mz - candidate.adduct.mz(candidate.structure.mass)) - rounding, 0)
+    off = max(abs(mz - expected_mz) - rounding, 0)
     # The weights were learned at the default tolerances. A file that scatters more has wider ones.
     precursor_unit = max(spectrum.precursor_tolerance_ppm / PRECURSOR_TOLERANCE.ppm, 1)
     fragment_unit = max(spectrum.fragment_tolerance_ppm / FRAGMENT_TOLERANCE.ppm, 1)
@@ -132,19 +133,26 @@ def _of_prediction(prediction: Prediction) -> dict[str, float]:
 
 _WORST_ISOTOPE_NATS = -6.0  # a worse fit tells no more, because the pattern may be of two compounds
 _ISOTOPE_DIGITS = 6
+_Ion = tuple[Formula, Adduct]
 
 
 def isotope_scores(analysis: Analysis, candidates: Sequence[Candidate]) -> Floats:
     """The log likelihood: 0 for a perfect fit, and for all when the spectrum has no pattern."""
-    if analysis.spectrum.ms1 is None or analysis.spectrum.low_resolution:
+    if analysis.spectrum.ms1 is None:
         return np.zeros(len(candidates))
-    ions = [(structure.formula, structure.charge, adduct) for structure, adduct, _ in candidates]
-    by_charge: dict[int, dict[tuple[str, int, Adduct], Formula]] = {}
-    for ion, (structure, adduct, _) in dict(zip(ions, candidates, strict=True)).items():
-        formula = structure.neutral_formula * adduct.molecules + adduct.change
+    ions = [(structure.neutral_formula, adduct) for structure, adduct, _ in candidates]
+    fits = isotope_fits(analysis, ions)
+    return np.array([fits.get(ion, 0.0) for ion in ions])
+
+
+def isotope_fits(analysis: Analysis, ions: Iterable[_Ion]) -> dict[_Ion, float]:
+    """For those neutral formulas and adducts at whose charge the spectrum shows a pattern."""
+    by_charge: dict[int, dict[_Ion, Formula]] = {}
+    for neutral, adduct in () if analysis.spectrum.low_resolution else dict.fromkeys(ions):
+        formula = neutral * adduct.molecules + adduct.change
         if min(formula.values(), default=0) > 0:
-            by_charge.setdefault(abs(adduct.charge), {})[ion] = formula
-    scores = dict.fromkeys(ions, 0.0)
+            by_charge.setdefault(abs(adduct.charge), {})[neutral, adduct] = formula
+    scores: dict[_Ion, float] = {}
     for charge, formulas in by_charge.items():
         if pattern := analysis.isotopes.pattern(charge, PRECURSOR_TOLERANCE):
             elements = sorted({symbol for formula in formulas.values() for symbol in formula})
@@ -152,4 +160,4 @@ def isotope_scores(analysis: Analysis, candidates: Sequence[Candidate]) -> Float
             # Rounded, so that a formula's fit does not depend on which others were computed with it.
             fits = pattern.log_likelihood(counts, elements).clip(_WORST_ISOTOPE_NATS).round(_ISOTOPE_DIGITS)
             scores.update(zip(formulas, fits.tolist(), strict=True))
-    return np.array([scores[ion] for ion in ions])
+    return scores

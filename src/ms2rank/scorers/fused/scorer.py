@@ -1,7 +1,6 @@
 """The default scorer: screen every candidate with the cheap evidence, and rank a few dozen with all of it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.libraries.search import ReferenceLibrary
 from ms2rank.scorers.analysis import Analysis, plain_adduct
-from ms2rank.scorers.fused.confidence import Confidence
 from ms2rank.scorers.fused.evidence import (
     FITS,
     Evidence,
@@ -84,9 +82,6 @@ class FusedScreening:
             },
         )
 
-    def confidence(self, totals: Floats) -> float:
-        return self._scorer.confidence(totals[self._chosen], self._detailed(), self._context, len(totals))
-
     def _screened(self, candidates: Sequence[Candidate]) -> Features:
         features = self._scorer.evidence.screen(self._analysis, candidates)
         if self._likeliest is None:
@@ -155,12 +150,10 @@ class FusedScorer(ScreeningScorer):
         self.shown_parts = ("fingerprint", "fragmenter", *others, *(["library"] if library else []))
         own = state["with library" if library else "without library"]
         self.screen, self.ranker = LinearRanker(**state["screen"]), LinearRanker(**own["ranker"])
-        self.confidence = Confidence(own["confidence"])
 
     def screening(self, analysis: Analysis, ion_odds: Mapping[Adduct, float]) -> FusedScreening:
         return FusedScreening(self, analysis, ion_odds)
 
     def score(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Scores:
         screening = self.screening(analysis, {})
-        scores = screening.finish(np.argsort(-screening.add(candidates), kind="stable")[:SHORTLIST])
-        return replace(scores, confidence=screening.confidence(scores.values))
+        return screening.finish(np.argsort(-screening.add(candidates), kind="stable")[:SHORTLIST])

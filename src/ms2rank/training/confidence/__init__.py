@@ -1,1 +1,1 @@
-"""Fit the confidence on simulated studies of held-out compounds."""
+"""Fit the confidence on searches that are like those of real studies."""

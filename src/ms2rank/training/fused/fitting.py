@@ -1,25 +1,19 @@
-"""Fit the ranker and the confidence to held-out lists."""
+"""Fit the ranker to held-out lists."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ms2rank.scorers.fused.confidence import confidence_inputs
-from ms2rank.scorers.fused.evidence import BORROWED_PARTS, part_of
+from ms2rank.scorers.fused.evidence import part_of
 from ms2rank.scorers.fused.ranker import LinearRanker
 from ms2rank.training.fused.cases import ION
-from ms2rank.training.fused.lists import OTHER_IONS, Listing
+from ms2rank.training.fused.lists import Listing
 from ms2rank.training.optimiser import minimise
 
-ABSENT_SHARE = 0.5
-"""The confidence is calibrated for lists that lack the true structure this often."""
-
 _WEIGHT_PENALTY, _CONTEXT_PENALTY = 1e-4, 3e-3
-_HIDDEN, _CONFIDENCE_PENALTY = 8, 1.5e-3
 # Twins are rare in a library, but a database of known compounds is full of them.
 _TWIN_WEIGHT = 3
 # Close isomers often match each other's spectra at 0.75, so a library that lacks the answer would mislead.
@@ -63,40 +57,3 @@ def fit_ranker(lists: Sequence[Listing], names: Sequence[str]) -> LinearRanker:
     return LinearRanker(
         dict(zip(names[:kept], scaled[:kept], strict=True)), sharpness.tolist(), _DECISIVE_MATCH
     )
-
-
-def fit_confidence(lists: Sequence[Listing], ranker: LinearRanker) -> dict[str, Any]:
-    """The state of a `Confidence`. Each list counts once with its true structure, and once without."""
-    names, rows = [name for name in ranker.weights if part_of(name) not in BORROWED_PARTS], []
-    for whole in (each for each in lists if each.kind != OTHER_IONS):
-        emphasis = _TWIN_WEIGHT if whole.kind == "twins" else 1
-        for each, weight in ((whole, 1 - ABSENT_SHARE), (whole.without_answer(), ABSENT_SHARE)):
-            if len(each.rows):
-                features = each.features()
-                values = ranker(features, each.case.context)
-                share, inputs = confidence_inputs(values, features, each.case.context, each.size, names)
-                best = each.rows[values == values.max()]
-                rows.append((share, inputs, (best == 0).mean(), weight * emphasis))
-    shares, table, right, counts = (
-        torch.from_numpy(np.array(column)).float() for column in zip(*rows, strict=True)
-    )
-    mean, spread = table.mean(dim=0), table.std(dim=0) + 1e-3
-    scaled = ((table - mean) / spread).clamp(-4, 4)
-    layers = {
-        "hidden": 0.1 * torch.randn(len(mean), _HIDDEN),
-        "hidden_bias": torch.zeros(_HIDDEN),
-        "output": 0.1 * torch.randn(_HIDDEN),
-        "direct": torch.zeros(len(mean)),
-        "bias": torch.zeros(()),
-    }
-
-    def loss() -> Tensor:
-        hidden = (scaled @ layers["hidden"] + layers["hidden_bias"]).tanh()
-        logits = scaled @ layers["direct"] + hidden @ layers["output"] + layers["bias"]
-        errors = functional.binary_cross_entropy(shares * logits.sigmoid(), right, reduction="none")
-        penalty = sum(layers[name].square().sum() for name in ("hidden", "output", "direct"))
-        return counts @ errors / counts.sum() + _CONFIDENCE_PENALTY * penalty
-
-    minimise(loss, list(layers.values()), 150)
-    network = {name: values.tolist() for name, values in {"mean": mean, "spread": spread, **layers}.items()}
-    return {"features": names, "network": network}

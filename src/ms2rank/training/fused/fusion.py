@@ -10,10 +10,10 @@ from ms2rank.base.errors import InputError
 from ms2rank.scorers.fused.evidence import SCREENING_PARTS
 from ms2rank.scorers.fused.scorer import SHORTLIST
 from ms2rank.training.fused.cases import FusionCase
-from ms2rank.training.fused.fitting import fit_confidence, fit_ranker
+from ms2rank.training.fused.fitting import fit_ranker
 from ms2rank.training.fused.holdout import held_out_sources
 from ms2rank.training.fused.lists import Listing, draw_lists, without_own_reference
-from ms2rank.training.fused.validation import confidence_figures, features_of, ranking_figures
+from ms2rank.training.fused.validation import features_of, ranking_figures
 from ms2rank.training.library import LibraryIon, split
 
 _OWN_PARTS = (*SCREENING_PARTS, "fragmenter")
@@ -52,7 +52,7 @@ class FittedFusion:
         state = {"screen": asdict(fit_ranker(self._lists, features_of(self._lists, SCREENING_PARTS)))}
         for name, (lists, parts) in self._heads.items():
             ranker = fit_ranker(lists, features_of(lists, parts))
-            state[name] = {"ranker": asdict(ranker), "confidence": fit_confidence(lists, ranker)}
+            state[name] = {"ranker": asdict(ranker)}
         return state
 
     def figures(self, others: Sequence[str]) -> dict[str, Any]:
@@ -74,7 +74,6 @@ class FittedFusion:
             "shortlisted": round(100 * sum(self._shortlisted) / max(len(self._shortlisted), 1), 1),
             "ablation": ablation,
             "additions": {name: ranking_figures(tenth, parts, {}) for name, parts in additions.items()},
-            "confidence": {name: confidence_figures(*head) for name, head in self._heads.items()},
         }
 
 

@@ -12,8 +12,6 @@ from ms2rank.training.fused.cases import DRAWN, LOOKALIKE, LOOKALIKES, NEIGHBOUR
 
 KINDS = ("ten isomers", "all isomers", "mass window", "twins", "other ions")
 OTHER_IONS = KINDS[-1]
-FEW = "few"
-"""Up to two rivals, so that the confidence also knows short lists."""
 
 
 class Listing(NamedTuple):
@@ -30,15 +28,10 @@ class Listing(NamedTuple):
     def unbiased(self) -> "Listing | None":
         """The list to learn from. Where the fingerprint chose the rivals, the answer must pass the same
         test, or the fusion would learn to distrust the fingerprint."""
-        if self.kind == FEW:
-            return None
         if self.size == len(self.rows):
             return self
         best = np.sort(np.argsort(-self.features()["fingerprint.score"], kind="stable")[:LOOKALIKES])
         return self._replace(rows=self.rows[best]) if best[0] == 0 else None
-
-    def without_answer(self) -> "Listing":
-        return self._replace(rows=self.rows[1:], size=self.size - 1)
 
 
 def draw_lists(cases: Sequence[FusionCase], random: np.random.Generator) -> list[Listing]:
@@ -58,8 +51,6 @@ def _of_case(case: FusionCase, random: np.random.Generator) -> Iterator[Listing]
         if len(rivals) and (kind != "all isomers" or len(having(LOOKALIKE))):
             size = case.isomers - len(having(TWIN)) if kind == "all isomers" else len(rivals) + 1
             yield Listing(case, kind, np.append(0, rivals), size)
-    few = np.append(0, some(window, 2))
-    yield Listing(case, FEW, few, len(few))
 
 
 def without_own_reference(case: FusionCase) -> FusionCase:

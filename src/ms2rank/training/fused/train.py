@@ -1,6 +1,6 @@
 """Train the default scorer, from a library to a model folder.
 
-Its two models are first trained without some compounds. The fusion and the confidence are fitted on those,
+Its two models are first trained without some compounds. The fusion is fitted on those,
 and the models then learn from them too.
 """
 

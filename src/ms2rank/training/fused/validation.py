@@ -2,16 +2,11 @@
 
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
 
-import numpy as np
-
-from ms2rank.evaluation.calibration import auroc, calibration_error
 from ms2rank.evaluation.metrics import Standing, top_percent
-from ms2rank.scorers.fused.confidence import Confidence
 from ms2rank.scorers.fused.evidence import part_of
-from ms2rank.training.fused.fitting import fit_confidence, fit_ranker
-from ms2rank.training.fused.lists import FEW, KINDS, OTHER_IONS, Listing
+from ms2rank.training.fused.fitting import fit_ranker
+from ms2rank.training.fused.lists import KINDS, Listing
 
 _FOLDS = 2
 
@@ -25,34 +20,12 @@ def ranking_figures(
 ) -> dict[str, float]:
     """Top-1 of a fusion of `parts` for each kind of list, and for all lists of each of `groups`."""
     ranked = []
-    for fitted, tested in _folds([each for each in lists if each.kind != FEW]):
+    for fitted, tested in _folds(lists):
         ranker = fit_ranker(fitted, features_of(lists, parts))
         ranked += [(each, Standing.of(ranker(each.features(), each.case.context), 0)) for each in tested]
     chosen = {kind: [standing for each, standing in ranked if each.kind == kind] for kind in KINDS}
     chosen |= {name: [standing for each, standing in ranked if holds(each)] for name, holds in groups.items()}
     return {name: round(top_percent(own), 1) for name, own in chosen.items() if own}
-
-
-def confidence_figures(lists: Sequence[Listing], parts: Sequence[str]) -> dict[str, Any]:
-    """Each list is asked once with its true structure, and once without."""
-    rows = []
-    for fitted, tested in _folds([each for each in lists if each.kind != OTHER_IONS]):
-        ranker = fit_ranker(fitted, features_of(lists, parts))
-        confidence = Confidence(fit_confidence(fitted, ranker))
-        for each in (form for whole in tested for form in (whole, whole.without_answer()) if len(form.rows)):
-            features, context = each.features(), each.case.context
-            values = ranker(features, context)
-            rows.append(
-                (
-                    confidence(values, features, context, each.size),
-                    (each.rows[values == values.max()] == 0).mean(),
-                )
-            )
-    claimed, right = np.array(rows).T
-    return {
-        "auroc": round(auroc(claimed, right), 3),
-        "calibration error": round(calibration_error(claimed, right), 3),
-    }
 
 
 def _folds(lists: Sequence[Listing]) -> Iterator[tuple[list[Listing], list[Listing]]]:

@@ -8,7 +8,9 @@ export const STATUS_NAMES = { ok: "With hits", no_candidates: "No candidates", s
 export const CLAIM_NAMES = {
   "library match": "Library match",
   structure: "Structure",
+  lipid: "Lipid class and chains",
   isomers: "One of close isomers",
+  "lipid sum": "Lipid sum composition",
   class: "Compound class",
   formula: "Formula",
   mass: "Mass only",
@@ -16,7 +18,7 @@ export const CLAIM_NAMES = {
 export const CLASS_RANKS = ["pathway", "superclass", "class"];
 export const LIKELY = 0.5; // The charts count a class from this confidence on.
 
-export const namesBestHit = (line) => ["library match", "structure", "isomers"].includes(line.claim);
+export const namesBestHit = (line) => ["library match", "structure", "lipid", "isomers"].includes(line.claim);
 export const isCloseIsomer = (candidate) => candidate.close_isomer === "yes";
 
 export function candidateName(candidate) {
@@ -41,7 +43,7 @@ export function levelBadge({ level, claim }) {
 }
 
 export function claimTone(claim) {
-  return claim in CLAIM_NAMES ? `tone-${claim.split(" ")[0]}` : "tone-none";
+  return claim in CLAIM_NAMES ? `tone-${claim === "lipid sum" ? "sum" : claim.split(" ")[0]}` : "tone-none";
 }
 
 /** With subscripts in the feature's formula. */

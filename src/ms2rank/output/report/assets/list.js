@@ -3,7 +3,7 @@ import { STATUS_NAMES, annotationHtml, candidateName, levelBadge, namesBestHit }
 import { byKey, clamp, fill, html, shareBar } from "./dom.js";
 import { filterControls } from "./filters.js";
 import { chance, fixed, formulaHtml } from "./format.js";
-import { FRAGMENT, isGrouped, standsForCompound } from "./ions.js";
+import { isGrouped, standsForCompound } from "./ions.js";
 
 const PAGE_LINES = 100;
 const collator = new Intl.Collator("en", { numeric: true });
@@ -18,7 +18,7 @@ function bestHitCell(line) {
   // The class comes last in its words, so it needs both lines.
   if (line.claim === "class")
     return html("div", { class: "clamped", title: line.annotation }, said, role && ` · ${role}`);
-  const hit = line.ion_role === FRAGMENT ? `Fragment like ${candidateName(line)}` : candidateName(line);
+  const hit = candidateName(line);
   const name = line.annotation ?? hit;
   const isOnlyGuess = line.annotation && !namesBestHit(line);
   const second = !hasHit ? STATUS_NAMES[line.status] : isOnlyGuess ? `best hit: ${hit}` : formulaHtml(line.formula);

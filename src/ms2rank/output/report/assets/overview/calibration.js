@@ -1,7 +1,6 @@
 // How sure the best hits are. A run has no known answers, so all of this is expected and none of it is counted.
 import { fill, html, panel, svg } from "../dom.js";
 import { percent, thousands } from "../format.js";
-import { FRAGMENT } from "../ions.js";
 import { roundTicks } from "../plot.js";
 import { confidenceFilter } from "../selection.js";
 
@@ -10,12 +9,10 @@ const BINS = 10;
 const HISTOGRAM = { width: 340, left: 38, right: 326, top: 8, floor: 100, height: 118 };
 const COVERAGE_SOURCES = {
   run: "as estimated from this run",
-  default: "as is assumed when a run gives no estimate",
   option: "as was set for this run",
 };
 
-/** An in-source fragment is no compound, and the error rate leaves it out too. */
-const offersHit = (line) => line.confidence != null && line.ion_role !== FRAGMENT;
+const offersHit = (line) => line.confidence != null;
 const sumOf = (values) => values.reduce((sum, value) => sum + value, 0);
 
 function histogram(confidences, least) {

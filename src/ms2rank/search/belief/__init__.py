@@ -1,1 +1,0 @@
-"""What one query's search gives reason to believe, before the rest of its study is known."""
