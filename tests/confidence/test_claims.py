@@ -101,8 +101,8 @@ def test_the_summary_blames_the_spectra_or_the_database_as_the_cause_is(cli, qui
         "BEGIN IONS\nPEPMASS=301.1410\nCHARGE=1+\n77.7 5\n301.141 9\nEND IONS\n"
     )
     weak = cli("identify", tmp_path / "bare.mgf").err
-    assert "db fetch standard" in absent and "say too little" not in absent
-    assert "say too little" in weak and "db fetch standard" not in weak
+    assert "db fetch standard" in absent and "too few explained peaks" not in absent
+    assert "too few explained peaks" in weak and "db fetch standard" not in weak
 
 
 def test_isomers_that_the_spectrum_cannot_tell_apart_are_named_together():

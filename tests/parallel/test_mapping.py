@@ -109,6 +109,7 @@ def work(number):
     if number:
         os.kill(os.getppid(), signal.SIGINT) if number == 1 else None
         time.sleep(600)
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job starts with it ignored.
 try:
     list(ordered_map(work, range(4), jobs=2))
 except KeyboardInterrupt:
