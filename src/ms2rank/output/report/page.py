@@ -9,8 +9,14 @@ from typing import NamedTuple
 
 ASSETS = Path(__file__).parent / "assets"
 
-_IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";\n', re.MULTILINE)
-_EXPORT = re.compile(r"^export ", re.MULTILINE)
+_IMPORT = re.compile(r'^import \{([^}]*)\} from "([^"]+)";\n', re.MULTILINE)
+_EXPORT = re.compile(r"^export (?=(?:async )?(?:function|const|class) (\w+))", re.MULTILINE)
+
+
+class _Module(NamedTuple):
+    variable: str
+    exports: list[str]
+    code: str
 
 
 class Page(NamedTuple):
@@ -23,7 +29,10 @@ class Page(NamedTuple):
 
 def make_page(title: str, script: Path, more_styles: Sequence[Path] = (), connect: str = "'none'") -> Page:
     """`title` is our own text, never a user's. `connect` says where the script may send requests."""
-    code = "".join(_modules(script.resolve(), {}).values())
+    modules: dict[Path, _Module] = {}
+    _gather(script.resolve(), modules)
+    *imported, main = modules.values()
+    code = "".join(map(_in_own_scope, imported)) + main.code
     styles = ["".join(map(_read, sorted(ASSETS.glob("*.css")))), *map(_read, more_styles)]
     policy = (
         f"default-src 'none'; script-src {_digest(code)}; style-src {' '.join(map(_digest, styles))}; "
@@ -35,14 +44,24 @@ def make_page(title: str, script: Path, more_styles: Sequence[Path] = (), connec
     return Page(head, f'<script type="module">{code}</script>\n</body>\n</html>\n', policy)
 
 
-def _modules(path: Path, found: dict[Path, str]) -> dict[Path, str]:
-    """A module after all that it imports. They will share one scope, so their top-level names must differ."""
+def _gather(path: Path, found: dict[Path, _Module]) -> _Module:
+    """Adds a module after all that it imports. It knows the forms of `_IMPORT` and `_EXPORT` only."""
+
+    def bound(statement: re.Match[str]) -> str:
+        module = _gather((path.parent / statement[2]).resolve(), found)
+        if absent := set(re.findall(r"(\w+)(?: as \w+)?", statement[1])) - set(module.exports):
+            raise ImportError(f"{path.name}: {statement[2]} does not export {', '.join(sorted(absent))}")
+        return f"const {{{statement[1].replace(' as ', ': ')}}} = {module.variable};\n"
+
     if path not in found:
-        source = _read(path)
-        for name in _IMPORT.findall(source):
-            _modules((path.parent / name).resolve(), found)
-        found[path] = _EXPORT.sub("", _IMPORT.sub("", source))
-    return found
+        source = _IMPORT.sub(bound, _read(path))
+        found[path] = _Module(f"module{len(found)}", _EXPORT.findall(source), _EXPORT.sub("", source))
+    return found[path]
+
+
+def _in_own_scope(module: _Module) -> str:
+    exports = ", ".join(module.exports)
+    return f"const {module.variable} = (() => {{\n{module.code}return {{ {exports} }};\n}})();\n"
 
 
 def _read(path: Path) -> str:
