@@ -73,6 +73,7 @@ def test_the_record_has_the_estimates(study):
     assert surveys["pool.mzML"]["peak_width"] == pytest.approx(4, rel=0.25)
     assert 5 <= surveys["pool.mzML"]["ms1_ppm"] <= 8
     assert sorted(path.name for path in study.found.table.parent.iterdir()) == [
+        "features.chromatograms",
         "features.csv",
         "features.mgf",
         "features.run.json",

@@ -7,6 +7,7 @@ import numpy as np
 
 from ms2rank.base.types import Array, Floats
 from ms2rank.features.alignment import Warp, warp_onto
+from ms2rank.features.chromatograms import StrongestTraces
 from ms2rank.features.linking import link
 from ms2rank.features.measuring import Measured
 from ms2rank.features.pairs import best_of_each, roots
@@ -36,6 +37,8 @@ class FoundFeature(NamedTuple):
     """Shared, within a polarity, by features whose peaks have one shape."""
     pattern: Array | None
     spectrum: FragmentSpectrum | None
+    traces: Array
+    """Its `TRACE`s. Only a feature with a spectrum is searched, and so needs any."""
 
 
 class Consensus:
@@ -67,6 +70,7 @@ class Consensus:
         self._partners = np.full(len(self._rows), -1)
         self._patterns: dict[int, Array] = {}
         self._spectra: dict[int, FragmentSpectrum] = {}
+        self._traces = StrongestTraces(len(self._own))
 
     def targets(self, run: int) -> Targets:
         """The rows in the run's own times and masses. A gap gets the usual limits of its row."""
@@ -92,6 +96,12 @@ class Consensus:
             if best is None or facts["precursor_intensity"] > best.facts["precursor_intensity"]:
                 self._spectra[row] = FragmentSpectrum(run, facts.copy(), fragments[row])
 
+    def take_traces(self, run: int, traces: Array, is_blank: bool) -> None:
+        """After `take`, which gives their areas."""
+        traces = traces.copy()
+        traces["run"], traces["area"] = run, self._areas[:, run]
+        self._traces.offer(traces, is_blank)
+
     def features(self) -> Iterator[FoundFeature]:
         """Their times and masses are those of the median run, and not of the reference."""
         rows, warps = self._rows[self._own], self.warps.values()
@@ -100,6 +110,7 @@ class Consensus:
         group = roots(self._partners)
         size = np.bincount(group)
         for place, row in enumerate(self._own.tolist()):
+            traces = self._traces.kept[place]
             yield FoundFeature(
                 self.polarity,
                 float(masses[place]),
@@ -110,6 +121,7 @@ class Consensus:
                 int(group[row]) if size[group[row]] > 1 else None,
                 self._patterns.get(row),
                 self._spectra.get(row),
+                traces[np.isfinite(traces["area"]) & (row in self._spectra)],
             )
 
 

@@ -16,6 +16,7 @@ from ms2rank.base.atomic import atomic_path, refuse_overwriting, refuse_unwritab
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
 from ms2rank.base.types import Array
+from ms2rank.features import chromatograms
 from ms2rank.features.checkpoint import Outcome, checkpoint_in, key_of
 from ms2rank.features.consensus import Consensus
 from ms2rank.features.export import write_spectra, write_table
@@ -31,6 +32,7 @@ from ms2rank.spectra.options import POLARITY_WORDS
 FORMAT = "ms2rank-features"
 FORMAT_VERSION = 1
 SPECTRA, TABLE, RECORD = "features.mgf", "features.csv", "features.run.json"
+_FILES = (RECORD, chromatograms.NAME, SPECTRA, TABLE)
 
 _INFUSION_RATIO = 10  # of the MS/MS scans of steady ions to those of peaks
 
@@ -68,7 +70,7 @@ class Finding:
         settings = self.options.keywords() | {"polarity": POLARITY_WORDS[self.options.polarity]}
         identity = key_of([*map(stamp_of, runs)], settings, listed)
         with checkpoint_in(self.folder, self.resume) as checkpoint:
-            for name in (SPECTRA, TABLE, RECORD):
+            for name in _FILES:
                 refuse_unwritable(self.folder / name)
                 refuse_overwriting(
                     self.folder / name, filter(None, [*(run.path for run in runs), self.samples])
@@ -118,6 +120,8 @@ class Finding:
             targets = {table.polarity: table.targets(place) for table in tables if place in table.warps}
             return Task(runs[place], self.options, targets)
 
+        names = [run.name for run in runs]
+        blanks = sheet.blanks(names) if sheet else None
         scan_counts = np.zeros(2, int)
         for place, outcome in enumerate(spread(measure_rows, task_of, len(runs), "runs measured")):
             if _is_usable(runs[place], outcome, left_out, len(given)):  # else its column stays empty
@@ -127,10 +131,10 @@ class Finding:
                     )
                     table.take(place, measured)
                     scan_counts += measured.scan_counts
+                    if (traces := outcome.arrays.get(f"{table.polarity} traces")) is not None:
+                        table.take_traces(place, traces, blanks is not None and place in blanks.blanks)
 
         features = sorted((each for table in tables for each in table.features()), key=lambda each: each.time)
-        names = [run.name for run in runs]
-        blanks = sheet.blanks(names) if sheet else None
         summary = {
             "runs": len(runs),
             "features": len(features),
@@ -155,11 +159,12 @@ class Finding:
         if sheet:
             record["samples"] = sheet.described(names)
         with ExitStack() as finished:  # the record takes its place last
-            kept, spectra, table_file = (
-                finished.enter_context(atomic_path(self.folder / name)) for name in (RECORD, SPECTRA, TABLE)
+            kept, peaks, spectra, table_file = (
+                finished.enter_context(atomic_path(self.folder / name)) for name in _FILES
             )
             write_spectra(spectra, features, names)
             write_table(table_file, features, names, blanks)
+            chromatograms.write_chromatograms(peaks, [each.traces for each in features], table_file)
             record["bytes"] = {SPECTRA: spectra.stat().st_size, TABLE: table_file.stat().st_size}
             kept.write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
 

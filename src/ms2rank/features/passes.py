@@ -10,6 +10,7 @@ from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress, Tally
 from ms2rank.base.types import Array, Ints
 from ms2rank.features.checkpoint import FeatureCheckpoint, Outcome, key_of
+from ms2rank.features.chromatograms import traces_of
 from ms2rank.features.detection import detect_peaks
 from ms2rank.features.measuring import fitting_scans, measure
 from ms2rank.features.runs import RunFile, read_run
@@ -64,12 +65,14 @@ def find_peaks(task: Task) -> Outcome:
 
 
 def measure_rows(task: Task) -> Outcome:
-    """The arrays are named by polarity and by the fields of `Measured`."""
+    """The arrays are named by polarity and by the fields of `Measured`, or `traces`."""
     run = read_run(task.run.path, task.options.polarity)
     arrays: dict[str, Array] = {}
     for polarity, targets in task.targets.items():
         measured = measure(run.surveys[polarity], run.fragment_scans.get(polarity, []), *targets)
         arrays |= {f"{polarity} {name}": array for name, array in measured._asdict().items()}
+        monoisotopic = targets.rows[targets.rows["parent"] < 0]
+        arrays[f"{polarity} traces"] = traces_of(run.surveys[polarity], monoisotopic, targets.ppm)
     return Outcome({}, arrays)
 
 
