@@ -120,3 +120,11 @@ def test_common_metabolites_are_in_the_top_ten(shared):
     hits = ms2rank.identify(shared / "bench/embl-mcf/queries.mgf")
     found = {row["query"] for row in hits if (row["inchikey"] or "")[:14] == answers[row["query"]]}
     assert len(found) >= 0.75 * len(answers)
+
+
+@pytest.mark.parametrize(("adducts", "sign"), [(["[M-H]-"], "-"), (["[M-H]-", "[M+H]+"], "+")])
+def test_only_negative_adducts_outrank_a_plus_sign(quirks, adducts, sign):
+    path = quirks / "negative-as-positive.mgf"
+    table = ms2rank.identify(path, adducts=adducts, formula="C11H12N2O2", scorer="fragments", top=1)
+    assert {adduct[-1] for adduct in table["adduct"]} == {sign}
+    assert ("the exporter's default" in table[0]["message"]) == (sign == "-")

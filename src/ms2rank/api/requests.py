@@ -18,6 +18,7 @@ from ms2rank.features.finding import TABLE, Finding
 from ms2rank.features.openms import require_raw_extra
 from ms2rank.features.settings import FindOptions
 from ms2rank.ions.options import IonOptions, PrepareOptions
+from ms2rank.output.decisions import read_decisions
 from ms2rank.run.formula_ranking import FormulaMethod
 from ms2rank.run.identification import CandidateOptions, Identification
 from ms2rank.run.options import RunOptions, WorkOptions, WriteOptions
@@ -74,6 +75,7 @@ class Request:
     report: PathLike | None = None
     network: PathLike | None = None
     annotated_table: PathLike | None = None
+    decisions: PathLike | None = None
     resume: bool = False
     jobs: int | None = None
     scheduler: str | None = None
@@ -109,7 +111,9 @@ class Request:
         return Finding(folder, options, sheet, self.resume, self.jobs, self.scheduler, self.progress)
 
     def read_options(self) -> ReadOptions:
-        return ReadOptions.checked(self.precursor_mz, self.polarity)
+        options = ReadOptions.checked(self.precursor_mz, self.polarity)
+        signs = {adduct.polarity for adduct in checked_adducts(self.adducts or (), options.polarity)}
+        return replace(options, has_negative_adducts=signs == {-1})
 
     def search_options(self) -> SearchOptions:
         return SearchOptions(
@@ -129,11 +133,12 @@ class Request:
         )
 
     def run_options(self, ions: IonOptions | None = None) -> RunOptions:
+        decisions = None if self.decisions is None else read_decisions(Path(self.decisions))
         return RunOptions(
             read=self.read_options(),
             prepare=PrepareOptions(self.correct, ions),
             conclude=ConcludeOptions(self.fdr, self.top, self.coverage),
-            write=WriteOptions(self.output, self.report, self.network, self.annotated_table),
+            write=WriteOptions(self.output, self.report, self.network, self.annotated_table, decisions),
             work=WorkOptions(self.jobs, self.scheduler, self.resume, self.progress),
             finding=self.finding(),
         )

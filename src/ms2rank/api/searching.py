@@ -59,6 +59,7 @@ def identify(
     report: PathLike | None = None,
     network: PathLike | None = None,
     annotated_table: PathLike | None = None,
+    decisions: PathLike | None = None,
     resume: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -116,6 +117,8 @@ def identify(
         report: Also write the evidence to this HTML file.
         network: Also write the molecular network to this `.graphml` file, which Cytoscape opens.
         annotated_table: Also write the `feature_table` to this file, with each feature's findings added.
+        decisions: A file of decisions that a report or the web page saved. The result and every output
+            then show them as the user's.
         resume: Go on from the checkpoint that an interrupted search left beside its output.
         jobs: The number of worker processes. By default there is one for each usable CPU.
         scheduler: The address of a Dask scheduler, whose workers then do the work.

@@ -49,6 +49,9 @@ def identify(
     annotated_table: Annotated[
         Path | None, Option(metavar="OUT.csv", help="Also write the feature table back, with the findings.")
     ] = None,
+    decisions: Annotated[
+        Path | None, Option(metavar="FILE.json", help="Mark the decisions that you saved from a report.")
+    ] = None,
     resume: options.Resume = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,

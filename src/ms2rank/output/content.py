@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ms2rank.network.graph import Edge
 from ms2rank.search.evidence import ShownEvidence
 
 _LIKE_A_FORMULA = re.compile(r"\s*[=+\-@]")
@@ -60,6 +61,8 @@ class Content:
     """Each call starts a pass over a stream that need not fit in memory."""
     run: Mapping[str, Any] = field(default_factory=dict)
     """The record of settings and versions. Empty for rows that no search made."""
+    edges: Callable[[], Iterable[Edge]] = tuple
+    """Of the molecular network, if one was made."""
 
     def rows(self) -> Iterator[Row]:
         return (row for query in self.queries() for row in query.rows)

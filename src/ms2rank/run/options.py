@@ -1,5 +1,6 @@
 """The options of a run, in one frozen group for each step. Each group checks itself before any work."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from ms2rank.confidence.concluding import ConcludeOptions
 from ms2rank.features.finding import Finding
 from ms2rank.ions.options import PrepareOptions
 from ms2rank.output.annotated_table import check_annotated_name
+from ms2rank.output.decisions import Decision
 from ms2rank.output.formats import check_target, format_of
 from ms2rank.output.graphml import EXTENSION as GRAPHML
 from ms2rank.parallel.mapping import check_jobs
@@ -35,6 +37,8 @@ class WriteOptions:
     report: PathLike | None = None
     network: PathLike | None = None
     annotated_table: PathLike | None = None
+    decisions: Sequence[Decision] | None = None
+    """The user's, which every output then shows."""
 
     def __post_init__(self) -> None:
         if self.output is not None:

@@ -9,6 +9,7 @@ from ms2rank.confidence.concluding import StudyResults
 from ms2rank.ions.preparing import Study
 from ms2rank.output.annotated_table import write_annotated_table
 from ms2rank.output.content import Content
+from ms2rank.output.decisions import decided
 from ms2rank.output.formats import add_record, write_content
 from ms2rank.output.graphml import write_graphml
 from ms2rank.run.state import RunState
@@ -23,7 +24,10 @@ def write(found: StudyResults, study: Study, state: RunState) -> Content:
     layout = state.method.layout(has_fdr=state.options.conclude.fdr is not None)
     if "samples" in state.record:
         layout = replace(layout, columns={**layout.columns, "blank_ratio": float})
-    content = Content(layout.columns, lambda: map(layout, found.results()), state.record)
+    edges = found.network.edges if found.network else tuple
+    content = as_searched = Content(layout.columns, lambda: map(layout, found.results()), state.record, edges)
+    if targets.decisions is not None:
+        content = decided(content, targets.decisions)
     if targets.output is not None:
         write_content(Path(targets.output), content)
     if targets.annotated_table is not None:
@@ -36,5 +40,5 @@ def write(found: StudyResults, study: Study, state: RunState) -> Content:
         path, tally = Path(targets.report), Tally(work.progress, "queries drawn", len(study.features))
         with ExitStack() as finished:
             add_record(finished, path, state.record)
-            write_report(path, content.queries(), state.record, work.jobs, tally, found.network)
+            write_report(path, as_searched.queries(), state.record, work.jobs, tally, found.network)
     return content

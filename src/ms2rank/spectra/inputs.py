@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import chain, islice
 from numbers import Real
 from pathlib import Path
@@ -28,7 +28,7 @@ def queries_of(spectra: Any, options: ReadOptions, on_file: FileListener | None 
 
 
 def _of_paths(paths: Iterable[Path], options: ReadOptions, on_file: FileListener | None) -> Iterator[Query]:
-    return read_queries(paths, precursor_mz=options.precursor_mz, polarity=options.polarity, on_file=on_file)
+    return read_queries(paths, **asdict(options), on_file=on_file)
 
 
 def _of_mixed(items: Iterable[Any], options: ReadOptions, on_file: FileListener | None) -> Iterator[Query]:
@@ -39,9 +39,7 @@ def _of_mixed(items: Iterable[Any], options: ReadOptions, on_file: FileListener 
             continue
         query = item
         if not isinstance(item, Query):
-            query = query_from_object(
-                item, position, precursor_mz=options.precursor_mz, polarity=options.polarity
-            )
+            query = query_from_object(item, position, **asdict(options))
         while (query.file, query.id) in seen:
             query = replace(query, id=f"{query.id}#{position}")
         seen.add((query.file, query.id))

@@ -28,6 +28,7 @@ class Defaults:
 
     precursor_mz: float | None = None
     polarity: int = 0
+    has_negative_adducts: bool = False
 
 
 def label_of(record: SpectrumRecord, position: int) -> str:
@@ -51,7 +52,7 @@ def _spectrum(record: SpectrumRecord, defaults: Defaults, notes: list[str]) -> S
     if record.problem:
         raise ValueError(record.problem)
     scans = fragment_scans(record.scans, notes)
-    ion = ion_of(record.fields, defaults.polarity)
+    ion = ion_of(record.fields, defaults.polarity, defaults.has_negative_adducts)
     notes += ion.notes
     precursor_mz = _from_neutral_mass(record.fields, ion, notes) or _precursor(record, defaults.precursor_mz)
     peaks, low_resolution = fragment_peaks(scans, precursor_mz, record, notes)

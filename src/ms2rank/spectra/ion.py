@@ -24,12 +24,16 @@ class StatedIon(NamedTuple):
     """How far above the monoisotopic ion's mass the adduct places the precursor."""
 
 
-def ion_of(fields: dict[str, str], default_polarity: int) -> StatedIon:
+def ion_of(fields: dict[str, str], default_polarity: int, has_negative_adducts: bool = False) -> StatedIon:
     """The adduct, the ion mode and `default_polarity` all outrank a plus, which exporters write by default.
 
-    Raises `ValueError` if the adduct cannot be read, or contradicts the ion mode.
+    So do the user's adducts, if all are negative. Raises `ValueError` if the adduct cannot be read,
+    or contradicts the ion mode.
     """
     written, mode, sign, charge = _statements(fields)
+    option = "--polarity"
+    if has_negative_adducts and not default_polarity and bare_sign(fields) > 0:
+        default_polarity, option = -1, "--adduct"
     is_overruled = default_polarity < 0 < sign and not mode
     polarity = mode or (default_polarity if is_overruled else sign or default_polarity)
     notes = []
@@ -46,7 +50,7 @@ def ion_of(fields: dict[str, str], default_polarity: int) -> StatedIon:
     if mode and sign == -mode:
         notes.append(f"the sign of the charge was ignored: the record is in {_POLARITY_NAMES[mode]} mode")
     elif is_overruled and not mode:
-        notes.append("the charge's plus sign was taken as the exporter's default: --polarity outranks it")
+        notes.append(f"the charge's plus sign was taken as the exporter's default: {option} outranks it")
     if polarity == -default_polarity != 0:
         notes.append(f"the record states {_POLARITY_NAMES[polarity]} mode, which outranks the polarity given")
     return StatedIon(adduct, polarity, charge, tuple(notes), isotope_da)

@@ -22,7 +22,12 @@ _KEYS_OF_FILES_IN_MINUTES = ("num_peaks", "scan_number")  # MSP, and mzML or mzX
 
 
 def query_from_object(
-    obj: object, position: int, *, precursor_mz: float | None = None, polarity: int = 0
+    obj: object,
+    position: int,
+    *,
+    precursor_mz: float | None = None,
+    polarity: int = 0,
+    has_negative_adducts: bool = False,
 ) -> Query:
     """The query for a `Spectrum`, a matchms spectrum, an (n, 2) array or a tuple `(mz, intensity)`.
 
@@ -35,7 +40,8 @@ def query_from_object(
             f"spectrum {position}: a {type(obj).__name__} cannot be read as a spectrum ({error}); give a "
             "Spectrum, a matchms spectrum, an (n, 2) array or a tuple (mz, intensity)"
         ) from error
-    query = interpret(record, "", label_of(record, position), Defaults(precursor_mz, polarity))
+    defaults = Defaults(precursor_mz, polarity, has_negative_adducts)
+    query = interpret(record, "", label_of(record, position), defaults)
     if isinstance(obj, Spectrum) and query.spectrum:
         stated_mz = obj.stated_precursor_mz or query.spectrum.stated_precursor_mz
         kept = replace(query.spectrum, stated_precursor_mz=stated_mz, adduct_is_default=obj.adduct_is_default)

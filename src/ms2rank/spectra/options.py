@@ -17,6 +17,8 @@ class ReadOptions:
     precursor_mz: float | None = None
     polarity: int = 0
     """1, -1, or 0 when it is not given."""
+    has_negative_adducts: bool = False
+    """Whether adducts were given, all of them negative. They then outrank a bare plus sign."""
 
     @staticmethod
     def checked(precursor_mz: float | None = None, polarity: str | None = None) -> "ReadOptions":

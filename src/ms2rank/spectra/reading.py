@@ -31,6 +31,7 @@ def read_queries(
     *,
     precursor_mz: float | None = None,
     polarity: int = 0,
+    has_negative_adducts: bool = False,
     on_file: FileListener | None = None,
 ) -> Iterator[Query]:
     """The queries of files and folders, in order. The options fill in what a record does not state.
@@ -48,7 +49,7 @@ def read_queries(
         refuse_vendors_file(path)
         if path.is_file():
             formats[path] = detect_format(path)
-    reader = _Reader(Defaults(precursor_mz, polarity), formats, on_file)
+    reader = _Reader(Defaults(precursor_mz, polarity, has_negative_adducts), formats, on_file)
     return (
         query for path in given for query in (reader.folder(path) if path.is_dir() else reader.file(path))
     )
@@ -120,7 +121,7 @@ class _Reader:
         try:
             file_format = self._formats.get(path) or detect_format(source)
             records = file_format.read(source)
-            if self._defaults.polarity < 0:
+            if self._defaults.polarity < 0 or self._defaults.has_negative_adducts:
                 records = with_meant_plus_signs(records)
             for position, record in enumerate(join_features(records), 1):
                 label = _unique(label_of(record, position), labels)
