@@ -12,7 +12,7 @@ serve: $(VENV)/.web
 
 # The tests of PyTorch and matchms skip until `make dev` has installed them, and the browser tests without Chromium.
 test: $(VENV)/.test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 dev: $(VENV)/.dev
 
