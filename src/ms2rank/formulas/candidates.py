@@ -12,7 +12,7 @@ from ms2rank.formulas.elements import Alphabet, Elements, alphabet_of
 
 # These limit the work for one precursor, because the number of formulas grows steeply with the mass.
 MAX_FORMULAS = 40_000
-MAX_STEPS = 4_000_000
+STEPS_PER_FORMULA = 100
 MAX_COMBINATIONS = 20_000  # A combination is a set of counts of the elements beyond C, H, N and O.
 
 MAX_RARITY = 13.5  # The rarities of a formula's elements may add up to this, which just admits BrCl2F6S.
@@ -31,14 +31,14 @@ _RESIDUES_PER_DA = _RESIDUES / CARBON_MASS
 
 
 def formulas_of_mass(
-    mass: float, tolerance: float, elements: Elements, half_bonds: bool = False
+    mass: float, tolerance: float, elements: Elements, half_bonds: bool = False, most: int = MAX_FORMULAS
 ) -> tuple[Ints, bool]:
     """Formulas within `tolerance` Da as counts of `elements.symbols`, and whether these are all.
 
     They have carbon, and a whole number of rings and double bonds unless `half_bonds` admits cations such
     as choline. Common elements are tried first, so the work limit leaves out the least likely formulas.
     """
-    counts = np.empty((MAX_FORMULAS, len(elements.symbols)), np.int64)
+    counts = np.empty((most, len(elements.symbols)), np.int64)
     alphabet = alphabet_of(elements.symbols)
     combinations, masses, all_combinations = _combinations(elements)
     limits = np.array(elements.limits[:4])
@@ -124,6 +124,6 @@ def _search(
                     for column in range(combinations.shape[1]):
                         counts[found, 4 + column] = combinations[row, column]
                     found += 1
-        if steps > MAX_STEPS:
+        if steps > STEPS_PER_FORMULA * len(counts):
             return found, False
     return found, True

@@ -10,7 +10,7 @@ from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.tolerance import PRECURSOR_TOLERANCE, Tolerance
-from ms2rank.formulas.candidates import formulas_of_mass
+from ms2rank.formulas.candidates import MAX_FORMULAS, formulas_of_mass
 from ms2rank.formulas.elements import DEFAULT_ELEMENTS, Elements, alphabet_of, parse_elements
 from ms2rank.formulas.features import prior_features, ranking_features
 from ms2rank.formulas.ionisation import ionisation_of
@@ -34,14 +34,18 @@ __all__ = ["DEFAULT_ELEMENTS", "Elements", "FormulaHit", "FormulaRanking", "pars
 MAX_ION_MASS = 3000.0  # An ion of more daltons has too many formulas to search.
 
 
-class _Reach(NamedTuple):
-    """How far behind the best, in nats, a formula may be and still go on to a stage."""
+class _Effort(NamedTuple):
+    """How many formulas each stage takes, and how far behind the best they may be, in nats."""
 
-    of_screen: float
-    of_trees: float
+    listed: int
+    screened: int
+    screen_reach: float
+    trees: int
+    tree_reach: float
 
 
-_ALL, _HOPEFUL = _Reach(np.inf, np.inf), _Reach(12.0, 8.0)
+_ALL = _Effort(MAX_FORMULAS, MAX_SCREENED, np.inf, MAX_TREES, np.inf)
+_HOPEFUL = _Effort(3000, 150, 12.0, 10, 8.0)
 
 
 @dataclass(frozen=True)
@@ -62,15 +66,15 @@ def shortlist(
     hopeful_only: bool = False,
 ) -> tuple[list[FormulaCandidate], list[str]]:
     """At most `MAX_TREES` candidates, best first, and notes on the search."""
-    reach = _HOPEFUL if hopeful_only else _ALL
+    effort = _HOPEFUL if hopeful_only else _ALL
     candidates, notes = [], []
     for adduct in dict.fromkeys(adducts):
-        found, adduct_notes = _of_adduct(isotopes, builder, adduct, tolerance, elements, reach)
+        found, adduct_notes = _of_adduct(isotopes, builder, adduct, tolerance, elements, effort)
         candidates += found
         notes += adduct_notes
     candidates.sort(key=lambda candidate: -candidate.cheap_score)
-    least = candidates[0].cheap_score - reach.of_trees if candidates else 0
-    return [each for each in candidates[:MAX_TREES] if each.cheap_score >= least], notes
+    least = candidates[0].cheap_score - effort.tree_reach if candidates else 0
+    return [each for each in candidates[: effort.trees] if each.cheap_score >= least], notes
 
 
 def _of_adduct(
@@ -79,13 +83,13 @@ def _of_adduct(
     adduct: Adduct,
     tolerance: Tolerance,
     elements: Elements,
-    reach: _Reach,
+    effort: _Effort,
 ) -> tuple[list[FormulaCandidate], list[str]]:
     spectrum = isotopes.spectrum
     mass = adduct.neutral_mass(spectrum.precursor_mz)
     window = float(tolerance.at(spectrum.precursor_mz)) * abs(adduct.charge) / adduct.molecules
     is_own_ion = not adduct.change and adduct.molecules == 1  # [M]+ is a radical or a permanent cation.
-    counts, complete = formulas_of_mass(mass, window, elements, is_own_ion)
+    counts, complete = formulas_of_mass(mass, window, elements, is_own_ion, effort.listed)
     notes = [] if complete else ["work limit: formulas with the rarest sets of elements were not tried"]
 
     columns = tuple(dict.fromkeys((*elements.symbols, *adduct.change)))
@@ -108,7 +112,7 @@ def _of_adduct(
             isotope_score[kept] = pattern.log_likelihood(ions[kept], columns)
             score += isotope_score
 
-    kept = kept[_best(score[kept], MAX_SCREENED, reach.of_screen)]
+    kept = kept[_best(score[kept], effort.screened, effort.screen_reach)]
     score[kept] += _SCREEN_WEIGHT * _explained(counts[kept], columns, adduct, builder)
     return [
         FormulaCandidate(
@@ -118,7 +122,7 @@ def _of_adduct(
             float(isotope_score[index]),
             float(score[index]),
         )
-        for index in kept[_best(score[kept], MAX_TREES, reach.of_trees)]
+        for index in kept[_best(score[kept], effort.trees, effort.tree_reach)]
     ], notes
 
 
