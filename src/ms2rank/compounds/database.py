@@ -90,6 +90,10 @@ class Database(Source):
     def headers(self) -> Sequence[str]:
         return self.manifest.columns
 
+    @property
+    def size(self) -> int:
+        return len(self)
+
     def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
         """The compounds within two masses, both included, with the stored values of those `tags` it has."""
         stored = {stored_column(name): tag for name, tag in self.manifest.encoders.items() if tag in tags}

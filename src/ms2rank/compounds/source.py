@@ -8,6 +8,8 @@ from ms2rank.chem.formula import HYDROGEN, Formula
 from ms2rank.compounds.compound import Compound, joined_ids, joined_origin
 from ms2rank.compounds.knowledge import pooled
 
+_SERVICE_SIZE = 120_000_000  # PubChem's
+
 
 class Source(Protocol):
     """Compounds by mass. It is sent to worker processes, so it must pickle."""
@@ -16,6 +18,11 @@ class Source(Protocol):
     def headers(self) -> Sequence[str]:
         """The columns of numbers that its tables had."""
         return ()
+
+    @property
+    def size(self) -> int:
+        """About how many compounds it lists."""
+        return 0
 
     def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
         """The compounds within two masses, both included, with the stored values of those `tags` it has."""
@@ -39,6 +46,10 @@ class Combined(Source):
     @property
     def headers(self) -> Sequence[str]:
         return [header for part in self.parts for header in part.headers]
+
+    @property
+    def size(self) -> int:
+        return sum(part.size for part in self.parts) + _SERVICE_SIZE * (self.service is not None)
 
     def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
         return merged(part.between(low_mass, high_mass, tags) for part in self.parts)
