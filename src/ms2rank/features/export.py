@@ -22,13 +22,14 @@ def write_table(
         writer.writerow(
             [
                 *("row ID", "row m/z", "row retention time", "correlation group ID", "polarity", "charge"),
+                "MS1 isotopic spectrum",
                 *(("blank_ratio", "background") if blanks else ()),
                 *(f"{_as_text(run)} Peak area" for run in runs),
             ]
         )
         for number, feature, group in _numbered(features):
             cells = [number, f"{feature.mz:.5f}", f"{feature.time / 60:.4f}", group]
-            cells += [_POLARITIES[feature.polarity], feature.charge or ""]
+            cells += [_POLARITIES[feature.polarity], feature.charge or "", _pattern(feature)]
             if blanks:
                 ratio = blanks.ratio(feature.areas)
                 cells += ["", ""] if ratio is None else [ratio, "yes" if is_background(ratio) else "no"]
@@ -72,6 +73,12 @@ def _numbered(features: Sequence[FoundFeature]) -> Iterator[tuple[int, FoundFeat
             yield number, feature, ""
         else:
             yield number, feature, groups.setdefault((feature.polarity, feature.shape_group), len(groups) + 1)
+
+
+def _pattern(feature: FoundFeature) -> str:
+    """As MS-DIAL writes it. A feature without MS/MS has its isotopes nowhere else."""
+    points = () if feature.pattern is None else feature.pattern.tolist()
+    return " ".join(f"{mz:.5f}:{intensity:.4g}" for _, mz, intensity in points)
 
 
 def _block(fields: dict[str, object], points: Array) -> Iterator[str]:

@@ -6,6 +6,7 @@ These become `Query.annotations`. No scorer sees them. Lists of ids are joined b
 |---|---|
 | `name`, `smiles`, `inchi`, `inchikey`, `formula`, `source`, `license`, ... | a library's claims |
 | `feature_id` | the exporter's id, by which other features refer to this one |
+| `retention_time`, `retention_seconds`, `retention_minutes` | as written, for a query without a spectrum |
 | `height`, `area` | the size of the chromatographic peak |
 | `sample_intensities` | one number for each sample of an alignment table, joined by tabs |
 | `ion_network` | a value shared by the ions of one compound |
@@ -37,7 +38,7 @@ _MSDIAL_LINKS = {
 _ISOTOPE = re.compile(r"(?:M\s*\+\s*)?(\d{1,2})", re.IGNORECASE)
 _MSDIAL_MARK = re.compile(r"\|PEAKID=\d|^Unknown\|ID=\d|^(?:w/o|no) MS2:|^low score:", re.IGNORECASE)
 # MS-DIAL puts these words before a name that matched by mass alone, or poorly.
-_NO_IDENTIFICATION = re.compile(r"unknown\b|(?:w/o|no) MS2:|low score:", re.IGNORECASE)
+NO_IDENTIFICATION = re.compile(r"unknown\b|(?:w/o|no) MS2:|low score:", re.IGNORECASE)
 # The time in minutes, and then the m/z or, where several adducts were found, the neutral mass.
 _PROGENESIS_ID = re.compile(r"(?<![\w.])(\d{1,3}[.,]\d+)_(\d{1,5}[.,]\d+)(m/z|n)(?!\w)", re.IGNORECASE)
 _CFM_ID_NAME = re.compile(r"([+-])ve in-silico (MS/MS|MS) by CFM-ID[ \d.]* for (.+)", re.IGNORECASE)
@@ -88,7 +89,7 @@ def is_default_adduct(adduct: Adduct | None, fields: dict[str, str]) -> bool:
     name = fields.get("name") or fields.get("title", "")
     if fields.get("exporter") == MASSHUNTER:
         name = fields.get("name") or fields.get("formula", "")
-    is_identified = bool(name) and not _NO_IDENTIFICATION.match(name)
+    is_identified = bool(name) and not NO_IDENTIFICATION.match(name)
     return not is_identified and "adduct_partners" not in annotations_of(fields)
 
 

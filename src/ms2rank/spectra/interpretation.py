@@ -9,7 +9,7 @@ from ms2rank.spectra.ion import StatedIon, ion_of
 from ms2rank.spectra.loading import fragment_peaks, fragment_scans, ms1_peaks
 from ms2rank.spectra.record import SpectrumRecord
 from ms2rank.spectra.resolution import rounding_of
-from ms2rank.spectra.retention import retention_seconds
+from ms2rank.spectra.retention import TIME_FIELDS, retention_seconds
 from ms2rank.spectra.rounding import refine_rounded_precursor
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Query, Spectrum
 
@@ -44,6 +44,7 @@ def interpret(record: SpectrumRecord, file: str, label: str, defaults: Defaults)
     try:
         spectrum = _spectrum(record, defaults, notes)
     except ValueError as error:
+        annotations |= {name: record.fields[name] for name in TIME_FIELDS if name in record.fields}
         return Query(file, label, None, (str(error),), annotations, record.native_id)
     return Query(file, label, spectrum, tuple(dict.fromkeys(notes)), annotations, record.native_id)
 

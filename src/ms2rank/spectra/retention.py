@@ -14,6 +14,7 @@ from ms2rank.spectra.spectrum import Query
 LONGEST_RUN_MINUTES = 120.0
 LONGEST_MEDIAN_MINUTES = LONGEST_RUN_MINUTES / 2
 READ_AS_SECONDS = "the retention time has no unit and was read as seconds"
+TIME_FIELDS = ("retention_seconds", "retention_minutes", "retention_time")
 
 _UNIT = re.compile(r"(?<![a-z])(ms|s|secs?|seconds?|m|mins?|minutes?|h|hours?)\b", re.IGNORECASE)
 _CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d{1,3}):([0-5]\d(?:\.\d+)?)")

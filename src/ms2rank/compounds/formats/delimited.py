@@ -48,7 +48,7 @@ def _read(path: Path, is_list: bool) -> Iterator[StructureRecord]:
     for number, line in islice(lines, MAX_ROWS_ABOVE_HEADER + 1):
         if header := _header(line):
             delimiter, columns, width = header
-            yield from records_in(_rows(lines, delimiter, columns, width), columns)
+            yield from records_in(numbered_rows(lines, delimiter, columns, width), columns)
             return
         top.append((number, line[:_MAX_HEADER_CHARACTERS]))
     filled = [line for _, line in top if line.strip()]
@@ -59,7 +59,7 @@ def _read(path: Path, is_list: bool) -> Iterator[StructureRecord]:
             rows = [_cells(line, delimiter) for line in filled]
             if delimiter in filled[-1] and (guess := guess_columns(rows)):
                 width = max(min(map(len, rows)), 1 + max(guess.labelled))
-                yield from records_in(_rows(chain(top, lines), delimiter, guess, width), guess)
+                yield from records_in(numbered_rows(chain(top, lines), delimiter, guess, width), guess)
                 return
         if not is_list:
             raise no_structure_column(path)
@@ -90,7 +90,7 @@ def _quoted_cells(lines: Iterable[str], delimiter: str, strict: bool = False) ->
         return None
 
 
-def _rows(
+def numbered_rows(
     lines: Iterator[Line], delimiter: str, columns: Columns, width: int
 ) -> Iterator[tuple[int, list[str]]]:
     """Numbered rows. A quote that never closes costs no other row, as it would in `csv.reader` alone."""
@@ -132,12 +132,12 @@ def _rejoined(cells: list[str], delimiter: str, columns: Columns, width: int) ->
     cells = _with_whole_inchi(cells, delimiter, columns, width)
     if len(cells) <= width or not columns.names or delimiter == "\t":
         return cells
-    name, structure = columns.names[0], columns.structures[0]
+    name, structure = columns.names[0], columns.structures[0] if columns.structures else -1
     end = name + 1 + len(cells) - width
     mended = [*cells[:name], delimiter.join(cells[name:end]), *cells[end:]]
     if name < structure:
         return mended if structure < width and is_structure(mended[structure]) else cells
-    # Behind the structure, only locants tell a split name from a column that has no header.
+    # Behind the structure, or without one, only locants tell a split name from a column that has no header.
     return mended if re.search(r"(\d|\b[NOS])['′]*$", cells[name]) else cells
 
 

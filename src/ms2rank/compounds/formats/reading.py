@@ -68,6 +68,12 @@ def read_records(path: Path) -> Iterator[StructureRecord]:
     return _format_of(path, b"" if is_pipe(path) else _head(path)).read(path)
 
 
+def is_table(path: Path) -> bool:
+    """Whether it is read as delimited text or as a workbook. Raises `InputError`."""
+    is_workbook = format_suffix(path) in WORKBOOK_SUFFIXES
+    return not is_pipe(path) and (is_workbook or _format_of(path, _head(path)).read is read_table)
+
+
 def is_pipe(path: Path) -> bool:
     """A pipe can be read only once."""
     try:

@@ -5,6 +5,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,8 @@ MAX_ROWS = 1_048_576
 """Excel's own limit. A row number beyond it would be padded with empty rows."""
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 
+Rows = Iterator[tuple[int, list[str]]]
+
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 # XML parsers' errors derive from SyntaxError.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, SyntaxError, ValueError, TypeError, OSError)
@@ -38,15 +41,26 @@ def looks_like_old_workbook(head: bytes) -> bool:
 
 
 def read_workbook(path: Path) -> Iterator[StructureRecord]:
+    sheets = [records for rows in sheets_of(path) if (records := _sheet_records(rows))]
+    if not sheets:
+        raise no_structure_column(path)
+    yield from chain.from_iterable(sheets)
+
+
+def sheets_of(path: Path) -> list[Rows]:
+    """The rows of each visible sheet. Both this and reading them raise `InputError`."""
     with open_bytes(path) as stream:
         content = stream.read(MAX_PACKED_BYTES + 1)
     if content.startswith(_OLD_EXCEL):
         raise InputError(f"{path}: this is an old or encrypted Excel file; save it as plain .xlsx or as CSV")
+    with _damage_named(path):
+        return [_numbered_rows(path, sheet) for sheet in _sheets(path, content)]
+
+
+@contextmanager
+def _damage_named(path: Path) -> Iterator[None]:
     try:
-        sheets = [records for sheet in _sheets(path, content) if (records := _sheet_records(sheet))]
-        if not sheets:
-            raise no_structure_column(path)
-        yield from chain.from_iterable(sheets)
+        yield
     except InputError:
         raise
     except _DAMAGE as error:
@@ -65,9 +79,7 @@ def _sheets(path: Path, content: bytes) -> list[Any]:
     return [sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
 
 
-def _sheet_records(sheet: Any) -> Iterator[StructureRecord] | None:
-    sheet.reset_dimensions()  # Some exporters state a wrong size.
-    rows = _numbered_rows(sheet)
+def _sheet_records(rows: Rows) -> Iterator[StructureRecord] | None:
     top = []
     for number, cells in islice(rows, MAX_ROWS_ABOVE_HEADER + 1):
         if (columns := find_columns(tuple(cells))).structures:
@@ -77,11 +89,13 @@ def _sheet_records(sheet: Any) -> Iterator[StructureRecord] | None:
     return records_in(chain(top, rows), guess) if guess else None
 
 
-def _numbered_rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
-    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        if number > MAX_ROWS:
-            raise ValueError(f"a sheet has over {MAX_ROWS:,} rows")
-        yield number, [_text(value) for value in row]
+def _numbered_rows(path: Path, sheet: Any) -> Rows:
+    with _damage_named(path):
+        sheet.reset_dimensions()  # Some exporters state a wrong size.
+        for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+            if number > MAX_ROWS:
+                raise ValueError(f"a sheet has over {MAX_ROWS:,} rows")
+            yield number, [_text(value) for value in row]
 
 
 def _text(value: object) -> str:
