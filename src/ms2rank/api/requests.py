@@ -19,6 +19,8 @@ from ms2rank.features.openms import require_raw_extra
 from ms2rank.features.settings import FindOptions
 from ms2rank.ions.options import IonOptions, PrepareOptions
 from ms2rank.output.decisions import read_decisions
+from ms2rank.output.formats import LIBRARIES
+from ms2rank.output.named_spectra import NEEDS_NAMES
 from ms2rank.run.formula_ranking import FormulaMethod
 from ms2rank.run.identification import CandidateOptions, Identification
 from ms2rank.run.options import RunOptions, WorkOptions, WriteOptions
@@ -75,6 +77,9 @@ class Request:
     report: PathLike | None = None
     network: PathLike | None = None
     annotated_table: PathLike | None = None
+    compounds: PathLike | None = None
+    metaboanalyst: PathLike | None = None
+    maf: PathLike | None = None
     decisions: PathLike | None = None
     resume: bool = False
     jobs: int | None = None
@@ -92,7 +97,7 @@ class Request:
         if self.feature_table is not None:
             raise InputError("--find-features makes the feature table itself, so leave out --feature-table")
         require_raw_extra()
-        outputs = (self.output, self.annotated_table, self.report, self.network)
+        outputs = (self.output, self.annotated_table, self.report, self.network, self.compounds)
         first = Path(next(filter(None, outputs), _UNNAMED_STUDY))
         return replace(
             self,
@@ -138,7 +143,10 @@ class Request:
             read=self.read_options(),
             prepare=PrepareOptions(self.correct, ions),
             conclude=ConcludeOptions(self.fdr, self.top, self.coverage),
-            write=WriteOptions(self.output, self.report, self.network, self.annotated_table, decisions),
+            write=WriteOptions(
+                *(self.output, self.report, self.network, self.annotated_table, decisions),
+                *(self.compounds, self.metaboanalyst, self.maf),
+            ),
             work=WorkOptions(self.jobs, self.scheduler, self.resume, self.progress),
             finding=self.finding(),
         )
@@ -164,12 +172,18 @@ class Request:
                 raise InputError(
                     f"{name} needs confidences, which the scorer {scorer.name} does not give; use fused"
                 )
+        if options.write.needs_claims and not searcher.gives_log_odds:
+            raise InputError(
+                f"compounds need claims, which the scorer {scorer.name} does not give; use fused"
+            )
         return Identification(
             _with_prior(searcher, prior, candidates), candidates, scoring, prior, self.jobs
         ), options
 
     def formula_ranking(self) -> tuple[FormulaMethod, RunOptions]:
         search, options = self.search_options(), self.run_options()
+        if self.output is not None and Path(self.output).suffix.lower() in LIBRARIES:
+            raise InputError(f"{self.output}: {NEEDS_NAMES}")
         return FormulaMethod(search, self.elements, self.trees, self.model), options
 
 

@@ -59,6 +59,9 @@ def identify(
     report: PathLike | None = None,
     network: PathLike | None = None,
     annotated_table: PathLike | None = None,
+    compounds: PathLike | None = None,
+    metaboanalyst: PathLike | None = None,
+    maf: PathLike | None = None,
     decisions: PathLike | None = None,
     resume: bool = False,
     jobs: int | None = None,
@@ -113,10 +116,14 @@ def identify(
         fdr: Mark best hits as accepted up to this false discovery rate, such as 0.05.
         coverage: The share of features whose compound is among the candidates, above 0 and below 1.
             By default each query is judged as one of a usual study.
-        output: Also write the table to this file, in the format that its extension names.
+        output: Also write the table to this file, in the format that its extension names. An `.msp` or
+            `.mgf` file gets the named spectra, as a library.
         report: Also write the evidence to this HTML file.
         network: Also write the molecular network to this `.graphml` file, which Cytoscape opens.
         annotated_table: Also write the `feature_table` to this file, with each feature's findings added.
+        compounds: Also write a table with a row for each compound, and a paragraph of methods beside it.
+        metaboanalyst: Also write the compounds' abundances to this `.csv` file, for MetaboAnalyst.
+        maf: Also write MetaboLights' metabolite assignment file, a `.tsv`.
         decisions: A file of decisions that a report or the web page saved. The result and every output
             then show them as the user's.
         resume: Go on from the checkpoint that an interrupted search left beside its output.

@@ -1,5 +1,6 @@
 """NPClassifier's three ranks of compound classes, and one more label for all that is synthetic."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ SYNTHETIC: Label = ("", "", "")
 
 # The published labels have these misspellings. The columns keep them, so that they join to other tables.
 _MISSPELLED = {"Spingolipids": "Sphingolipids", "resorsinols": "resorcinols"}
+_LIKELY = 0.5
+_CHINESE = re.compile(r"[\u4e00-\u9fff]")
 
 
 class Call(NamedTuple):
@@ -26,7 +29,7 @@ class Taxonomy:
     """Probabilities are arrays with one value for each of the `labels`, of which `SYNTHETIC` is the first."""
 
     def __init__(self, labels: Sequence[Sequence[str]]) -> None:
-        self.labels: list[Label] = [(pathway, superclass, own) for pathway, superclass, own in labels]
+        self.labels: list[Label] = [_with_greek(label) for label in labels]
         ranks = [np.unique(names, return_inverse=True) for names in zip(*self.labels, strict=True)]
         self.names: list[list[str]] = [names.tolist() for names, _ in ranks]
         self.groups: list[Ints] = [groups for _, groups in ranks]
@@ -38,7 +41,7 @@ class Taxonomy:
         return len(self.labels)
 
     def positions(self, labels: Sequence[Label]) -> Ints:
-        return np.array([self._positions[label] for label in labels])
+        return np.array([self._positions[_with_greek(label)] for label in labels])
 
     def sums(self, probabilities: Floats, rank: int) -> Floats:
         return np.bincount(self.groups[rank], probabilities, len(self.names[rank])).astype(float)
@@ -58,9 +61,26 @@ class Taxonomy:
             for rank, index in enumerate(chosen)
         ]
 
+    def surest_name(self, likeliest: Sequence[tuple[int, float]]) -> str:
+        """The finest name that is likelier than not, given some labels' positions and probabilities."""
+        for rank in reversed(range(len(RANKS))):
+            names = [(self.labels[position][rank], probability) for position, probability in likeliest]
+            for name, _ in names:
+                if name and sum(probability for other, probability in names if other == name) > _LIKELY:
+                    return well_spelled(name)
+        return ""
+
 
 def well_spelled(name: str) -> str:
-    """The published labels also hold Greek letters whose UTF-8 bytes were once read as Korean."""
     for wrong, right in _MISSPELLED.items():
         name = name.replace(wrong, right)
-    return name.encode("cp949", "replace").decode("utf-8", "replace")
+    return name
+
+
+def _with_greek(label: Sequence[str]) -> Label:
+    """The published labels hold Greek letters whose UTF-8 bytes were once read as Korean."""
+    pathway, superclass, own = (
+        _CHINESE.sub(lambda found: found[0].encode("cp949", "replace").decode("utf-8", "replace"), name)
+        for name in label
+    )
+    return pathway, superclass, own

@@ -21,7 +21,7 @@ Output = Annotated[
     Option(
         "--output",
         "-o",
-        help=".tsv, .csv, .jsonl, .parquet, .xlsx or .mzTab. "
+        help=".tsv, .csv, .jsonl, .parquet, .xlsx or .mzTab; or .msp or .mgf for the named spectra. "
         "Without it, a terminal gets a table and a pipe TSV.",
     ),
 ]

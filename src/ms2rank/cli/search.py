@@ -49,6 +49,16 @@ def identify(
     annotated_table: Annotated[
         Path | None, Option(metavar="OUT.csv", help="Also write the feature table back, with the findings.")
     ] = None,
+    compounds: Annotated[
+        Path | None,
+        Option(metavar="OUT", help="Also write a row for each compound, and a paragraph of methods."),
+    ] = None,
+    metaboanalyst: Annotated[
+        Path | None, Option(metavar="OUT.csv", help="Also write the abundances, for MetaboAnalyst.")
+    ] = None,
+    maf: Annotated[
+        Path | None, Option(metavar="OUT.tsv", help="Also write MetaboLights' metabolite assignment file.")
+    ] = None,
     decisions: Annotated[
         Path | None, Option(metavar="FILE.json", help="Mark the decisions that you saved from a report.")
     ] = None,
@@ -115,6 +125,7 @@ def _search(command: str, arguments: dict[str, Any]) -> None:
     # A search uses one thread in each process, and NumPy's others would spin while they wait for work.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from ms2rank.api.requests import Request
+    from ms2rank.output.handoffs import methods_path
     from ms2rank.run.pipeline import run
 
     with Meter() as meter:
@@ -122,7 +133,10 @@ def _search(command: str, arguments: dict[str, Any]) -> None:
         method, chosen = request.identification() if command == "identify" else request.formula_ranking()
         with run(arguments["spectra"], method, chosen) as result:
             meter.close()  # the bar is gone before a table is drawn
-            deliver(result, show_rows=request.output is None)
+            has_table = request.output or request.compounds or request.metaboanalyst or request.maf
+            deliver(result, show_rows=not has_table)
+            if request.compounds:
+                say(f"Wrote {request.compounds} and {methods_path(Path(request.compounds))}.")
             if request.find_features:
                 say(features_summary(result.run["features"]))
                 say(f"Wrote {request.annotated_table} and {request.report}.")

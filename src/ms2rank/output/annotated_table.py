@@ -10,9 +10,11 @@ from typing import Any
 
 from ms2rank.base.atomic import atomic_path
 from ms2rank.base.errors import InputError
+from ms2rank.compounds.identifiers import ID_COLUMNS
 from ms2rank.features.samples import Blanks, background_note, is_background, samples_in
 from ms2rank.features.table import ADDED_PREFIX, FeatureRow, FeatureTable
 from ms2rank.output.content import Content, finite, inert, one_line
+from ms2rank.output.decisions import COLUMNS as USER_COLUMNS
 from ms2rank.output.formats import add_record
 from ms2rank.output.table_join import Join, feature_table_of, joined
 
@@ -20,21 +22,13 @@ SUFFIXES = (".csv", ".tsv", ".txt")
 NO_SPECTRUM = "no spectrum"
 
 _COLUMNS = (
-    *(
-        "annotation",
-        "annotation_confidence",
-        "level",
-        "claim",
-        "name",
-        "id",
-        "formula",
-        "adduct",
-        "smiles",
-        "inchikey",
-    ),
+    *("annotation", "annotation_confidence", "level", "claim", *USER_COLUMNS, "name", "id", *ID_COLUMNS),
+    *("formula", "adduct", "smiles", "inchikey"),
     *("score", "confidence", "q_value", "accepted", "isomers_confidence", "library_match"),
     *("best_formula", "formula_confidence", "pathway", "pathway_confidence"),
     *("superclass", "superclass_confidence", "class", "class_confidence"),
+    *("synthetic_class", "synthetic_class_confidence", "series"),
+    *("rt_error", "standard", "standard_similarity", "suspect", "suspect_evidence"),
     *("ion_group", "ion_role", "blank_ratio", "family", "query", "status", "message"),
 )
 _NUMBER_OR_DASH = re.compile(r"[+-][\d.,]*(?:(?<=\d)e[+-]?\d+)?%?", re.IGNORECASE)

@@ -7,8 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ms2rank.network.graph import Edge
 from ms2rank.search.evidence import ShownEvidence
+from ms2rank.spectra.spectrum import Peaks
 
 _LIKE_A_FORMULA = re.compile(r"\s*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
@@ -40,11 +43,22 @@ Rows = Iterable[Mapping[str, Any]]
 
 
 class SpectrumFacts(NamedTuple):
-    """What mzTab-M needs of a query beyond its rows."""
+    """What the writers need of a query beyond its rows. These are plain values, which can be stored."""
 
     native_id: str = ""
     polarity: int = 0
     charge: int = 0
+    ion: str = ""
+    """The adduct that its ion group shows, if any."""
+    energy: str = ""
+    """The collision energy, in the file's own words."""
+    packed_peaks: bytes = b""
+
+    def with_peaks(self, peaks: Peaks) -> "SpectrumFacts":
+        return self._replace(packed_peaks=np.array([peaks.mz, peaks.intensity], "<f8").tobytes())
+
+    def peaks(self) -> Peaks:
+        return Peaks(*np.frombuffer(self.packed_peaks, "<f8").reshape(2, -1))
 
 
 class QueryRows(NamedTuple):

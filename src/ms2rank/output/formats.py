@@ -10,25 +10,28 @@ from ms2rank.base.atomic import atomic_path, refuse_overwriting, refuse_unwritab
 from ms2rank.base.errors import InputError
 from ms2rank.output.content import Content, OutputFormat
 from ms2rank.output.mztab.writing import MZTAB
+from ms2rank.output.named_spectra import NAMED_MGF, NAMED_MSP
 from ms2rank.output.parquet import PARQUET
 from ms2rank.output.plain import CSV, JSON_LINES, TSV
 from ms2rank.output.privacy import without_paths
 from ms2rank.output.xlsx import XLSX
 
-WRITERS: dict[str, OutputFormat] = {
+TABLES: dict[str, OutputFormat] = {
     ".tsv": TSV,
     ".txt": TSV,
     ".csv": CSV,
     ".jsonl": JSON_LINES,
     ".parquet": PARQUET,
     ".xlsx": XLSX,
-    ".mztab": MZTAB,
 }
+"""These hold any columns."""
+LIBRARIES = {".msp": NAMED_MSP, ".mgf": NAMED_MGF}
+WRITERS = {**TABLES, ".mztab": MZTAB, **LIBRARIES}
 
 
-def format_of(path: Path) -> OutputFormat:
-    if (found := WRITERS.get(path.suffix.lower())) is None:
-        raise InputError(f"{path}: the extension must be one of {', '.join(WRITERS)}")
+def format_of(path: Path, known: Mapping[str, OutputFormat] = WRITERS) -> OutputFormat:
+    if (found := known.get(path.suffix.lower())) is None:
+        raise InputError(f"{path}: the extension must be {'one of ' * (len(known) > 1)}{', '.join(known)}")
     return found
 
 
@@ -43,9 +46,9 @@ def check_target(path: Path, run: Mapping[str, Any]) -> None:
     refuse_overwriting(path, (Path(given["path"]) for given in run.get("inputs", ()) if given.get("path")))
 
 
-def write_content(path: Path, content: Content) -> list[Path]:
+def write_content(path: Path, content: Content, known: Mapping[str, OutputFormat] = WRITERS) -> list[Path]:
     """Write in the extension's format, with the run's record beside. No file changes until all are whole."""
-    chosen = format_of(path)
+    chosen = format_of(path, known)
     parts = chosen.split(path, content)
     with ExitStack() as finished:
         for target, part in parts.items():

@@ -7,7 +7,6 @@ from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
 from ms2rank.base.atomic import atomic_path
-from ms2rank.network.graph import MolecularNetwork
 from ms2rank.output.content import Content, finite, one_line
 from ms2rank.output.formats import add_record
 
@@ -17,15 +16,15 @@ _EDGE_COLUMNS: dict[str, type] = {"cosine": float, "matched_peaks": int, "mass_d
 _TYPES = {str: "string", int: "int", float: "double", bool: "boolean"}
 
 
-def write_graphml(path: Path, content: Content, network: MolecularNetwork) -> None:
+def write_graphml(path: Path, content: Content) -> None:
     """A node for each query, with its first row. The run's record is saved beside it."""
     with ExitStack() as finished:
         add_record(finished, path, content.run)
         with finished.enter_context(atomic_path(path)).open("w", encoding="utf-8", newline="\n") as stream:
-            stream.writelines(f"{line}\n" for line in _lines(content, network))
+            stream.writelines(f"{line}\n" for line in _lines(content))
 
 
-def _lines(content: Content, network: MolecularNetwork) -> Iterator[str]:
+def _lines(content: Content) -> Iterator[str]:
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
     keys: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
@@ -37,7 +36,7 @@ def _lines(content: Content, network: MolecularNetwork) -> Iterator[str]:
     # Queries of different files can share an id, so nodes are numbered in the order of the input.
     for position, entry in enumerate(content.queries()):
         yield f'<node id="n{position + 1}">{_data(keys["node"], entry.rows[0])}</node>'
-    for edge in network.edges():
+    for edge in content.edges():
         ends = f'source="n{edge.lighter + 1}" target="n{edge.heavier + 1}"'
         yield f"<edge {ends}>{_data(keys['edge'], edge._asdict())}</edge>"
     yield "</graph>\n</graphml>"

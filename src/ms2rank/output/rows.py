@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from ms2rank.classes.taxonomy import RANKS
+from ms2rank.compounds.identifiers import ID_COLUMNS, first_ids
 from ms2rank.output.content import LIKELIEST, Columns, QueryRows, Row, SpectrumFacts
+from ms2rank.output.digits import DECIMALS, DECIMALS_OF_NATS, rounded, rounded_up, telling_decimals
 from ms2rank.scorers.protocol import Explained
 from ms2rank.search.result import Hit, QueryResult, shared_ranks
 from ms2rank.search.structures import Searcher
@@ -47,8 +49,9 @@ class Layout:
         shared = _of_query(result)
         rows = [shared | own for own in self.cells(result) or [{}]]
         rows[0] |= _claims(result)
+        ion = result.membership and result.membership.ion
         return QueryRows(
-            SpectrumFacts(result.native_id, result.polarity, result.charge),
+            SpectrumFacts(result.native_id, result.polarity, result.charge, str(ion or "")),
             [{name: row.get(name) for name in self.columns} for row in rows],
             result.evidence and result.evidence.in_order(result.hits),
         )
@@ -67,8 +70,11 @@ def hit_layout(searcher: Searcher, has_fdr: bool = False) -> Layout:
         **{f"{name}_score": float for name in parts},
         **({"library_match": str} if scorer.library else {}),
         **({"favoured": str} if searcher.prior.favours else {}),
+        **dict.fromkeys(ID_COLUMNS, str),
     }
-    return Layout(columns, partial(_hit_cells, scorer.name))
+    return Layout(
+        columns, partial(_hit_cells, scorer.name, DECIMALS_OF_NATS if searcher.gives_log_odds else DECIMALS)
+    )
 
 
 def _of_query(result: QueryResult) -> Row:
@@ -107,30 +113,32 @@ def _claims(result: QueryResult) -> Row:
     return cells
 
 
-def _hit_cells(scorer: str, result: QueryResult) -> list[Row]:
+def _hit_cells(scorer: str, fewest_decimals: int, result: QueryResult) -> list[Row]:
     verdict = {
         "confidence": result.confidence,
-        "q_value": result.q_value,
+        "q_value": result.q_value and rounded_up(result.q_value),
         "accepted": "yes" if result.accepted else "no",
     }
+    decimals = telling_decimals([hit.score for hit in result.hits], fewest_decimals)
     return [
-        _of_hit(hit)
+        _of_hit(hit, fewest_decimals)
         | (verdict if hit.rank == 1 else {})
         | {
             "message": _message(result, hit.note),
-            f"{scorer}_score": hit.evidence,
+            "name": hit.name if result.is_of_list else hit.label,
+            "score": rounded(hit.score, decimals[hit.score]),
+            f"{scorer}_score": rounded(hit.evidence, decimals[hit.score]),
             "close_isomer": "yes" if hit.structure.smiles in result.close_isomers else None,
         }
         for hit in result.hits
     ]
 
 
-def _of_hit(hit: Hit) -> Row:
+def _of_hit(hit: Hit, decimals: int) -> Row:
     return {
         "rank": hit.rank,
-        "score": hit.score,
         "id": hit.id,
-        "name": hit.name,
+        **first_ids(hit.id),
         "formula": hit.structure.formula,
         "adduct": str(hit.stated_adduct),
         "smiles": hit.structure.smiles,
@@ -140,20 +148,21 @@ def _of_hit(hit: Hit) -> Row:
         "prior": hit.prior,
         "origin": hit.origin,
         "other_sites": " ".join(hit.other_sites) or None,
-        **{f"{part}_score": score for part, score in hit.parts.items()},
-        "ion_score": hit.ion_odds and round(hit.ion_odds, 4),
+        **{f"{part}_score": rounded(score, decimals) for part, score in hit.parts.items()},
+        "ion_score": hit.ion_odds and rounded(hit.ion_odds, decimals),
         "library_match": hit.library_match,
         "favoured": hit.favoured,
     }
 
 
 def _formula_cells(result: QueryResult) -> list[Row]:
+    decimals = telling_decimals([match.score for match in result.formulas])
     return [
         {
             "rank": rank,
             "formula": match.formula,
             "adduct": str(match.adduct),
-            "score": match.score,
+            "score": rounded(match.score, decimals[match.score]),
             "error_ppm": round(match.error_ppm, 2),
             **_explained(match.explained),
         }

@@ -7,8 +7,12 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from ms2rank.output.compounds import compound_table
 from ms2rank.output.content import Columns, Content, QueryRows, Row, SpectrumFacts
+from ms2rank.output.decisions import decided, read_decisions
 from ms2rank.output.formats import write_content
+from ms2rank.output.handoffs import write_compounds, write_maf, write_metaboanalyst
+from ms2rank.output.methods import methods_of
 from ms2rank.output.notebook import as_html
 from ms2rank.output.parquet import arrow_table
 from ms2rank.output.privacy import without_paths
@@ -44,9 +48,36 @@ class Table:
     def write(self, path: str | os.PathLike[str]) -> list[Path]:
         """As `.tsv`, `.csv`, `.jsonl`, `.parquet`, `.xlsx` or `.mzTab`, with `run` saved beside it.
 
-        Returns the tables written: two for mzTab-M with both polarities, and otherwise one.
+        `.msp` and `.mgf` get the named spectra, as a library.
+        Returns the files written: two for mzTab-M with both polarities, and otherwise one.
         """
-        return write_content(Path(path), Content(self._columns, self._queries, self._run))
+        return write_content(Path(path), self._content())
+
+    def with_decisions(self, path: str | os.PathLike[str]) -> "Table":
+        """With the decisions that a report or the web page saved, marked as the user's."""
+        content = decided(self._content(), read_decisions(Path(path)))
+        return table_of(content.columns, content.queries(), content.run)
+
+    def compounds(self) -> "Table":
+        """A row for each compound, with its annotation, ions, evidence and abundances."""
+        content = compound_table(self._content())
+        return table_of(content.columns, content.queries(), content.run)
+
+    def methods(self) -> str:
+        """A paragraph for a paper, with the search's versions, settings and citations."""
+        return methods_of(self._content())
+
+    def write_compounds(self, path: str | os.PathLike[str]) -> list[Path]:
+        """Write `compounds()` as `write` would, and `methods()` beside it. Returns both files."""
+        return write_compounds(Path(path), self._content())
+
+    def write_metaboanalyst(self, path: str | os.PathLike[str]) -> list[Path]:
+        """Write the compounds' abundances as the `.csv` that MetaboAnalyst reads."""
+        return write_metaboanalyst(Path(path), self._content())
+
+    def write_maf(self, path: str | os.PathLike[str]) -> list[Path]:
+        """Write MetaboLights' metabolite assignment file, a `.tsv`."""
+        return write_maf(Path(path), self._content())
 
     def to_arrow(self) -> Any:
         return arrow_table(self._columns, self.rows)
@@ -57,6 +88,9 @@ class Table:
             raise ModuleNotFoundError("a DataFrame needs pandas; run: pip install pandas", name="pandas")
         whole_numbers = {name: "Int64" for name, kind in self._columns.items() if kind is int}
         return self.to_arrow().to_pandas().astype(whole_numbers)
+
+    def _content(self) -> Content:
+        return Content(self._columns, self._queries, self._run)
 
     def _queries(self) -> Iterator[QueryRows]:
         for query, rows in groupby(self.rows, _query_of):

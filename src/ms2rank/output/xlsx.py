@@ -17,6 +17,7 @@ MAX_CELL_CHARACTERS = 32_767
 # These widths are in characters. Any other column fits its heading, and is at least as wide as a number.
 _NUMBER_WIDTH = 11
 _WIDTHS = {"message": 30, "name": 36, "smiles": 36, "inchikey": 32, "id": 20, "formula": 16}
+_WIDTHS |= {"annotation": 40, "likeliest_candidate": 36, "ions": 40, "fragments": 44}
 
 _log = logging.getLogger("ms2rank")
 
@@ -47,8 +48,8 @@ def _write(path: Path, content: Content) -> None:
 def _new_sheet(workbook: Any, columns: Columns) -> Any:
     from openpyxl.utils import get_column_letter
 
-    earlier = len(workbook.worksheets)
-    sheet = workbook.create_sheet(f"hits {earlier + 1}" if earlier else "hits")
+    earlier, title = len(workbook.worksheets), "compounds" if "compound" in columns else "hits"
+    sheet = workbook.create_sheet(f"{title} {earlier + 1}" if earlier else title)
     sheet.freeze_panes = "A2"
     for number, column in enumerate(columns, 1):
         sheet.column_dimensions[get_column_letter(number)].width = _WIDTHS.get(

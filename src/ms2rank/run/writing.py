@@ -1,5 +1,6 @@
 """The step that writes. Files are begun only when all is searched, so a kill leaves none half written."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -8,11 +9,13 @@ from ms2rank.base.progress import Tally
 from ms2rank.confidence.concluding import StudyResults
 from ms2rank.ions.preparing import Study
 from ms2rank.output.annotated_table import write_annotated_table
-from ms2rank.output.content import Content
+from ms2rank.output.content import Content, QueryRows
 from ms2rank.output.decisions import decided
 from ms2rank.output.formats import add_record, write_content
 from ms2rank.output.graphml import write_graphml
+from ms2rank.output.handoffs import write_compounds, write_maf, write_metaboanalyst
 from ms2rank.run.state import RunState
+from ms2rank.spectra.spectrum import Query
 
 
 def write(found: StudyResults, study: Study, state: RunState) -> Content:
@@ -25,15 +28,25 @@ def write(found: StudyResults, study: Study, state: RunState) -> Content:
     if "samples" in state.record:
         layout = replace(layout, columns={**layout.columns, "blank_ratio": float})
     edges = found.network.edges if found.network else tuple
-    content = as_searched = Content(layout.columns, lambda: map(layout, found.results()), state.record, edges)
+
+    def queries() -> Iterator[QueryRows]:
+        return map(_with_spectrum, map(layout, found.results()), study.features)
+
+    content = as_searched = Content(layout.columns, queries, state.record, edges)
     if targets.decisions is not None:
         content = decided(content, targets.decisions)
     if targets.output is not None:
         write_content(Path(targets.output), content)
+    if targets.compounds is not None:
+        write_compounds(Path(targets.compounds), content)
+    if targets.metaboanalyst is not None:
+        write_metaboanalyst(Path(targets.metaboanalyst), content)
+    if targets.maf is not None:
+        write_maf(Path(targets.maf), content)
     if targets.annotated_table is not None:
         write_annotated_table(Path(targets.annotated_table), content)
     if targets.network is not None and found.network is not None:
-        write_graphml(Path(targets.network), content, found.network)
+        write_graphml(Path(targets.network), content)
     if targets.report is not None:
         from ms2rank.output.report.document import write_report
 
@@ -42,3 +55,10 @@ def write(found: StudyResults, study: Study, state: RunState) -> Content:
             add_record(finished, path, state.record)
             write_report(path, as_searched.queries(), state.record, work.jobs, tally, found.network)
     return content
+
+
+def _with_spectrum(entry: QueryRows, query: Query) -> QueryRows:
+    if query.spectrum is None:
+        return entry
+    facts = entry.facts._replace(energy=query.annotations.get("collision_energy", ""))
+    return entry._replace(facts=facts.with_peaks(query.spectrum.peaks))

@@ -6,8 +6,9 @@ from typing import Any, Literal, NamedTuple, Self
 
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
+from ms2rank.classes.classifier import shipped_classifier
 from ms2rank.classes.taxonomy import Call
-from ms2rank.compounds.compound import LISTED, Origin
+from ms2rank.compounds.compound import ID_SEPARATOR, LISTED, Origin
 from ms2rank.ions.feature import Feature
 from ms2rank.ions.membership import Membership
 from ms2rank.ions.relations.proposal import Proposals
@@ -71,6 +72,15 @@ class Hit:
     def stated_adduct(self) -> Adduct:
         """As users write it, which for a permanent cation is `[M]+`."""
         return self.adduct.with_hydrogens(-self.structure.charge)
+
+    @property
+    def label(self) -> str:
+        """Its name, or else one such as `unnamed C15H10O7 (Flavonols, CNP0147820)`."""
+        if self.name:
+            return self.name
+        kind = shipped_classifier().taxonomy.surest_name(self.classes) if self.classes else ""
+        facts = filter(None, [kind, self.id.partition(ID_SEPARATOR)[0] or self.structure.inchikey])
+        return f"unnamed {self.structure.formula} ({', '.join(facts)})"
 
 
 class FormulaMatch(NamedTuple):

@@ -10,10 +10,8 @@ import numpy as np
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.types import Floats
-from ms2rank.features.samples import Kind, Sample, samples_in
-from ms2rank.features.table import FeatureTable
+from ms2rank.output.abundances import SampleAbundances, abundances_in
 from ms2rank.output.content import Content
-from ms2rank.output.table_join import feature_table_of, joined
 
 UNDEFINED = "undefined"
 """The format's name for the one study variable of a file that has none."""
@@ -66,32 +64,16 @@ class Abundances:
 def abundances_of(content: Content, files: Sequence[str]) -> Abundances:
     """Without a feature table's samples, each file of spectra is an assay in which nothing is measured."""
     try:
-        table = feature_table_of(content.run)
+        measured = abundances_in(content)
     except InputError as error:
         _log.warning("%s; so the mzTab-M file has no abundances", error)
-        table = None
-    if table and table.samples and (query_of_line := joined(table, content.queries()).query_of_line):
-        return _from_table(table, query_of_line, len(files), samples_in(content.run))
+        measured = SampleAbundances()
+    if measured.of_query:
+        assays = [Assay(name, run) for run, name in enumerate(measured.names, len(files) + 1)]
+        variables = {label or UNDEFINED: places for label, places in measured.groups().items()}
+        return Abundances(assays, variables, measured.of_query, measured.source)
     names = [f"spectra of {Path(file).name}" if file else "spectra" for file in files]
     return Abundances([Assay(name, run) for run, name in enumerate(names, 1)], {UNDEFINED: range(len(files))})
-
-
-def _from_table(
-    table: FeatureTable, query_of_line: Mapping[int, int], runs_of_spectra: int, samples: Sequence[Sample]
-) -> Abundances:
-    variables: dict[str, list[int]] = {}
-    classes = table.classes()
-    for column, sample in zip(table.samples, samples, strict=False):
-        is_grouped = sample.kind is Kind.SAMPLE and sample.group
-        classes[column] = sample.group if is_grouped else sample.kind.value
-    for assay, column in enumerate(table.samples):
-        variables.setdefault(classes.get(column, UNDEFINED), []).append(assay)
-    return Abundances(
-        [Assay(name, run) for run, name in enumerate(table.samples.values(), runs_of_spectra + 1)],
-        variables,
-        {query_of_line[row.line]: row.intensities for row in table.rows() if row.line in query_of_line},
-        table.path.name,
-    )
 
 
 def _numbered(name: str, items: Iterable[object]) -> list[str]:

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 from ms2rank.chem.formula import Formula
 from ms2rank.compounds.compound import ID_SEPARATOR
-from ms2rank.output.content import LIKELIEST, Row
+from ms2rank.output.claimed import EXACT_CLAIMS, claimed_in
+from ms2rank.output.content import Row
+from ms2rank.output.decisions import is_overruled, is_vouched_for
 from ms2rank.output.mztab.terms import PREFIX
 
 Cells = dict[str, Any]
@@ -27,26 +29,24 @@ class MoleculeSummary(NamedTuple):
 
 
 def summary_of(first: Row, hits: Sequence[Row]) -> MoleculeSummary:
+    hits = [hit for hit in hits if not is_overruled(hit)]
     best = [hit for hit in hits if hit["rank"] == hits[0]["rank"]]
     if "claim" not in first:
         level = _MSI_LIKELIEST_STRUCTURE if best and best[0].get("smiles") else _MSI_UNKNOWN
         return _of_hits(best, level, "score")
     claim, level = first["claim"], str(first["level"] or _EXACT_MASS)
-    if claim in ("library match", "structure"):
+    if claim in EXACT_CLAIMS:
+        best = [first] if is_vouched_for(first) else best  # The user has settled any tie.
         return _of_hits(best, _LIBRARY_MATCH if claim == "library match" else level, "confidence")
     if claim == "isomers":
         isomers = [hit for hit in hits if hit["rank"] == hits[0]["rank"] or hit.get("close_isomer") == "yes"]
         return _of_hits(isomers, level, "isomers_confidence")
     if claim in ("lipid", "lipid sum", "class"):
-        words, formula = first["annotation"].partition(LIKELIEST)[0], first["best_formula"]
-        # A class is claimed with the formula only where that holds too.
-        compound = _without_structure(
-            formula if claim != "class" or words.startswith(f"{formula},") else None
-        )
+        words, formula, _ = claimed_in(first)
         measure = (
             "annotation_confidence" if "annotation_confidence" in first else None
         )  # Older tables lack it.
-        return MoleculeSummary([compound | {"chemical_name": words}], (), level, measure)
+        return MoleculeSummary([_without_structure(formula) | {"chemical_name": words}], (), level, measure)
     if claim == "formula":
         return MoleculeSummary([_without_structure(first["best_formula"])], (), level, "formula_confidence")
     return MoleculeSummary([], (), level, None)

@@ -16,7 +16,7 @@ from ms2rank.output.privacy import short_names, without_folders
 
 Field = tuple[str, str]
 
-_SOURCES_OF_STRUCTURES = ("database", "candidates", "library", "suspects")
+_SOURCES_OF_STRUCTURES = ("database", "candidates", "library", "suspects", "standards")
 
 
 def metadata(content: Content, polarities: Mapping[str, set[int]], abundances: Abundances) -> Iterator[Field]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.output.content import Content, QueryRows, Row
+from ms2rank.output.decisions import COLUMNS as USER_COLUMNS
 from ms2rank.output.mztab import terms
 from ms2rank.output.mztab.abundances import Abundances
 from ms2rank.output.mztab.claims import MASS_DECIMALS, Cells, compound_of, summary_of
@@ -29,20 +30,13 @@ _EVIDENCE = [
     *("charge", "theoretical_mass_to_charge", "spectra_ref", "identification_method", "ms_level"),
 ]
 _ONLY_OF_A_QUERY = (
-    *(
-        "file",
-        "status",
-        "family",
-        "claim",
-        "level",
-        "annotation",
-        "annotation_confidence",
-        "isomers_confidence",
-    ),
+    *("file", "status", "family", "claim", "level", "annotation", "annotation_confidence"),
+    *("isomers_confidence", "synthetic_class", "synthetic_class_confidence", "series"),
+    *("suspect", "suspect_evidence", *USER_COLUMNS),
     *("best_formula", "formula_confidence", "pathway", "pathway_confidence"),
     *("superclass", "superclass_confidence", "class", "class_confidence"),
 )
-_OF_BOTH = ("query", "message", "confidence", "q_value", "accepted", "ion_group", "ion_role")
+_OF_BOTH = ("query", "message", "confidence", "q_value", "accepted", "ion_group", "ion_role", "rt_error")
 _IN_STANDARD_COLUMNS = (
     *("rank", "score", "name", "formula", "adduct", "smiles"),
     *("precursor_mz", "retention_time"),
