@@ -142,6 +142,7 @@ class SearchResult:
     quality: SpectrumQuality | None = None
     """Only the default scorer's search gives it, and with it all that the confidence needs."""
     candidates: int = 0
+    database_size: int = 0
     is_of_list: bool = False
     """Whether the candidates were given, and not found in a database."""
     has_prior: bool = False
