@@ -43,6 +43,7 @@ class Finder:
     formula: Formula | Literal["auto"] | None
     tags: Sequence[str]
     """Of the stored values that the scorer can use."""
+    fitting_only: bool = False
 
     def find(
         self, analysis: Analysis, ions: Ions, listed: Sequence[StructureRecord], notes: list[str]
@@ -70,9 +71,14 @@ class Finder:
             if formulas is not None:
                 compounds = [c for c in compounds if any(has_formula(c.structure, f) for f in formulas)]
         found = with_fitting_adduct(compounds, mz, width, list(ions.odds))
+        ppm = width / mz * 1e6
+        fitting = [each for each in found if abs(each.error_ppm(mz)) <= ppm]
+        if self.fitting_only and database is None and found:
+            notes += [] if fitting else [f"no candidate of the list is within {ppm:.3g} ppm"]
+            return fitting
         if formulas and not found:
             notes.append(f"no structure has the formula {' or '.join(map(str, formulas))}")
-        elif formulas and all(abs(each.error_ppm(mz)) > width / mz * 1e6 for each in found):
+        elif formulas and not fitting:
             notes.append("the formula does not fit the precursor")
         return found
 

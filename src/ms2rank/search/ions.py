@@ -71,6 +71,8 @@ def weigh_ions(spectrum: Spectrum, given: tuple[Adduct, ...], of_study: Mapping[
     if fixed := [adduct for adduct in given if spectrum.polarity in (0, adduct.polarity)]:
         return Ions(_weighed(spectrum, fixed, of_study))
     notes = () if spectrum.polarity else ("no polarity stated: searched both",)
+    if given:
+        notes = ("the adduct given has the other polarity, and was not used",)
     plain = default_adducts(spectrum.polarity, spectrum.charge)
     if spectrum.charge > 1:
         return Ions(

@@ -40,6 +40,8 @@ class Searcher:
     """Whether compounds one step from the database's are offered too."""
     keeps_evidence: bool = False
     """Whether each result carries what a report draws."""
+    fitting_only: bool = False
+    """Whether listed candidates must fit the precursor, as those of a database do."""
 
     @property
     def gives_confidence(self) -> bool:
@@ -131,7 +133,7 @@ class Searcher:
         spectrum = analysis.spectrum
         notes += [*self.options.widening_notes(spectrum), *ions.notes]
         tags = [encoder.tag for encoder in self.scorer.encoders if gate is None]
-        finder = Finder(self.options, self._source(), self.formula, tags)
+        finder = Finder(self.options, self._source(), self.formula, tags, self.fitting_only)
         found = list(filter(gate.test if gate else None, finder.find(analysis, ions, listed, notes)))
         if not self.gives_log_odds and self.database is not None:
             found = of_likeliest_ions(found, ions)
