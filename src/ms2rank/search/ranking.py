@@ -15,12 +15,16 @@ from ms2rank.search.lookup import Found
 from ms2rank.search.prior import Prior
 from ms2rank.search.transformed import Transformer
 
-DATABASE_REACH_NATS = 4.0
-"""A database offers many candidates of other formulas and ions, which the screen alone rules out."""
+CREDIBLE_FIT = 1.0
+"""Of a hit's predicted spectrum. Nine in ten right hits reach it, and 4% of decoys."""
 
-_CONVINCING_FIT = 3.0  # A best hit whose predicted spectrum fits so well leaves transformed ones no chance.
-_PLACES_OF_PRODUCTS = range(1, 13)  # on the shortlist, beside those of the listed candidates
+_FIT = "fragmenter.score"
+_CONVINCING_FIT = 2.0  # A best hit that fits so well leaves transformed ones little chance.
+_PROMISING_FIT = 0.5  # If none of the screen's best fits even so well, the order of the rest means nothing.
+_REACH_NATS = 4.0  # behind the best screen; a database offers many candidates of other formulas and ions
 _FEWEST_PLACES = 3  # on the shortlist, so that the confidence can weigh the best hit against its rivals
+_USUAL_PLACES, _SHARE_OF_A_CROWD = 10, 1 / 3  # of those within reach, whichever is more
+_PLACES_OF_PRODUCTS = 6  # on the shortlist, beside those of the listed candidates
 _CLOSE_IONS_NATS = 1.5  # a scorer without log odds takes ions this close to the likeliest as equally likely
 
 
@@ -46,7 +50,7 @@ class Ranking(NamedTuple):
 
     @property
     def best_fit(self) -> float:
-        return float(self.scores.fits["fragmenter.score"][self.position[self.totals.argmax()]])
+        return float(self.scores.fits[_FIT][self.position[self.totals.argmax()]])
 
     @staticmethod
     def concatenated(parts: Sequence["Ranking"]) -> "Ranking":
@@ -91,20 +95,16 @@ class Ranker:
     ions: Ions
     prior: Prior
     transformer: Transformer | None = None
-    reach: float = math.inf
-    """How far behind the best, in nats, a candidate's screen may be for a place on the shortlist."""
+    in_database: bool = False
+    """If not, the candidates are a user's own list, which gets all the places on the shortlist."""
 
     def rank(self, analysis: Analysis, found: Sequence[Found], to_beat: float = -math.inf) -> Ranking | None:
         """None if there is no candidate, not even a transformed one, or if none screens above `to_beat`."""
         if not isinstance(self.scorer, ScreeningScorer):
             return self._without_log_odds(analysis, found) if found else None
-        pool = _Pool(self.scorer.screening(analysis, self.ions.odds), self.ions, self.reach)
-        pool.add(
-            found,
-            self.prior([each.compound for each in found]),
-            range(_FEWEST_PLACES, pool.screening.places + 1),
-        )
-        ranking = pool.ranking() if pool.best_screen > to_beat else None
+        pool = _Pool(self.scorer.screening(analysis, self.ions.odds), self.ions)
+        screened = pool.add(found, self.prior([each.compound for each in found]))
+        ranking = self._shortlisted(pool, screened) if pool.best_screen > to_beat else None
         if self.transformer is None or (ranking and ranking.best_fit >= _CONVINCING_FIT):
             return ranking
         made = self.transformer.products(analysis, self.ions, pool.screening.preview, pool.best_screen)
@@ -116,8 +116,25 @@ class Ranker:
                 new.append(product)
         if not new:
             return ranking
-        pool.add([each.found for each in new], np.array([each.prior for each in new]), _PLACES_OF_PRODUCTS)
-        return pool.ranking()
+        screened = pool.add([each.found for each in new], np.array([each.prior for each in new]))
+        joined = pool.ranking(screened.best[: max(min(screened.within_reach, _PLACES_OF_PRODUCTS), 1)])
+        # Among so many made-up structures, one always has the mass. It must also fit better than the listed.
+        of_products = joined.take(list(range(len(found), len(joined.found))))
+        return (
+            joined
+            if of_products.best_fit >= max(CREDIBLE_FIT, ranking.best_fit if ranking else 0)
+            else ranking
+        )
+
+    def _shortlisted(self, pool: "_Pool", screened: "_Screened") -> Ranking:
+        best, hopeful = screened
+        if not self.in_database:
+            return pool.ranking(best[: pool.screening.places])
+        ranking = pool.ranking(best[:_FEWEST_PLACES])
+        places = min(hopeful, max(_USUAL_PLACES, int(_SHARE_OF_A_CROWD * hopeful)), pool.screening.places)
+        if places > _FEWEST_PLACES and np.nanmax(ranking.scores.fits[_FIT]) >= _PROMISING_FIT:
+            return pool.ranking(best[_FEWEST_PLACES:places])
+        return ranking
 
     def _without_log_odds(self, analysis: Analysis, found: Sequence[Found]) -> Ranking:
         """Nothing can be added to such a score, so it gets no prior and only the likeliest ions."""
@@ -146,36 +163,41 @@ def distinct(found: Sequence[Found]) -> tuple[list[Candidate], Ints]:
     return candidates, np.array([index[key] for key in keys], np.intp)
 
 
+class _Screened(NamedTuple):
+    best: Ints
+    """The new candidates' positions in the pool, in the screen's order."""
+    within_reach: int
+
+
 class _Pool:
     """The candidates that have been screened so far, and those of them that earn the full evidence."""
 
-    def __init__(self, screening: Screening, ions: Ions, reach: float) -> None:
-        self._reach = reach
+    def __init__(self, screening: Screening, ions: Ions) -> None:
         self.screening, self._ions, self.best_screen = screening, ions, -np.inf
         self._found: list[Found] = []
         self._candidates: list[Candidate] = []
         self._position = self._shortlist = np.empty(0, np.intp)
         self._ion_odds = self._prior = np.empty(0)
 
-    def add(self, found: Sequence[Found], prior: Floats, places: range) -> None:
-        """Those within reach of the best go on the shortlist, but only as many as `places` allows."""
+    def add(self, found: Sequence[Found], prior: Floats) -> _Screened:
         if not found:
-            return
+            return _Screened(np.empty(0, np.intp), 0)
         (candidates, position), first = distinct(found), len(self._candidates)
         ion_odds = np.array([self._ions.odds_of(each) for each in found])
         screened = self.screening.add(candidates) + _highest(ion_odds + prior, position)
         self.best_screen = max(self.best_screen, screened.max())
-        hopeful = int((screened > self.best_screen - self._reach).sum())
-        best = np.argsort(-screened, kind="stable")[: min(max(hopeful, places[0]), places[-1])]
-        for index in np.flatnonzero(np.isin(position, best)).tolist():  # it costs too much for all
-            ion_odds[index] += self._ions.readiness_of(found[index])
         self._found += found
         self._candidates += candidates
         self._position = np.append(self._position, first + position)
-        self._shortlist = np.append(self._shortlist, first + best)
         self._ion_odds, self._prior = np.append(self._ion_odds, ion_odds), np.append(self._prior, prior)
+        within_reach = int((screened > self.best_screen - _REACH_NATS).sum())
+        return _Screened(first + np.argsort(-screened, kind="stable"), within_reach)
 
-    def ranking(self) -> Ranking:
+    def ranking(self, further: Ints) -> Ranking:
+        """With these candidates on the shortlist too."""
+        self._shortlist, self._ion_odds = np.append(self._shortlist, further), self._ion_odds.copy()
+        for index in np.flatnonzero(np.isin(self._position, further)).tolist():  # it costs too much for all
+            self._ion_odds[index] += self._ions.readiness_of(self._found[index])
         scores, prior = self.screening.finish(self._shortlist), self._prior
         if scores.confirmed is not None and (confirmed := scores.confirmed[self._position]).any():
             # A good match to the user's own standard must not be overtaken by a better-known compound.

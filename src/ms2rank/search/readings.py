@@ -13,11 +13,10 @@ from ms2rank.scorers.analysis import Analysis
 from ms2rank.search.ions import Ions, weigh_ions
 from ms2rank.search.lookup import Found
 from ms2rank.search.options import SearchOptions
-from ms2rank.search.ranking import Ranking
+from ms2rank.search.ranking import CREDIBLE_FIT, Ranking
 
 _GOOD_FIT = 0.8  # the share of the intensity that a hit must explain, or else the unlikely readings are tried
-# The fit of the best hit's predicted spectrum. Nine in ten right hits reach the first, and 4% of decoys.
-_CREDIBLE, _BARELY_CREDIBLE = 1.0, 0.2
+_BARELY_CREDIBLE, _BEYOND_CHANCE = 0.2, 1.5  # the fit of the best hit's predicted spectrum
 _SCREEN_ERROR_NATS = 2.0
 _NEARLY = 0.8  # of the best tree's score so far
 _LEAST_PEAKS, _LEAST_INTENSITY = 2, 0.7  # explained by the formula of an unlikely reading's candidate
@@ -94,10 +93,20 @@ def searched(feature: Feature, options: SearchOptions, rank: Rank) -> list[Trial
         elif not _fits_well(done):
             _try_unlikely(trial, done, rank)
         done.append(trial)
-    for trial in () if _fits_well(done) else trials:
+    for trial in trials if _may_be_miscalibrated(done) else ():
         _try_unlikely(trial, done, rank)
         done.append(trial)
     return [trial for trial in done if trial.ranking] or [first]
+
+
+def _may_be_miscalibrated(trials: Sequence[Trial]) -> bool:
+    """A spectrum with a mass error of its own misses its compound, and what it finds fits by chance."""
+    if len(trials[0].analysis.builder.peaks.intensity) < _LEAST_PEAKS or _fits_well(trials):
+        return False
+    return not any(
+        each.best and each.ranking and each.ranking.scores.fits and each.ranking.best_fit >= _BEYOND_CHANCE
+        for each in trials
+    )
 
 
 def _fits_well(trials: Sequence[Trial]) -> bool:
@@ -108,7 +117,7 @@ def _fits_well(trials: Sequence[Trial]) -> bool:
     )
 
 
-def _is_credible(ranking: Ranking | None, least: float = _CREDIBLE) -> bool:
+def _is_credible(ranking: Ranking | None, least: float = CREDIBLE_FIT) -> bool:
     return ranking is not None and (not ranking.scores.fits or ranking.best_fit >= least)
 
 

@@ -18,7 +18,7 @@ from ms2rank.search.hits import HitList
 from ms2rank.search.ions import Ions
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.prior import Prior
-from ms2rank.search.ranking import DATABASE_REACH_NATS, Ranker, Ranking, of_likeliest_ions
+from ms2rank.search.ranking import Ranker, Ranking, of_likeliest_ions
 from ms2rank.search.readings import Gate, Trial, joined, searched, trials_of
 from ms2rank.search.result import KEPT_HITS, Hit, QueryResult
 from ms2rank.search.support import formulas_of, quality_of
@@ -140,8 +140,7 @@ class Searcher:
         transformer = None
         if self.transforms and self.database is not None and not gate and not spectrum.low_resolution:
             transformer = Transformer(self.database, self.prior, self.options.precursor_window(spectrum))
-        reach = math.inf if self.database is None else DATABASE_REACH_NATS
-        ranking = Ranker(self.scorer, ions, self.prior, transformer, reach).rank(
+        ranking = Ranker(self.scorer, ions, self.prior, transformer, self.database is not None).rank(
             analysis, found, gate.screen_to_beat if gate else -math.inf
         )
         if not found and not gate:

@@ -27,10 +27,11 @@ UNLISTED_NATS = -1.0  # against a product, beside a listed compound of which not
 HIGHEST_PRIOR = -0.5
 
 _LIKELY_ION_NATS = 1.0  # a rare ion of a made-up compound is not worth the time
-_PARENTS_TRIED = 24  # of each change, the best known first
-_PARENTS_KEPT = 3
+_PARENTS_TRIED = 12  # of each change, the best known first
+_PARENTS_KEPT = 2
 _LEAST_PEAKS, _LEAST_INTENSITY = 2, 0.15  # explained by some product, or else only the mass speaks for it
-_HOPELESS_NATS = 3.5  # a parent whose screen is this far behind the best listed candidate's is not worth it
+_LEAST_OF_FORMULA = 0.5  # the share of the intensity that the tree of a product's formula must explain
+_HOPELESS_NATS = 2.5  # a parent whose screen is this far behind the best listed candidate's is not worth it
 
 
 class Product(NamedTuple):
@@ -67,9 +68,11 @@ class Transformer:
     ) -> list[Product]:
         """`to_beat` is the best listed candidate's screen, with its ion's odds and its prior."""
         parents = [parent for ion in ions.likely(_LIKELY_ION_NATS) for parent in self._parents(analysis, ion)]
-        if not parents:
+        stand_ins = [parent.stand_in() for parent in parents]
+        fitting = [at for at, each in enumerate(stand_ins) if _has_fitting_formula(analysis, each)]
+        if not (parents := [parents[at] for at in fitting]):
             return []
-        odds = screen([parent.stand_in() for parent in parents])
+        odds = screen([stand_ins[at] for at in fitting])
         odds += [parent.prior + ions.odds[parent.adduct] for parent in parents]
         hopeful = (
             parents[at] for at in np.argsort(-odds, kind="stable") if odds[at] > to_beat - _HOPELESS_NATS
@@ -110,6 +113,11 @@ class Transformer:
         markers = [ion.mz(mass - loss.mass) for loss in conjugate.losses]
         markers += [DEPROTONATED.mz(part.mass) for part in conjugate.ions if ion.polarity < 0]
         return bool((np.abs(fragments[:, None] - markers) <= analysis.tolerance.at(fragments)[:, None]).any())
+
+
+def _has_fitting_formula(analysis: Analysis, product: Candidate) -> bool:
+    tree = analysis.tree(product.structure.neutral_formula, product.adduct)
+    return tree.explained_peaks >= _LEAST_PEAKS and tree.explained_intensity >= _LEAST_OF_FORMULA
 
 
 def _can_change(compound: Compound, transformation: Transformation) -> bool:
