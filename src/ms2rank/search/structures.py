@@ -86,6 +86,7 @@ class Searcher:
             formulas=formulas_of(best, self.options, hits, given),
             quality=quality_of(best.analysis),
             candidates=len(ranking.candidates) if ranking else 0,
+            database_size=0 if self.database is None else self.database.size,
             is_of_list=self.database is None,
             has_prior=self.prior.uses_renown or self.prior.column is not None,
         )
