@@ -21,6 +21,7 @@ LAYERS = [
     "classes",
     "ions",
     "search",
+    "screening",
     "network",
     "confidence",
     "output",

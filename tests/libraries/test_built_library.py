@@ -156,7 +156,7 @@ def test_the_index_agrees_with_the_flash_entropy_search(monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "spectra"),
-    [("gnps/pesticides.mgf", 67), ("mona/minimona.msp", 6), ("msp/massbank_five_spectra.msp", 5)],
+    [("gnps/pesticides.mgf", 67), ("mona/minimona.msp", 28), ("msp/massbank_five_spectra.msp", 5)],
 )
 def test_real_exports(shared, tmp_path, name, spectra):
     assert ms2rank.build_library(shared / "files" / name, tmp_path / "a.ms2lib").spectra == spectra

@@ -46,6 +46,8 @@ class Request:
     prior: str | None = None
     prior_column: str | None = None
     suspects: PathLike | None = None
+    standards: PathLike | None = None
+    rt_tolerance: float | None = None
     organism: str | Sequence[str] | None = None
     scorer: str | None = None
     model: PathLike | None = None
@@ -129,7 +131,7 @@ class Request:
         )
 
     def candidate_options(self) -> CandidateOptions:
-        return CandidateOptions(self.db, self.candidates, self.formula, self.transform)
+        return CandidateOptions(self.db, self.candidates, self.formula, self.transform, self.standards)
 
     def prior_options(self) -> PriorOptions:
         organisms = [self.organism] if isinstance(self.organism, str) else self.organism or ()
@@ -142,7 +144,7 @@ class Request:
         return RunOptions(
             read=self.read_options(),
             prepare=PrepareOptions(self.correct, ions),
-            conclude=ConcludeOptions(self.fdr, self.top, self.coverage),
+            conclude=ConcludeOptions(self.fdr, self.top, self.coverage, self.rt_tolerance),
             write=WriteOptions(
                 *(self.output, self.report, self.network, self.annotated_table, decisions),
                 *(self.compounds, self.metaboanalyst, self.maf),
@@ -161,13 +163,19 @@ class Request:
                 self.group_ions, self.feature_table, self.merge_scans, self.samples, self.find_features
             )
         )
+        if self.rt_tolerance is not None and self.standards is None and self.suspects is None:
+            raise InputError("--rt-tolerance serves only --standards and --suspects")
         scoring = ScorerOptions(self.scorer, self.model, self.library, self.gan_round, self.refine)
         prior = self.prior_options()
         scorer = choose(scoring.with_absolute_paths() if self.scheduler else scoring)
         searcher = Searcher(
             search, scorer, formula=checked_formula(self.formula), keeps_evidence=self.report is not None
         )
-        for name, value in (("an FDR", self.fdr), ("a coverage", self.coverage)):
+        for name, value in (
+            ("an FDR", self.fdr),
+            ("a coverage", self.coverage),
+            ("a file of standards", self.standards),
+        ):
             if value is not None and not searcher.gives_confidence:
                 raise InputError(
                     f"{name} needs confidences, which the scorer {scorer.name} does not give; use fused"

@@ -29,6 +29,8 @@ def identify(
     prior: str | None = None,
     prior_column: str | None = None,
     suspects: PathLike | None = None,
+    standards: PathLike | None = None,
+    rt_tolerance: float | None = None,
     organism: str | Sequence[str] | None = None,
     scorer: str | None = None,
     model: PathLike | None = None,
@@ -83,6 +85,10 @@ def identify(
             a database search does, and candidate lists do not.
         prior_column: A column of counts or scores in your own table, to use as the prior instead.
         suspects: A file of structures or InChIKeys to favour. Its structures are candidates too.
+        standards: Spectra or a table of your own standards, with the retention times of your method. A
+            match in spectrum and time is level 1. `run["standards"]` of the result says what became of each.
+        rt_tolerance: How many seconds a feature may lie from the listed time of a standard or suspect. By
+            default, the drift and the tolerance are estimated from the sure matches.
         organism: Favour the compounds reported from this species, genus or family, or from several.
         scorer: The method that ranks. The default is `fused`, or the scorer that `model` was trained for.
         model: A folder that `train` wrote, in place of the shipped model.

@@ -77,7 +77,23 @@ PriorColumn = Annotated[
 Suspects = Annotated[
     Path | None,
     Option(
-        help="Favour these structures or InChIKeys, and search the structures too.", rich_help_panel=_PRIOR
+        help="Structures, InChIKeys, or names with a formula or m/z and a time: favour and look for them.",
+        rich_help_panel=_PRIOR,
+    ),
+]
+Standards = Annotated[
+    Path | None,
+    Option(
+        help="Spectra or a table of your own standards, with their times. A match is level 1.",
+        rich_help_panel=_PRIOR,
+    ),
+]
+RtTolerance = Annotated[
+    float | None,
+    Option(
+        metavar="SECONDS",
+        help="From a standard's or suspect's time. Default: drift and tolerance are estimated.",
+        rich_help_panel=_PRIOR,
     ),
 ]
 Organism = Annotated[

@@ -113,7 +113,9 @@ def deliver(result: "Content", show_rows: bool) -> None:
         print_table(Console(), result.columns, result.rows())
     elif show_rows:
         _pipe(result.columns, result.rows())
-    say(_summary(result.run))
+    from ms2rank.output.outcomes import outcome_lines
+
+    say("\n".join([_summary(result.run), *outcome_lines(result.run)]))
 
 
 def _pipe(columns: Mapping[str, type], rows: Iterable[Mapping[str, Any]]) -> None:

@@ -68,6 +68,8 @@ def identify(
     prior: options.PriorKind = None,
     prior_column: options.PriorColumn = None,
     suspects: options.Suspects = None,
+    standards: options.Standards = None,
+    rt_tolerance: options.RtTolerance = None,
     organism: options.Organism = None,
     transform: options.Transform = True,
     scorer: options.ScorerName = None,

@@ -13,7 +13,7 @@ from ms2rank.chem.formula import Formula
 from ms2rank.ions.membership import Role
 from ms2rank.ions.relations.kinds import partner_ions
 from ms2rank.ions.relations.proposal import Proposal, share_of
-from ms2rank.search.result import KEPT_HITS, Hit
+from ms2rank.search.result import KEPT_HITS, Hit, shared_ranks
 
 MAX_LEAD_NATS = 8.0
 
@@ -151,3 +151,11 @@ def pooled(
 
 def moved(hit: Hit, nats: float) -> Hit:
     return replace(hit, score=hit.score + nats, evidence=hit.evidence + nats) if nats else hit
+
+
+def ranked(hits: Sequence[Hit]) -> list[Hit]:
+    hits = sorted(hits, key=lambda hit: -hit.score)
+    ranks = shared_ranks([hit.score for hit in hits])
+    return [
+        hit if hit.rank == rank else replace(hit, rank=rank) for hit, rank in zip(hits, ranks, strict=True)
+    ]

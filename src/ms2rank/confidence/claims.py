@@ -8,6 +8,7 @@ from enum import IntEnum, auto
 import numpy as np
 
 from ms2rank.base.types import Bools, Floats
+from ms2rank.classes.synthetic import synthetic_classes
 from ms2rank.classes.taxonomy import RANKS, Call, Taxonomy, well_spelled
 from ms2rank.compounds.generated.lipid_names import has_arrangements, sum_composition
 from ms2rank.confidence.states import CLOSE_SIMILARITY, States, similarity
@@ -18,12 +19,13 @@ from ms2rank.search.result import Annotation, Hit, QueryResult
 HIGHEST = 0.99
 """No probability is given as more, since no fit could show that it is deserved."""
 LEVELS = {
-    **{"library match": 2, "structure": 3, "lipid": 3, "isomers": 3, "lipid sum": 3, "class": 3},
-    **{"formula": 4, "mass": 5},
+    **{"standard": 1, "library match": 2, "structure": 3, "lipid": 3, "isomers": 3, "lipid sum": 3},
+    **{"class": 3, "formula": 4, "mass": 5},
 }
 """Each claim's level on Schymanski's scale."""
 
 _DIGITS = 4
+_LEAST_FOR_A_STANDARD = 0.8  # Level 1 is not for one of two standards that the method does not part.
 _SAME_FIT_NATS = 2.3  # The spectrum tells two isomers apart if it makes one ten times less likely.
 _MOST_NAMED, _LEAST_NAMED = 3, 0.08  # isomers in one annotation, and the probability that each needs
 _LEAST_SUPERCLASS = 0.2  # the probability below which the likeliest class is no more than a guess
@@ -71,7 +73,8 @@ def with_claims(
         calls = _offer_classes(result, best, has_it, posterior[:, None] * classes, taxonomy, offers)
         result = replace(result, best_formula=Call(best, _rounded(by_formula[best])), classes=calls)
         if result.hits and str(result.hits[0].structure.neutral_formula) != best:
-            adduct = next(match.adduct for match in states.formulas if match.formula == best)
+            ions = {str(hit.structure.neutral_formula): hit.adduct for hit in states.hits}
+            adduct = (ions | {match.formula: match.adduct for match in states.formulas})[best]
             note = f"the likeliest formula is {best} as {adduct}, and not the best hit's"
             result = replace(result, hit_notes=[*result.hit_notes, note])
     return with_offers(result, offers)
@@ -91,15 +94,32 @@ def with_offers(result: QueryResult, offers: dict[int, Annotation]) -> QueryResu
     offers[Tier.MASS] = Annotation("mass", LEVELS["mass"], f"{unknown}, {mass}", None)
     if result.hits:
         best = result.hits[0]
-        is_matched = best.fits.get("library.identity", 0.0) >= GOOD_MATCH
-        claim = "library match" if is_matched else "structure"
-        offers[Tier.STRUCTURE] = _annotation(claim, _name(best), result.confidence or 0.0)
+        confidence = result.confidence or 0.0
+        offers[Tier.STRUCTURE] = _annotation(_exact_claim(best, confidence), _name(best), confidence)
         is_other = result.best_formula and result.best_formula.name != str(best.structure.neutral_formula)
         for tier in (tier for tier in offers if tier >= Tier.LIPID_SUM):
             names_formula = tier in (Tier.FORMULA, Tier.FORMULA_AND_CLASS, Tier.FORMULA_AND_SUPERCLASS)
             of_other = ", of another formula" if is_other and names_formula else ""
             offers[tier] = offers[tier]._replace(likeliest=f"{_name(best)}{of_other}")
     return replace(result, offers=offers)
+
+
+def _exact_claim(best: Hit, confidence: float) -> str:
+    """What has been compared decides the level. Whether the claim is made is up to its probability."""
+    similarity = best.fits.get("library.identity", 0.0)
+    if standard := best.standard:
+        if standard.is_on_time and standard.is_alike and confidence >= _LEAST_FOR_A_STANDARD:
+            return "standard"
+        similarity = 0.0 if standard.is_on_time is False else max(similarity, standard.similarity or 0.0)
+    return "library match" if similarity >= GOOD_MATCH else "structure"
+
+
+def _synthetic_class(states: States, posterior: Floats) -> Call | None:
+    """The best hit's, with the probability that the compound has it. A close isomer is taken to."""
+    if not (classes := synthetic_classes(states.hits[0].structure)):
+        return None
+    shares_it = [set(classes) <= set(synthetic_classes(hit.structure)) for hit in states.hits]
+    return Call("; ".join(classes), _rounded(posterior[: len(shares_it) + 1][[*shares_it, True]].sum()))
 
 
 def _with_structures(
@@ -137,6 +157,7 @@ def _with_structures(
         result,
         confidence=_rounded(confidence),
         isomers_confidence=_rounded(together),
+        synthetic_class=_synthetic_class(states, posterior),
         close_isomers=_smiles([hits[at] for at in close]),
     )
 
@@ -183,11 +204,11 @@ def _annotation(claim: str, text: str, probability: float, isomers: Sequence[Hit
 
 def _smiles(isomers: Sequence[Hit]) -> frozenset[str]:
     """None where the best hit has no company."""
-    return frozenset(hit.structure.smiles for hit in isomers if len(isomers) > 1)
+    return frozenset(hit.structure.smiles for hit in isomers if len(isomers) > 1) - {""}
 
 
 def _name(hit: Hit) -> str:
-    return hit.name or hit.structure.smiles
+    return hit.label
 
 
 def _mass(result: QueryResult) -> str:

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, get_args
 
@@ -15,10 +15,16 @@ from ms2rank.classes.classifier import shipped_classifier
 from ms2rank.confidence.claims import LEVELS, Tier, with_claims, with_offers
 from ms2rank.confidence.error_rate import DEFAULT_RATE, chosen_tiers, q_values
 from ms2rank.confidence.groups import with_ion_groups
+from ms2rank.confidence.listed import Belief, with_sightings, with_undrawn_matches
 from ms2rank.confidence.model import shipped_model
 from ms2rank.confidence.states import States, states_of
 from ms2rank.ions.preparing import Study
 from ms2rank.network.graph import MolecularNetwork, build_network
+from ms2rank.screening.outcomes import Outcome, Outcomes
+from ms2rank.screening.screen import Lists, Screen, Seen
+from ms2rank.screening.series import FoundSeries, find_series
+from ms2rank.screening.sightings import Kind
+from ms2rank.search.options import SearchOptions
 from ms2rank.search.result import QueryResult, Status
 
 Keep = Callable[[Iterable[QueryResult]], Iterable[QueryResult]]
@@ -38,6 +44,8 @@ class ConcludeOptions:
     """The hits shown for each query, or 0 for all. Members of an ion group come with more."""
     coverage: float | None = None
     """The share of features whose compound is among the candidates, where the user knows it."""
+    rt_tolerance: float | None = None
+    """Seconds from a listed time. With it, no drift is allowed for."""
 
     def __post_init__(self) -> None:
         if self.fdr is not None and not 0 < self.fdr <= 1:
@@ -46,11 +54,13 @@ class ConcludeOptions:
             raise InputError(
                 f"the coverage must be above 0 and below 1, such as 0.3 for 30%, not {self.coverage}"
             )
+        if self.rt_tolerance is not None and not 0 < self.rt_tolerance < math.inf:
+            raise InputError(f"the RT tolerance must be a number of seconds above 0, not {self.rt_tolerance}")
         if self.fdr == 1:
             _log.warning("an FDR of 1 is 100%, which accepts every hit; 1% is 0.01")
 
     def keywords(self) -> dict[str, Any]:
-        return {"fdr": self.fdr, "coverage": self.coverage}
+        return {"fdr": self.fdr, "coverage": self.coverage, "rt_tolerance": self.rt_tolerance}
 
 
 class StudyResults(NamedTuple):
@@ -60,19 +70,29 @@ class StudyResults(NamedTuple):
     """Counts for the run's record."""
     network: MolecularNetwork | None = None
     """Only a search for structures has one."""
+    findings: Mapping[str, Any] = {}
+    """Further parts of the run's record."""
+    outcomes: Mapping[Kind, Sequence[Outcome]] = {}
 
 
 def conclude(
-    found: StudyResults, study: Study, options: ConcludeOptions, has_log_odds: bool, keep: Keep
+    found: StudyResults,
+    study: Study,
+    options: ConcludeOptions,
+    has_log_odds: bool,
+    keep: Keep,
+    lists: Lists | None = None,
 ) -> StudyResults:
     """Joins the groups' evidence, calibrates once, and then chooses what to claim at the error rate."""
     results = keep(with_ion_groups(found.results, has_log_odds))
-    statuses = Counter(result.status for result in results)  # A salt cluster counts as skipped.
-    summary = {**found.summary, **{name: statuses[name] for name in get_args(Status)}}
+    lists = lists or Lists({}, SearchOptions())
+    screen = Screen(lists, zip(study.features, results, strict=True), judged_alone, options.rt_tolerance)
+    summary, outcomes, series = dict(found.summary), Outcomes(screen), FoundSeries([], {})
     if has_log_odds:
         doubts = Doubts()
-        offered = keep(_judged(results, options.coverage, doubts))
+        offered = keep(outcomes.marked(_judged(results, options.coverage, doubts, screen.queries)))
         results = keep(_annotated(offered, options.fdr or DEFAULT_RATE))
+        series = find_series(results)
         claims = Counter(result.annotation.claim for result in results if result.annotation)
         summary |= {
             "likely": sum((result.confidence or 0) >= LIKELY for result in results),
@@ -81,6 +101,11 @@ def conclude(
             "doubts": doubts.counts(),
             "claims": {claim: claims[claim] for claim in LEVELS},
         }
+    elif screen.queries and lists.ranks_by_library:
+        sightings = {position: seen.sightings for position, seen in screen.queries.items()}
+        results = keep(with_undrawn_matches(each, sightings.get(at, ())) for at, each in enumerate(results))
+    statuses = Counter(result.status for result in results)  # A salt cluster counts as skipped.
+    summary |= {name: statuses[name] for name in get_args(Status)}
     values = q_values(np.array([result.confidence for result in results], float))
     if options.fdr is not None:
         summary["accepted"] = int((values <= options.fdr).sum())
@@ -89,10 +114,13 @@ def conclude(
     def concluded() -> Iterator[QueryResult]:
         for position, (result, value) in enumerate(zip(results, values.tolist(), strict=True)):
             q_value, accepted = None if math.isnan(value) else value, value <= (options.fdr or 0)
+            result = replace(result, series=series.names[position]) if position in series.names else result
             family = network.family_of(position)
             yield replace(result.cut(options.top), family=family, q_value=q_value, accepted=accepted)
 
-    return StudyResults(concluded, summary, network)
+    by_list = outcomes.by_list()
+    findings = outcomes.described(by_list) | ({"series": series.described()} if series.series else {})
+    return StudyResults(concluded, summary, network, findings, by_list)
 
 
 class Doubts:
@@ -120,20 +148,25 @@ class Doubts:
         return {cause: round(count) for cause, count in self._counts.items() if cause != "right"}
 
 
-def _judged(results: Iterable[QueryResult], coverage: float | None, doubts: Doubts) -> Iterator[QueryResult]:
+def _judged(
+    results: Iterable[QueryResult], coverage: float | None, doubts: Doubts, listed: Mapping[int, Seen]
+) -> Iterator[QueryResult]:
     model, taxonomy = shipped_model(), shipped_classifier().taxonomy
-    for result in results:
+    for position, result in enumerate(results):
         if result.quality is None:  # It was skipped, or an earlier release searched it.
             yield with_offers(result, {})
             continue
         posterior = model.posterior(states := states_of(result), coverage)
-        doubts.add(states, posterior)
-        yield with_claims(result, states, posterior, model.classes(states, len(taxonomy)), taxonomy)
+        belief = Belief(result, states, posterior, model.classes(states, len(taxonomy)))
+        if position in listed:
+            belief = with_sightings(belief, listed[position].sightings)
+        doubts.add(belief.states, belief.posterior)
+        yield with_claims(*belief, taxonomy)
 
 
 def judged_alone(result: QueryResult) -> QueryResult:
     """With its probabilities, which need no study."""
-    return next(_judged([result], None, Doubts()))
+    return next(_judged([result], None, Doubts(), {}))
 
 
 def _annotated(results: Iterable[QueryResult], rate: float) -> Iterator[QueryResult]:

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from ms2rank.base.spool import Spool
 from ms2rank.chem.adducts import Adduct
-from ms2rank.confidence.ballot import Ballot, moved, pooled, support
+from ms2rank.confidence.ballot import Ballot, moved, pooled, ranked, support
 from ms2rank.confidence.links import Groups, Posterior
 from ms2rank.ions.membership import Membership, Role
 from ms2rank.ions.relations.proposal import Proposal
-from ms2rank.search.result import KEPT_HITS, Hit, QueryResult, shared_ranks
+from ms2rank.search.result import KEPT_HITS, Hit, QueryResult
 
 _WORTH_A_NOTE = 0.25  # the probability of being a fragment, for a feature that has another role
 
@@ -50,7 +50,7 @@ def with_ion_groups(
                 hits = _with_adduct_nats(hits, result.proposals.adduct_nats, posterior.adduct_nats[original])
                 members = [position, *voters.get(groups.root(position), ())] if membership.is_pooled else []
                 ballots = {each: ballot(each) for each in members}
-                hits = _ranked(pooled(hits, membership.ion, [groups.say(*each) for each in ballots.items()]))
+                hits = ranked(pooled(hits, membership.ion, [groups.say(*each) for each in ballots.items()]))
             doubt, parent = posterior.as_fragment(original, hits[0].adduct if hits else None)
             membership = membership._replace(fragment_probability=round(doubt, 4))
             notes = [membership.note()]
@@ -73,14 +73,6 @@ def _with_adduct_nats(
         if (nats := change - changes[0])
         else hit
         for hit, change in zip(hits, changes, strict=True)
-    ]
-
-
-def _ranked(hits: Sequence[Hit]) -> list[Hit]:
-    hits = sorted(hits, key=lambda hit: -hit.score)
-    ranks = shared_ranks([hit.score for hit in hits])
-    return [
-        hit if hit.rank == rank else replace(hit, rank=rank) for hit, rank in zip(hits, ranks, strict=True)
     ]
 
 

@@ -3,6 +3,7 @@
 | arrays | hold |
 |---|---|
 | `compound.*` | Each 2D structure, in order of mass. Its spectra run from its `start` to the next one's |
+| `undrawn` | The numbers of the compounds that have only a name and a formula. Version 1 has none |
 | `spectrum.*` | Each spectrum's ion, the number of its name, and the `start` and `count` of its peaks |
 | `peaks` | The m/z and intensity of every cleaned peak, in turn |
 | `text.*` | Names and structures in UTF-8. Each runs from its `start` to the next one's |
@@ -25,13 +26,14 @@ from ms2rank.compounds.manifest import labelled_lines
 from ms2rank.libraries.analogues import SIDES, index_arrays, indexed_peaks
 from ms2rank.libraries.catalogue import SUFFIX
 from ms2rank.libraries.spectrum import LibrarySpectrum
+from ms2rank.libraries.undrawn import name_key
 
 Columns = Mapping[str, Column]
 
 _OF_A_SPECTRUM = {"precursor_mz": "d", "charge": "h", "low_resolution": "B", "name": "I", "count": "H"}
 
 FORMAT = "ms2rank-library"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Packer:
@@ -54,7 +56,7 @@ class Packer:
 
     def extend(self, entries: Iterable[LibrarySpectrum]) -> Self:
         for name, structure, precursor_mz, charge, low_resolution, peaks in entries:
-            if not low_resolution:
+            if structure.smiles and not low_resolution:
                 own, (held, owners, counts) = indexed_peaks(peaks, precursor_mz), self._indexed[_sign(charge)]
                 held.extend(own.tobytes())
                 owners.append(self.spectra)
@@ -63,9 +65,8 @@ class Packer:
             for column, cell in zip(self._spectra.values(), cells, strict=True):
                 column.append(cell)
             self._peaks.extend(peaks.tobytes())
-            self._compound_of.append(
-                self._compounds.setdefault(structure.smiles, (self.compounds, structure))[0]
-            )
+            key = structure.smiles or f"{structure.formula} {name_key(name)}"
+            self._compound_of.append(self._compounds.setdefault(key, (self.compounds, structure))[0])
         return self
 
     def arrays(self) -> Iterator[tuple[str, Array]]:
@@ -78,6 +79,8 @@ class Packer:
         ]
         yield "compound.mass", np.array([each.mass for _, each in listed], np.float64)
         yield "compound.text", np.array(texts, np.uint32)
+        if undrawn := [number for number, (_, each) in enumerate(listed) if not each.smiles]:
+            yield "undrawn", np.array(undrawn, np.uint32)
         yield "compound.start", _starts(np.bincount(compound_of))
         yield from ((f"spectrum.{name}", np.asarray(column)[order]) for name, column in self._spectra.items())
         yield "spectrum.start", _starts(np.asarray(self._spectra["count"]))[order]

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from ms2rank.base.spool import ScratchError
 from ms2rank.chem.adducts import PROTONATED, Adduct, default_adducts, parse_adduct
 from ms2rank.chem.structure import Structure, StructureError, standardise
 from ms2rank.compounds.formats.archive import is_archive, unpacked
+from ms2rank.libraries.undrawn import undrawn
+from ms2rank.spectra.exporter_notes import NO_IDENTIFICATION
 from ms2rank.spectra.formats import FORMATS
 from ms2rank.spectra.interpretation import MAX_PRECURSOR_MZ
 from ms2rank.spectra.loading import ONLY_OTHER_LEVEL
@@ -24,6 +27,12 @@ _NO_MS2, _MISFIT = "MS1 or EI spectrum", "the precursor does not fit the structu
 _ELECTRON_IONISATION = re.compile(r"\bEI\b|electron (?:ioni[sz]ation|impact)", re.IGNORECASE)
 _OTHER_IONS = tuple(
     map(parse_adduct, ("[M+Na]+", "[M+NH4]+", "[M+K]+", "[M+HCOO]-", "[M+CH3COO]-", "[M+Cl]-"))
+)
+_RARER_IONS = tuple(
+    map(
+        parse_adduct,
+        ("[M+H-H2O]+", "[M+H-2H2O]+", "[2M+H]+", "[2M+Na]+", "[M+2H]2+", "[M-H-H2O]-", "[2M-H]-", "[M-2H]2-"),
+    )
 )
 _ISOTOPES_REACH_DA = 4.5
 
@@ -89,11 +98,24 @@ def left_out(unused: Counter[str]) -> str:
 
 
 def nothing_usable(source: str, unused: Counter[str]) -> str:
-    return f"{source}: a library needs spectra with a SMILES or InChI; {left_out(unused)}"
+    return (
+        f"{source}: a library needs spectra with a SMILES or InChI, "
+        f"or with a name and a formula; {left_out(unused)}"
+    )
 
 
-def reference_of(query: Query, standardiser: Standardiser, source: str = "") -> Reference:
-    """Raises `ValueError` with a short reason. `source` stands for one that the record does not state."""
+def reference_of(
+    query: Query,
+    standardiser: Standardiser,
+    source: str = "",
+    undrawn_too: bool = False,
+    any_ion: bool = False,
+) -> Reference:
+    """Raises `ValueError` with a short reason. `source` stands for one that the record does not state.
+
+    With `undrawn_too`, a name and a formula may stand for the structure. With `any_ion`, a record that
+    states no adduct may be any common one.
+    """
     spectrum, claims = query.spectrum, query.annotations
     if spectrum is None:
         raise ValueError(_NO_MS2 if f"{ONLY_OTHER_LEVEL}1" in query.notes else "unreadable")
@@ -101,13 +123,20 @@ def reference_of(query: Query, standardiser: Standardiser, source: str = "") -> 
     source_type = f"{claims.get('instrument_type')} {claims.get('ionization')}"
     if lacks_precursor and _ELECTRON_IONISATION.search(source_type):
         raise ValueError(_NO_MS2)
-    spellings = claims.get("smiles"), _as_inchi(claims.get("inchi", "")), claims.get("molblock")
-    if not (structure := next(filter(None, map(standardiser, filter(None, spellings))), None)):
+    spellings = claims.get("smiles"), as_inchi(claims.get("inchi", "")), claims.get("molblock")
+    structure = next(filter(None, map(standardiser, filter(None, spellings))), None)
+    if not structure and undrawn_too and not NO_IDENTIFICATION.match(claims.get("name", "unknown")):
+        with suppress(ValueError):
+            structure = undrawn(claims.get("formula", ""), claims.get("inchikey", ""))
+    if not structure:
         raise ValueError("no usable structure")
     if lacks_precursor:
         spectrum = _with_precursor(spectrum, structure)
     width = LOW_RESOLUTION_DA if spectrum.low_resolution else max(_PRECURSOR_DA, spectrum.precursor_rounding)
-    for stated in (spectrum.adduct,) if spectrum.adduct else default_adducts(spectrum.polarity):
+    others = (
+        ion for ion in (*_OTHER_IONS, *_RARER_IONS) if any_ion and spectrum.polarity in (0, ion.polarity)
+    )
+    for stated in (spectrum.adduct,) if spectrum.adduct else (*default_adducts(spectrum.polarity), *others):
         for adduct in _readings(stated, structure):
             if abs(adduct.mz(structure.mass) - spectrum.precursor_mz) <= width:
                 known = replace(spectrum, adduct=adduct, polarity=adduct.polarity)
@@ -156,7 +185,7 @@ def _readings(stated: Adduct, structure: Structure) -> list[Adduct]:
     return [*readings, PROTONATED] if stated == parse_adduct("[M]+") else readings
 
 
-def _as_inchi(text: str) -> str:
+def as_inchi(text: str) -> str:
     """GNPS has some in quotes, and some without their prefix."""
     text = text.strip('" ')
     return f"InChI={text}" if text.startswith(("1S/", "1/")) else text

@@ -3,12 +3,14 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ms2rank.base.errors import InputError
+from ms2rank.base.types import Floats
 from ms2rank.chem.structure import Structure
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, Tolerance
 from ms2rank.compounds.compound import Compound
@@ -17,6 +19,7 @@ from ms2rank.libraries.analogues import PEAK_DA, indexed_peaks, similarities
 from ms2rank.libraries.file import Columns, Packer, StoredLibrary, entries_at, is_built, structure_at
 from ms2rank.libraries.references import Reference, left_out, nothing_usable, read_unpacked
 from ms2rank.libraries.spectrum import LibrarySpectrum, cleaned_peaks, entries_of, fragments_of
+from ms2rank.libraries.targets import Target
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Peaks, Spectrum
 
 _SAME_ION_DA = 0.6  # Two spectra of one compound are of the same ion if their precursors are this near.
@@ -66,7 +69,21 @@ class ReferenceLibrary(Source):
         firsts = (
             next(entries_at(self._columns, each)) for each in _compounds(self._columns, low_mass, high_mass)
         )
-        return merged([[Compound(each.structure, _id_of(each.structure), each.name) for each in firsts]])
+        drawn = (each for each in firsts if each.structure.smiles)
+        return merged([[Compound(each.structure, _id_of(each.structure), each.name) for each in drawn]])
+
+    @property
+    def has_undrawn(self) -> bool:
+        return "undrawn" in self._columns
+
+    def undrawn_between(self, low_mass: float, high_mass: float) -> list[Target]:
+        """The compounds that have only a name and a formula, and so can be no candidates."""
+        near, numbers = _compounds(self._columns, low_mass, high_mass), self._columns["undrawn"][:]
+        own = numbers[slice(*numbers.searchsorted([near.start, near.stop]))].tolist()
+        return [
+            replace(Target.of(each[0].name, each[0].structure, f"library:{each[0].name}"), spectra=each)
+            for each in (tuple(entries_at(self._columns, number)) for number in own)
+        ]
 
     def search(self, spectrum: Spectrum, tolerance: Tolerance = FRAGMENT_TOLERANCE) -> "LibrarySearch":
         return LibrarySearch(self._columns, spectrum, tolerance)
@@ -96,7 +113,8 @@ class LibrarySearch:
     def best_match(self, structure: Structure) -> Match | None:
         """The most similar reference spectrum of this very compound, as the same ion."""
         if structure not in self._matches:
-            self._matches[structure] = self._best_match(structure)
+            entries = self._entries_of(structure)
+            self._matches[structure] = best_match(entries, self._spectrum, self._peaks, self._tolerance)
         return self._matches[structure]
 
     def analogues(self, polarity: int) -> Analogues:
@@ -104,30 +122,6 @@ class LibrarySearch:
         if polarity not in self._analogues:
             self._analogues[polarity] = self._most_alike(polarity)
         return self._analogues[polarity]
-
-    def _best_match(self, structure: Structure) -> Match | None:
-        spectrum = self._spectrum
-        references = [
-            each
-            for each in self._entries_of(structure)
-            if spectrum.polarity * each.charge >= 0
-            and abs(each.precursor_mz - spectrum.precursor_mz) <= _SAME_ION_DA
-        ]
-        if not references:
-            return None
-        from ms_entropy import calculate_entropy_similarity
-
-        ours = fragments_of(self._peaks, spectrum.precursor_mz)
-        least_width = max(float(self._tolerance.at(spectrum.precursor_mz)), PEAK_DA)
-
-        def similarity_to(each: LibrarySpectrum) -> float:
-            width = max(least_width, LOW_RESOLUTION_DA) if each.low_resolution else least_width
-            theirs = fragments_of(each.peaks, each.precursor_mz)
-            return min(float(calculate_entropy_similarity(ours, theirs, width)), 1.0)
-
-        scored = ((similarity_to(each), each) for each in references)
-        similarity, best = max(scored, key=lambda pair: (pair[0], pair[1].name))
-        return Match(best.name, similarity, _spectrum_of(best))
 
     def _most_alike(self, polarity: int) -> Analogues:
         precursor_mz, starts = self._spectrum.precursor_mz, self._columns["compound.start"][:-1]
@@ -148,6 +142,33 @@ class LibrarySearch:
         # The RDKit release that built the library may have spelled the same structure differently.
         number = isomers.get(structure.smiles, isomers.get(structure.inchikey))
         return () if number is None else entries_at(self._columns, number)
+
+
+def best_match(
+    entries: Iterable[LibrarySpectrum], spectrum: Spectrum, peaks: Floats, tolerance: Tolerance
+) -> Match | None:
+    """The most similar of those that are of the same ion. `peaks` are the spectrum's `cleaned_peaks`."""
+    references = [
+        each
+        for each in entries
+        if spectrum.polarity * each.charge >= 0
+        and abs(each.precursor_mz - spectrum.precursor_mz) <= _SAME_ION_DA
+    ]
+    if not references:
+        return None
+    from ms_entropy import calculate_entropy_similarity
+
+    ours = fragments_of(peaks, spectrum.precursor_mz)
+    least_width = max(float(tolerance.at(spectrum.precursor_mz)), PEAK_DA)
+
+    def similarity_to(each: LibrarySpectrum) -> float:
+        width = max(least_width, LOW_RESOLUTION_DA) if each.low_resolution else least_width
+        theirs = fragments_of(each.peaks, each.precursor_mz)
+        return min(float(calculate_entropy_similarity(ours, theirs, width)), 1.0)
+
+    scored = ((similarity_to(each), each) for each in references)
+    similarity, best = max(scored, key=lambda pair: (pair[0], pair[1].name))
+    return Match(best.name, similarity, _spectrum_of(best))
 
 
 def _compounds(columns: Columns, low_mass: float, high_mass: float) -> range:

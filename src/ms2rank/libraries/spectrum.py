@@ -23,6 +23,7 @@ _BATCHES_WORTH_WORKERS = 10
 class LibrarySpectrum(NamedTuple):
     name: str
     structure: Structure
+    """It has no SMILES if the record gives only a formula."""
     precursor_mz: float
     charge: int
     """Of the ion, with its sign."""
@@ -53,7 +54,7 @@ def fragments_of(peaks: Floats, precursor_mz: float) -> Floats:
 def entries_of(
     queries: Iterable[Query], unused: Counter[str], jobs: int | None = 1
 ) -> Iterator[LibrarySpectrum]:
-    """Of the spectra with a structure that fits their precursor. The others are counted in `unused`."""
+    """Of the spectra with a structure or a formula that fits their precursor. `unused` counts the others."""
     work, batches = partial(_outcomes, Standardiser()), batched(queries, _BATCH)
     for outcomes in Spreader(jobs).map(work, batches, _crashed, _BATCHES_WORTH_WORKERS):
         unused.update(each for each in outcomes if isinstance(each, str))
@@ -64,7 +65,7 @@ def _outcomes(standardiser: Standardiser, queries: list[Query]) -> list[LibraryS
     outcomes: list[LibrarySpectrum | str] = []
     for query in queries:
         try:
-            outcomes.append(LibrarySpectrum.of(reference_of(query, standardiser)))
+            outcomes.append(LibrarySpectrum.of(reference_of(query, standardiser, undrawn_too=True)))
         except ValueError as reason:
             outcomes.append(str(reason))
     return outcomes

@@ -33,8 +33,10 @@ _HITS = _columns(
 _CLAIMS = _columns(
     "level:int claim annotation annotation_confidence:float best_formula formula_confidence:float "
     "pathway pathway_confidence:float superclass superclass_confidence:float class class_confidence:float "
-    "isomers_confidence:float close_isomer"
+    "isomers_confidence:float close_isomer synthetic_class synthetic_class_confidence:float series"
 )
+_STANDARDS = _columns("standard standard_similarity:float rt_error:float")
+_SUSPECTS = _columns("suspect suspect_evidence rt_error:float")
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Layout:
         )
 
 
-def hit_layout(searcher: Searcher, has_fdr: bool = False) -> Layout:
+def hit_layout(searcher: Searcher, has_fdr: bool = False, has_standards: bool = False) -> Layout:
     scorer = searcher.scorer
     parts = (scorer.name, *scorer.shown_parts)
     if searcher.gives_log_odds:  # Programs may read `gan_score`, so it stays for a model without that part.
@@ -70,6 +72,8 @@ def hit_layout(searcher: Searcher, has_fdr: bool = False) -> Layout:
         **{f"{name}_score": float for name in parts},
         **({"library_match": str} if scorer.library else {}),
         **({"favoured": str} if searcher.prior.favours else {}),
+        **(_STANDARDS if has_standards else {}),
+        **(_SUSPECTS if searcher.prior.suspects is not None else {}),
         **dict.fromkeys(ID_COLUMNS, str),
     }
     return Layout(
@@ -106,6 +110,13 @@ def _claims(result: QueryResult) -> Row:
         text = f"{said.text}{LIKELIEST}{said.likeliest}" if said.likeliest else said.text
         cells |= {"level": said.level, "claim": said.claim, "annotation": text}
         cells["annotation_confidence"] = said.confidence
+    cells["series"] = result.series
+    if result.synthetic_class:
+        cells["synthetic_class"], cells["synthetic_class_confidence"] = result.synthetic_class
+    if suspect := result.suspect:
+        cells["suspect"], cells["suspect_evidence"] = suspect.name, suspect.evidence
+        if not result.hits or result.hits[0].rt_error is None:
+            cells["rt_error"] = suspect.rt_error
     if result.best_formula:
         cells["best_formula"], cells["formula_confidence"] = result.best_formula
     for rank, call in zip(RANKS, result.classes, strict=False):
@@ -141,8 +152,8 @@ def _of_hit(hit: Hit, decimals: int) -> Row:
         **first_ids(hit.id),
         "formula": hit.structure.formula,
         "adduct": str(hit.stated_adduct),
-        "smiles": hit.structure.smiles,
-        "inchikey": hit.structure.inchikey,
+        "smiles": hit.structure.smiles or None,
+        "inchikey": hit.structure.inchikey or None,
         "error_ppm": round(hit.error_ppm, 2),
         **_explained(hit.explained),
         "prior": hit.prior,
@@ -152,6 +163,9 @@ def _of_hit(hit: Hit, decimals: int) -> Row:
         "ion_score": hit.ion_odds and rounded(hit.ion_odds, decimals),
         "library_match": hit.library_match,
         "favoured": hit.favoured,
+        "standard": hit.standard and hit.standard.name,
+        "standard_similarity": hit.standard and hit.standard.similarity,
+        "rt_error": hit.rt_error,
     }
 
 

@@ -15,11 +15,17 @@ from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.knowledge import header_key
 from ms2rank.compounds.opening import Databases, searchable
 from ms2rank.compounds.source import with_part
-from ms2rank.compounds.suspects import open_suspects
+from ms2rank.features.table import FeatureTable
+from ms2rank.libraries.standards import read_standards
+from ms2rank.libraries.suspects import Suspects, open_suspects
+from ms2rank.libraries.targets import TargetList
 from ms2rank.output.rows import Layout, hit_layout
 from ms2rank.run.method import Job, Work
 from ms2rank.run.record import Input, described_databases, described_files, described_library, described_model
+from ms2rank.scorers.library import LibraryScorer
 from ms2rank.scorers.registry import ScorerOptions
+from ms2rank.screening.screen import Lists, NamedList
+from ms2rank.screening.sightings import Kind
 from ms2rank.search.candidates import checked_formula
 from ms2rank.search.prior import PriorOptions
 from ms2rank.search.structures import Searcher
@@ -38,6 +44,7 @@ class CandidateOptions:
     formula: str | None = None
     transform: bool = True
     """Whether a search by mass also offers compounds that are one step from the database's."""
+    standards: PathLike | None = None
 
     def __post_init__(self) -> None:
         if self.lists is not None and self.db not in (None, [], ()):
@@ -53,11 +60,14 @@ class Identification:
     prior: PriorOptions
     jobs: int | None = None
     """The workers that build a plain structure file into a database."""
+    standards: TargetList | None = None
+    suspects: Suspects | None = None
+    """`opened` fills in these two."""
 
     command: ClassVar[str] = "identify"
 
     def layout(self, has_fdr: bool) -> Layout:
-        return hit_layout(self.searcher, has_fdr)
+        return hit_layout(self.searcher, has_fdr, self.candidates.standards is not None)
 
     def settings(self) -> dict[str, Any]:
         return {
@@ -77,23 +87,42 @@ class Identification:
             *described_files("candidates", [lists] if isinstance(lists, str | os.PathLike) else []),
             *described_library(self.scoring.library),
             *described_files("suspects", [self.prior.suspects]),
+            *described_files("standards", [self.candidates.standards]),
             *described_model(self.scoring.model),
         ]
+
+    def opened(self, stack: ExitStack) -> "Identification":
+        """With the user's lists, which are read first so that a fault in them costs no wait."""
+        standards, suspects = self.candidates.standards, self.prior.suspects
+        return replace(
+            self,
+            standards=None if standards is None else read_standards(Path(standards)),
+            suspects=stack.enter_context(open_suspects(Path(suspects), self.jobs)) if suspects else None,
+        )
+
+    def lists(self, feature_table: PathLike | None) -> Lists:
+        named, scorer = {}, self.searcher.scorer
+        if self.standards:
+            named[Kind.STANDARD] = NamedList(str(self.candidates.standards), self.standards)
+        if self.suspects:
+            named[Kind.SUSPECT] = NamedList(str(self.prior.suspects), self.suspects.targets)
+        table = FeatureTable.open(Path(feature_table)) if named and feature_table else None
+        return Lists(named, self.searcher.options, scorer.library, isinstance(scorer, LibraryScorer), table)
 
     @contextmanager
     def start(self, study: Iterable[Query]) -> Iterator[tuple[Work, Iterable[Job]]]:
         lists, work = self.candidates.lists, self.searcher
         with ExitStack() as stack:
-            suspects = None
-            if path := self.prior.suspects:
-                keys, suspects = stack.enter_context(open_suspects(Path(path), self.jobs))
-                work = replace(work, prior=replace(work.prior, suspects=keys))
+            if self.suspects:
+                work = replace(work, prior=replace(work.prior, suspects=self.suspects.keys))
             if lists is None:
                 database = stack.enter_context(
                     searchable(self.candidates.db, work.scorer.encoders, self.jobs)
                 )
                 self._check_column(database.headers)
-                work = replace(work, database=with_part(database, suspects) if suspects else database)
+                for part in filter(None, [self.suspects and self.suspects.structures, self.standards]):
+                    database = with_part(database, part)
+                work = replace(work, database=database)
                 yield work, ((query, ()) for query in study)
             elif isinstance(lists, str | os.PathLike):
                 by_query = read_candidate_lists(Path(lists))

@@ -9,8 +9,10 @@ from ms2rank.base.hashing import Checksum
 from ms2rank.base.progress import Tally
 from ms2rank.base.spool import Spool
 from ms2rank.output.formats import check_target, record_path
+from ms2rank.output.outcomes import outcomes_path
 from ms2rank.run.record import Input, described_spectra
 from ms2rank.run.state import RunState
+from ms2rank.screening.sightings import Kind
 from ms2rank.spectra.inputs import queries_of
 from ms2rank.spectra.spectrum import Query
 
@@ -43,5 +45,11 @@ def read(spectra: Any, state: RunState) -> Spool[Query]:
 
 def _refuse_overwriting_inputs(state: RunState) -> None:
     targets = state.options.write
-    for file in filter(None, [*targets.files, *map(record_path, targets.files), targets.checkpoint]):
+    roles = {each["role"] for each in state.record["inputs"]}
+    outcomes = [
+        outcomes_path(file, kind) for file in targets.files[:1] for kind in Kind if f"{kind}s" in roles
+    ]
+    for file in filter(
+        None, [*targets.files, *outcomes, *map(record_path, targets.files), targets.checkpoint]
+    ):
         check_target(file, state.record)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 from ms2rank.base.progress import Tally
@@ -14,6 +15,7 @@ from ms2rank.output.decisions import decided
 from ms2rank.output.formats import add_record, write_content
 from ms2rank.output.graphml import write_graphml
 from ms2rank.output.handoffs import write_compounds, write_maf, write_metaboanalyst
+from ms2rank.output.outcomes import outcomes_path, write_outcomes
 from ms2rank.run.state import RunState
 from ms2rank.spectra.spectrum import Query
 
@@ -21,7 +23,7 @@ from ms2rank.spectra.spectrum import Query
 def write(found: StudyResults, study: Study, state: RunState) -> Content:
     """Returns what was written, for a caller that shows or keeps it."""
     findings = study.findings | ({"network": found.network.counts()} if found.network else {})
-    state.record.update(study=findings, summary=dict(found.summary))
+    state.record.update(study=findings, summary=dict(found.summary), **found.findings)
     state.record["warnings"] = [{"file": each.file, "message": each.message} for each in state.warnings]
     targets, work = state.options.write, state.options.work
     layout = state.method.layout(has_fdr=state.options.conclude.fdr is not None)
@@ -43,6 +45,8 @@ def write(found: StudyResults, study: Study, state: RunState) -> Content:
         write_metaboanalyst(Path(targets.metaboanalyst), content)
     if targets.maf is not None:
         write_maf(Path(targets.maf), content)
+    for first, (kind, outcomes) in product(targets.files[:1], found.outcomes.items()):
+        write_outcomes(outcomes_path(first, kind), outcomes)
     if targets.annotated_table is not None:
         write_annotated_table(Path(targets.annotated_table), content)
     if targets.network is not None and found.network is not None:

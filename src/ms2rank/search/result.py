@@ -25,11 +25,30 @@ KEPT_HITS = 30
 """An ion group and the confidence weigh so many hits, however many are shown."""
 
 
+class StandardMatch(NamedTuple):
+    """A hit against the user's own standard of it."""
+
+    name: str
+    similarity: float | None
+    """None where there is no spectrum of it to compare."""
+    is_alike: bool
+    """Whether the spectrum matches the standard's, or else fits its structure."""
+    is_on_time: bool | None
+    """None where either has no time."""
+
+
+class SuspectMatch(NamedTuple):
+    name: str
+    evidence: str
+    rt_error: float | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Hit:
     """A ranked candidate. With the default scorer, all scores are natural log odds."""
 
     structure: Structure
+    """It has no SMILES for a standard or a library's record that gives only a name and a formula."""
     adduct: Adduct
     """Counted from the structure's `neutral_formula`."""
     id: str = ""
@@ -67,6 +86,11 @@ class Hit:
     classes: Labels = ()
     fingerprint: bytes = b""
     """A bit for each atom's surroundings. Only the leading hits have this and `classes`."""
+    listed_as: Sequence[str] = ()
+    """The names of the standards and suspects that it is. Concluding fills in this and the next two."""
+    standard: StandardMatch | None = None
+    rt_error: float | None = None
+    """The query's time less the listed one, in seconds."""
 
     @property
     def stated_adduct(self) -> Adduct:
@@ -169,6 +193,10 @@ class QueryResult(SearchResult):
     best_formula: Call | None = None
     classes: Sequence[Call] = ()
     """One for each rank of the taxonomy, or none."""
+    synthetic_class: Call | None = None
+    """Of the best hit."""
+    series: str | None = None
+    suspect: SuspectMatch | None = None
     close_isomers: frozenset[str] = frozenset()
     """The SMILES of the best hit and of the isomers that the spectrum does not tell from it, if any."""
     isomers_confidence: float | None = None

@@ -1,0 +1,1 @@
+"""What a study shows of the compounds that a user lists, and its homologous series."""
