@@ -23,6 +23,7 @@ CLOSE_SIMILARITY = 0.5
 
 _FURTHEST_NATS = 8.0  # a rival further behind is as hopeless as this
 _LONGEST_LIST = 500  # longer ones are too rare in the fit
+_FITTED_SIZES = (210_000, 1_250_000)  # of the fit's databases; a larger one is likelier to hold the answer
 _TYPICAL_MZ = 330.0
 _HIT_FITS = (
     *("precursor.fit", "fingerprint.cosine", "fingerprint.score"),
@@ -115,6 +116,7 @@ def _context(result: QueryResult, hits: Sequence[Hit]) -> list[float]:
         result.is_of_list,
         result.has_prior,
         math.log1p(min(result.candidates, _LONGEST_LIST)),
+        math.log(min(max(result.database_size / _FITTED_SIZES[0], 1), _FITTED_SIZES[1] / _FITTED_SIZES[0])),
         max((hit.fits["fragmenter.score"] for hit in hits), default=0.0),
     ]
 

@@ -118,6 +118,10 @@ class _Database(Source):
     removed: Structure | None = None
     added: Structure | None = None
 
+    @property
+    def size(self) -> int:
+        return sum(part.size for part in self.parts)
+
     def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
         found = merged(part.between(low_mass, high_mass, tags) for part in self.parts)
         if self.added and low_mass <= self.added.mass <= high_mass:
