@@ -20,10 +20,10 @@ def test_only_rank_one_has_a_confidence_and_every_part_has_a_column(caffeine):
     assert table[0]["smiles"] == CAFFEINE
     assert 0.3 < table[0]["confidence"] < 1
     assert set(table["confidence"][1:]) == {None}
-    assert [row["fused_score"] + row["prior"] for row in table] == table["score"]
+    assert [row["fused_score"] + row["prior"] for row in table] == pytest.approx(table["score"], abs=1e-9)
     for part in ("fingerprint", "fragmenter"):
         alone = ms2rank.identify(caffeine, candidates=[CAFFEINE], scorer=part)[0]
-        assert table[0][f"{part}_score"] == pytest.approx(alone["score"])
+        assert table[0][f"{part}_score"] == pytest.approx(alone["score"], abs=5.5e-4)  # nats have 3 decimals
         assert alone["confidence"] is None
 
 

@@ -31,10 +31,8 @@ def cache(tmp_path, monkeypatch):
 @pytest.fixture
 def predicted(monkeypatch):
     """The structures that the networks are run for."""
-    asked, predict = [], TwoPassSimulator.__call__
-    monkeypatch.setattr(
-        TwoPassSimulator, "__call__", lambda *given: asked.append(given[1]) or predict(*given)
-    )
+    asked, predict = [], TwoPassSimulator.each
+    monkeypatch.setattr(TwoPassSimulator, "each", lambda own, ions: asked.extend(ions) or predict(own, ions))
     return asked
 
 

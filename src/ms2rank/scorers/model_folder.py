@@ -19,7 +19,7 @@ from ms2rank.scorers.protocol import Candidate
 from ms2rank.scorers.version1.unmarked import corrected
 from ms2rank.spectra.spectrum import Spectrum
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """It also says which networks and featurisers a model has. Those of version 1 are in `version1`."""
 MANIFEST = "manifest.json"
 FEATURES = "features.json"
@@ -32,6 +32,13 @@ _LOG_ERRORS_ONLY = 3  # At this severity, ONNX Runtime prints no warnings.
 
 def checksum(content: bytes | memoryview) -> str:
     return hashlib.sha256(content).hexdigest()
+
+
+def _mapped(path: Path) -> Array:
+    """A file's bytes, which all workers share. Windows could not replace a mapped file, so it reads it."""
+    if os.name == "nt":
+        return np.fromfile(path, np.uint8)
+    return np.asarray(np.memmap(path, np.uint8, "c"))  # Kernels are compiled anew for a read-only array.
 
 
 def _numpy_type(name: str) -> str:
@@ -90,9 +97,8 @@ class ModelFolder:
 
     def _checked(self, name: str) -> Array:
         try:
-            with (self.path / name).open("rb") as file:
-                content = np.fromfile(file, np.uint8)
-        except OSError as error:
+            content = _mapped(self.path / name)
+        except (OSError, ValueError) as error:
             raise InputError(f"{self.path}: the model is damaged: {name} cannot be read") from error
         if checksum(content.data) != self.manifest["files"].get(name):
             raise InputError(f"{self.path}: the model is damaged: {name} is cut off or was changed")
@@ -133,7 +139,9 @@ class OnnxNetwork:
     @cached_property
     def _session(self) -> Any:
         content = self._folder.read(self._name)
-        return _runtime().InferenceSession(content, _options(), providers=["CPUExecutionProvider"])
+        session = _runtime().InferenceSession(content, _options(), providers=["CPUExecutionProvider"])
+        session._model_bytes = None  # It keeps them only to fall back from a GPU.
+        return session
 
     @cached_property
     def _inputs(self) -> dict[str, int]:

@@ -81,16 +81,18 @@ class _Simulation:
         return simulator_of(self.teacher)
 
     def __call__(self, structures: Sequence[Structure]) -> list[dict[str, Any]]:
-        rows = []
-        for structure in structures:
-            lot = zlib.crc32(structure.formula.encode()) / (1 << 32)
-            is_negative = lot < _NEGATIVE_SHARE and structure.neutral_formula.count("H") > 0
-            adduct = DEPROTONATED if is_negative else PROTONATED
-            mz, shares, *_ = self._simulator(structure, adduct)
+        rows, ions = [], [(structure, _adduct_of(structure)) for structure in structures]
+        for (structure, adduct), (mz, shares, *_) in zip(ions, self._simulator.each(ions), strict=True):
             if len(kept := np.argsort(-shares.max(axis=0), kind="stable")[:_KEPT_IONS]):
-                ions = {"mz": mz[kept], "shares": shares[:, kept].astype(np.float32).ravel()}
-                rows.append({**asdict(structure), "adduct": str(adduct), **ions})
+                peaks = {"mz": mz[kept], "shares": shares[:, kept].astype(np.float32).ravel()}
+                rows.append({**asdict(structure), "adduct": str(adduct), **peaks})
         return rows
+
+
+def _adduct_of(structure: Structure) -> Adduct:
+    lot = zlib.crc32(structure.formula.encode()) / (1 << 32)
+    is_negative = lot < _NEGATIVE_SHARE and structure.neutral_formula.count("H") > 0
+    return DEPROTONATED if is_negative else PROTONATED
 
 
 def _as_measured(

@@ -21,11 +21,12 @@ MAX_STRUCTURE_KEYS = 1 << 16
 
 _REMEMBERED_EMBEDDINGS = 4096  # about 5 kB each; isomers and the ions of one compound share candidates
 _STORED = np.dtype([("row", "<u2"), ("count", "u1")])
+_DAMPED = 1 + 0.3 * np.log(np.arange(256).clip(1))  # by count; a stored count ends at 255 too
 
 
 def unit_values(weights: Floats, rows: Ints, counts: Array) -> Floats:
     """A structure's vector of length 1. Counts are damped, since presence matters most."""
-    values = weights[rows] * (1 + 0.3 * np.log(counts, dtype=np.float64))
+    values = weights.take(rows) * _DAMPED.take(counts, mode="clip")
     return (values / max(math.sqrt(values @ values), 1e-9)).astype(np.float32)
 
 

@@ -1,22 +1,15 @@
 """Predict each candidate's fragments, and rank by how likely that makes the measured peaks."""
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ms2rank.base.types import Floats
-from ms2rank.chem.adducts import Adduct
-from ms2rank.chem.structure import Structure
 from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fragmenter.cache import PredictionCache, limit_in_bytes
 from ms2rank.scorers.fragmenter.observed import STRAY_SHARE, Observed, match_peaks
-from ms2rank.scorers.fragmenter.simulation import (
-    Simulated,
-    Simulator,
-    simulator_of,
-)
+from ms2rank.scorers.fragmenter.simulation import Ion, Simulated, Simulator, simulator_of
 from ms2rank.scorers.model_folder import ModelFolder
 from ms2rank.scorers.protocol import Candidate, Scorer, Scores
 
@@ -24,6 +17,7 @@ _CHANCE = 3e-4  # the share that a peak has if no fragment explains it
 # A prediction mixes the spectrum's own stage of breakup, at this weight, with the mean of all stages.
 # Adapting it fully to the spectrum would help wrong structures to fit too.
 _OWN_STAGE = 0.5
+_REMEMBERED = 2048  # The files of a study, and the isomers in a file, ask for the same ions again.
 
 
 class Prediction(NamedTuple):
@@ -53,11 +47,6 @@ class Prediction(NamedTuple):
         return float(np.sqrt(self.shares * self.observed.shares).sum())
 
 
-@lru_cache(maxsize=2048)  # the files of a study, and the isomers in a file, ask for the same ions again
-def _simulate(simulator: Simulator, structure: Structure, adduct: Adduct) -> Simulated:
-    return simulator(structure, adduct)
-
-
 class FragmenterScorer(Scorer):
     name = "fragmenter"
     simulator: Simulator
@@ -68,6 +57,7 @@ class FragmenterScorer(Scorer):
         self.simulator = simulator_of(model)
         limit = limit_in_bytes() if caches_predictions else 0
         self._cache = PredictionCache(self.simulator.tag, limit) if limit else None
+        self._recent: dict[str, Simulated] = {}
 
     def score(self, analysis: Analysis, candidates: Sequence[Candidate]) -> Scores:
         gains = [prediction.gain() for prediction in self.predict(analysis, candidates)]
@@ -75,12 +65,22 @@ class FragmenterScorer(Scorer):
 
     def predict(self, analysis: Analysis, candidates: Sequence[Candidate]) -> list[Prediction]:
         ions = {f"{structure.smiles} {adduct}": (structure, adduct) for structure, adduct, _ in candidates}
-        cached = self._cache.of(ions) if self._cache else {}
-        new = {key: _simulate(self.simulator, *ion) for key, ion in ions.items() if key not in cached}
-        if new and self._cache:
-            self._cache.add(new)
-        simulated, predictions = cached | new, []
+        simulated, predictions = self._simulated(ions), []
         for structure, adduct, _ in candidates:
             own = analysis.simulated[structure, adduct] = simulated[f"{structure.smiles} {adduct}"]
             predictions.append(Prediction.of(own, analysis.observed(adduct), self.simulator.stray_share))
         return predictions
+
+    def _simulated(self, ions: Mapping[str, Ion]) -> dict[str, Simulated]:
+        """From memory, or else from the user's cache, or else from the networks."""
+        if len(self._recent) > _REMEMBERED:
+            self._recent = {}
+        found = {key: own for key in ions if (own := self._recent.get(key))}
+        if self._cache and len(found) < len(ions):
+            found |= self._cache.of([key for key in ions if key not in found])
+        missing = {key: ion for key, ion in ions.items() if key not in found}
+        new = dict(zip(missing, self.simulator.each(list(missing.values())), strict=True))
+        if new and self._cache:
+            self._cache.add(new)
+        self._recent |= found | new
+        return found | new

@@ -1,7 +1,8 @@
 """Predict a structure's spectrum as some ion, with the networks of a model folder."""
 
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
+from ms2rank.parallel.mapping import batched
 from ms2rank.scorers.fragmenter.graphs import make_graphs
 from ms2rank.scorers.fragmenter.ions import Precursor
 from ms2rank.scorers.fragmenter.molecule import Molecule
@@ -20,6 +22,9 @@ from ms2rank.scorers.model_folder import ModelFolder, OnnxNetwork
 ENCODER, SHARING = "fragment_encoder.onnx", "fragment_sharing.onnx"
 
 _FAINTEST_SHARE = 1e-6  # a fainter ion hardly changes a score, and leaving it out keeps predictions small
+_BATCH = 12  # Each molecule holds about 1 MB between the steps.
+
+Ion = tuple[Structure, Adduct]
 
 
 class Simulated(NamedTuple):
@@ -43,14 +48,19 @@ class Simulated(NamedTuple):
         return Simulated(mz[kept], shares.compress(kept, axis=1) * (1 - outside), outside, traits, by_energy)
 
 
-class Simulator(Hashable, Protocol):
+class Simulator(ABC):
     tag: str
     """It changes whenever the predictions do."""
     knows_energy: bool
     stray_share: float
     """The share of peaks beyond the tolerance that its fusion was fitted with."""
 
-    def __call__(self, structure: Structure, adduct: Adduct) -> Simulated: ...
+    @abstractmethod
+    def each(self, ions: Sequence[Ion]) -> Iterator[Simulated]:
+        """Quicker than one call for each, and with the same results."""
+
+    def __call__(self, structure: Structure, adduct: Adduct) -> Simulated:
+        return next(self.each([(structure, adduct)]))
 
 
 def simulator_of(model: ModelFolder) -> Simulator:
@@ -61,24 +71,39 @@ def simulator_of(model: ModelFolder) -> Simulator:
     return TwoPassSimulator(model)
 
 
-class TwoPassSimulator:
-    """One molecule at a time, so that no padding can make a prediction depend on the others."""
+class TwoPassSimulator(Simulator):
+    """The networks read one molecule at a time, so that no padding makes a prediction depend on others."""
 
     knows_energy, stray_share = True, STRAY_SHARE
 
     def __init__(self, model: ModelFolder) -> None:
-        self.tag = model.tag(ENCODER, SHARING)
         self._encoder, self._sharing = OnnxNetwork(model, ENCODER), OnnxNetwork(model, SHARING)
         self._fragments, self._chosen = (model.manifest["settings"][name] for name in ("fragments", "chosen"))
+        self.tag = f"{model.tag(ENCODER, SHARING)}-{self._fragments}-{self._chosen}"
 
-    def __call__(self, structure: Structure, adduct: Adduct) -> Simulated:
-        molecule = Molecule.of(molecular_graph(structure), self._fragments)
-        pairs = [(molecule, Precursor.of(structure, adduct))]
-        graphs = make_graphs(pairs)
-        ratings, summary, *reading = self._encoder.outputs(*(each[0] for each in graphs))
-        chosen, mz = describe(pairs, graphs, [choose(ratings, formula_groups(molecule)[0], self._chosen)])
-        factors = self._sharing.outputs(*reading, *(each[0] for each in chosen))
-        return Simulated.of(mz[0], ion_shares(factors, chosen.numbers[0]), summary)
+    def each(self, ions: Sequence[Ion]) -> Iterator[Simulated]:
+        for batch in batched(ions, _BATCH):
+            yield from self._step_by_step(batch)
+
+    def _step_by_step(self, ions: Sequence[Ion]) -> list[Simulated]:
+        """Each step is taken for all before the next, while the processor's cache holds its weights."""
+        molecules = [Molecule.of(molecular_graph(structure), self._fragments) for structure, _ in ions]
+        pairs = [[(molecule, Precursor.of(*ion))] for molecule, ion in zip(molecules, ions, strict=True)]
+        graphs = list(map(make_graphs, pairs))
+        encoded = [self._encoder.outputs(*(each[0] for each in own)) for own in graphs]
+        choices = [
+            [choose(ratings, formula_groups(molecule)[0], self._chosen)]
+            for molecule, (ratings, *_) in zip(molecules, encoded, strict=True)
+        ]
+        described = list(map(describe, pairs, graphs, choices))
+        factors = [
+            self._sharing.outputs(*reading, *(each[0] for each in chosen))
+            for (_, _, *reading), (chosen, _) in zip(encoded, described, strict=True)
+        ]
+        return [
+            Simulated.of(mz[0], ion_shares(own, chosen.numbers[0]), summary)
+            for own, (chosen, mz), (_, summary, *_) in zip(factors, described, encoded, strict=True)
+        ]
 
 
 def ion_shares(factors: Sequence[Floats], numbers: Ints) -> Floats:

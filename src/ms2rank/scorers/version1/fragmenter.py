@@ -1,7 +1,7 @@
 """The one fragment network of version 1, which knows nothing of energy: its ions, inputs and predictions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from ms2rank.scorers.fragmenter.molecule import (
     Molecule,
 )
 from ms2rank.scorers.fragmenter.observed import ENERGIES_EV, STAGES, TRAITS
-from ms2rank.scorers.fragmenter.simulation import Simulated
+from ms2rank.scorers.fragmenter.simulation import Ion, Simulated, Simulator
 from ms2rank.scorers.model_folder import ModelFolder, OnnxNetwork
 
 # What a fragment gains of C, N, O and S, and with which counts of hydrogen. No cut gives these: an oxygen
@@ -228,14 +228,17 @@ def _fill_fragments(molecule: Molecule, precursor: Version1Precursor, batch: Bat
 NETWORK = "fragmenter.onnx"
 
 
-class OnePassSimulator:
+class OnePassSimulator(Simulator):
     knows_energy, stray_share = False, 0.0
 
     def __init__(self, model: ModelFolder) -> None:
         self.tag = model.tag(NETWORK)
         self._network, self._fragments = OnnxNetwork(model, NETWORK), model.manifest["settings"]["fragments"]
 
-    def __call__(self, structure: Structure, adduct: Adduct) -> Simulated:
+    def each(self, ions: Sequence[Ion]) -> Iterator[Simulated]:
+        return (self._predict(*ion) for ion in ions)
+
+    def _predict(self, structure: Structure, adduct: Adduct) -> Simulated:
         molecule = Molecule.of(molecular_graph(structure), self._fragments)
         inputs, mz = make_batch([(molecule, Version1Precursor.of(structure.mass, adduct))])
         traits, (outside,), shares = np.split(self._network(*inputs)[0], [len(TRAITS), len(TRAITS) + 1])
