@@ -14,7 +14,7 @@ from ms2rank.ions.feature import Feature
 from ms2rank.scorers.registry import make_scorer
 from ms2rank.spectra.inputs import queries_of
 from ms2rank.spectra.options import ReadOptions
-from ms2rank.training.confidence import scans
+from ms2rank.training import scans
 from ms2rank.training.confidence.cases import Examination, Question
 from ms2rank.training.confidence.fit import fit_weights, labelled
 

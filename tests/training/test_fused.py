@@ -19,12 +19,20 @@ from ms2rank.scorers.fragmenter.simulation import ENCODER, SHARING, Simulated, T
 from ms2rank.scorers.fused.ranker import LinearRanker
 from ms2rank.scorers.fused.scorer import FUSION
 from ms2rank.scorers.model_folder import ModelFolder
+from ms2rank.spectra.spectrum import Peaks
 from ms2rank.training.export import load_onnx_weights
 from ms2rank.training.fragmenter.encoder import FragmentEncoder
 from ms2rank.training.fragmenter.networks import FragmentNetworks, Sharing
-from ms2rank.training.fused.holdout import divide, divide_with_whole_series, held_out_sources
+from ms2rank.training.fused.holdout import (
+    divide,
+    divide_supplement,
+    divide_with_whole_series,
+    held_out_sources,
+)
 from ms2rank.training.library import LibraryIon, read_library
+from ms2rank.training.scans import weak_scan
 from ms2rank.training.sparse import CentredRows, principal_axes, ridge
+from ms2rank.training.supplements import Supplement
 
 TINY = {
     "networks": 2,
@@ -158,6 +166,30 @@ def test_a_homologous_series_is_never_on_both_sides(ions):
     assert any(set(own) & {ion.structure for ion in divide(listed)[1]} for own in series)
     assert all(bool(training & set(own)) != bool(held_out & set(own)) for own in series)
     assert set(rings) <= training | held_out
+
+
+def test_a_supplement_teaches_nothing_of_a_held_out_compound_and_is_asked_only_if_sure(ions):
+    training, held_out = divide(ions[::2])
+    further = [replace(ion, is_sure=number % 3 > 0) for number, ion in enumerate(ions)]
+    learned, asked = divide_supplement(further, training, held_out)
+    unseen = {ion.structure for ion in (*held_out, *asked)}
+    assert len(learned) > len(training) and not unseen & {ion.structure for ion in (*training, *learned)}
+    assert asked and all(ion.is_sure for ion in asked)
+
+
+def test_a_supplement_keeps_its_reserved_folds_back(toy, ions):
+    kept = Supplement(toy / "library.mgf", False, range(1, 4)).read(print).ions
+    assert {ion.fold for ion in kept} == {ion.fold for ion in ions} - {1, 2, 3}
+    assert not any(ion.is_sure for ion in kept)
+
+
+def test_a_weak_scan_loses_faint_peaks_and_gains_noise_below_the_precursor(ions):
+    spectrum = replace(ions[0].spectra[0], peaks=Peaks([60, 70, 80], [1, 1e-4, 1]), precursor_mz=400.0)
+    random = np.random.default_rng(0)
+    mz = np.concatenate([weak_scan(spectrum, spectrum, random).peaks.mz for _ in range(50)])
+    assert not (abs(mz - 70) < 1e-3).any() and (abs(mz - 80) < 0.01).sum() >= 50
+    noise = mz[(abs(mz - 60) > 0.01) & (abs(mz - 80) > 0.01)]
+    assert noise.max() < 400 and 90 < np.median(noise) < 130
 
 
 def test_an_interrupted_training_ends_with_the_same_model(toy, model, tmp_path, monkeypatch):

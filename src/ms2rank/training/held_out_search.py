@@ -44,6 +44,10 @@ class AnonymousPool(Source):
 
     source: Source
 
+    @property
+    def size(self) -> int:
+        return self.source.size
+
     def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
         return [replace(each, known=NOTHING_KNOWN) for each in self.source.between(low_mass, high_mass, tags)]
 

@@ -29,6 +29,8 @@ class LibraryIon:
     sources: list[str] = field(default_factory=list)
     energies: list[float | None] = field(default_factory=list)
     """Each spectrum's collision energy in eV, where its record states one."""
+    is_sure: bool = True
+    """Whether it was measured from a known compound. Otherwise rules assigned the structure in a sample."""
 
     @property
     def fold(self) -> int:

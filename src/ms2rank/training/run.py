@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 from ms2rank.base.errors import InputError
 from ms2rank.chem.adducts import Adduct
 from ms2rank.training.export import check_model_path, write_model
-from ms2rank.training.library import LibraryIon, read_library
+from ms2rank.training.library import LibraryIon, TrainingLibrary, read_library
 from ms2rank.training.loop import Trainer
 from ms2rank.training.pool import Pool, Sampling, read_pool
+from ms2rank.training.supplements import Supplement
 from ms2rank.training.workspace import Workspace
 
 # An adduct counts as learnt if it has this share of the library's ions, or this many ions.
@@ -50,6 +51,7 @@ class TrainingOptions:
     progress: Callable[[str], None] = lambda message: None
     simulated: Path | None = None
     """Spectra that a forward model made up, for `read_simulated`."""
+    supplements: Sequence[Supplement] = ()
 
     @property
     def libraries(self) -> list[Path]:
@@ -69,7 +71,7 @@ class TrainingRun:
         settings: Mapping[str, Any],
         adducts: Sequence[Adduct] = (),
         sampling: Sampling = _USUAL_SAMPLING,
-        needing_decoys: Callable[[list[LibraryIon]], list[LibraryIon]] = list,
+        needing_decoys: Callable[["TrainingRun"], list[LibraryIon]] = lambda run: run.library.ions,
         may_change: Collection[str] = (),
     ) -> None:
         """`may_change` names the settings that a resumed run may set anew."""
@@ -79,14 +81,18 @@ class TrainingRun:
             "scorer": scorer,
             "settings": {**settings, "seed": options.seed, "minutes": options.minutes},
         }
-        self.library = read_library(options.libraries, options.progress, adducts)
+        self.library: TrainingLibrary = read_library(options.libraries, options.progress, adducts)
+        supplements = [each.read(options.progress) for each in options.supplements]
+        self.supplementary = [ion for each in supplements for ion in each.ions]
+        self._credits = [credit for each in (self.library, *supplements) for credit in each.credits]
         inputs = [path for path in (*options.libraries, options.structures, options.simulated) if path]
+        inputs += [each.path for each in options.supplements]
         fixed = {name: value for name, value in self._manifest["settings"].items() if name not in may_change}
         self._workspace = Workspace(options.output, inputs, fixed, options.resume)
         self.trainer = Trainer(self._workspace, options.seed, options.progress, options.minutes)
         self.pool = Pool({})
         if options.structures:
-            compounds = [ion.structure for ion in needing_decoys(self.library.ions)]
+            compounds = [ion.structure for ion in needing_decoys(self)]
             try:
                 self.pool = read_pool(
                     options.structures, compounds, sampling, self._workspace, options.progress
@@ -112,7 +118,7 @@ class TrainingRun:
             "adducts": adducts,
             **details,
             "stages": stages,
-            "credits": self.library.credits,
+            "credits": self._credits,
         }
         write_model(output, self._workspace.path, files, manifest)
 

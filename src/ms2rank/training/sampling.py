@@ -22,6 +22,8 @@ from ms2rank.training.library import LibraryIon
 SINGLES = 6
 PARTIAL_MERGES = 2
 
+UNSURE_WEIGHT = 0.5
+"""Of an ion whose structure rules assigned."""
 MIN_SERIES = 6
 """Fewer compounds that differ only in their chains are ordinary relatives, as any database has them."""
 _ENOUGH_SPECTRA, _SPECTRA_POWER = 8, 0.35  # an ion with 8 spectra or more is drawn twice as often
@@ -87,6 +89,7 @@ def draw_weights(ions: Sequence[LibraryIon]) -> Floats:
     relatives = [members[series[ion.structure]] if ion.structure in series else 1 for ion in ions]
     spectra = np.minimum([len(ion.spectra) for ion in ions], _ENOUGH_SPECTRA)
     weights = spectra**_SPECTRA_POWER / np.sqrt(relatives)
+    weights *= [1 if ion.is_sure else UNSURE_WEIGHT for ion in ions]
     of_source: Counter[str] = Counter()
     for ion, weight in zip(ions, weights, strict=True):
         of_source.update(dict.fromkeys(ion.sources, weight))

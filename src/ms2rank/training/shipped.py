@@ -22,6 +22,7 @@ from ms2rank.training.fused.train import HELD_OUT, TEACHER_STEPS, train_fused
 from ms2rank.training.run import TrainingOptions
 from ms2rank.training.search_weights.fit import fit_search_weights
 from ms2rank.training.stages import TREE_STATISTICS, train_stage
+from ms2rank.training.supplements import shipped_supplements
 from ms2rank.training.trees.fitting import fit_tree_statistics
 
 STAGES = ("trees", "scorers", "search", "confidence")
@@ -51,7 +52,10 @@ class Stages:
                 list(threads.map(self.run_apart, _PUPILS))
             return {name: self._work / name for name in ("gan", "gat")}
 
-        options = TrainingOptions(self._libraries, self._pool(), self._work / "fused", **_RESUMABLE)
+        supplements = shipped_supplements(self._data)
+        options = TrainingOptions(
+            self._libraries, self._pool(), self._work / "fused", supplements=supplements, **_RESUMABLE
+        )
         train_fused(options, "tuned", {}, siblings)
         for name in ("fused", *_PUPILS):
             shutil.rmtree(SHIPPED_MODELS / name, ignore_errors=True)

@@ -31,7 +31,7 @@ from ms2rank.search.structures import Searcher
 from ms2rank.spectra.inputs import queries_of
 from ms2rank.spectra.options import ReadOptions
 from ms2rank.spectra.spectrum import Query, Spectrum
-from ms2rank.training.confidence import scans
+from ms2rank.training import scans
 from ms2rank.training.fused.queries import queries_of as measured_spectra
 from ms2rank.training.library import LibraryIon
 

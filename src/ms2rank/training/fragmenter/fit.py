@@ -44,12 +44,12 @@ _NATS_FOR_OVERLAP = 20.0  # about the factor at which overlaps become log odds a
 class FragmenterSettings:
     networks: int = 1
     """The members of the ensemble."""
-    fragments: int = 1536
+    fragments: int = 1024
     """The first network rates this many, and the second reads the `chosen` best of them."""
-    chosen: int = 128
-    width: int = 160
-    layers: int = 6
-    hidden: int = 160
+    chosen: int = 96
+    width: int = 128
+    layers: int = 4
+    hidden: int = 112
     dropout: float = 0.0
     batch: int = 32
     rate: float = 3e-3

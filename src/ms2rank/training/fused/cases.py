@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import Trainer
 from ms2rank.training.pool import NEIGHBOUR_DA, Pool
 from ms2rank.training.sampling import validation_views
+from ms2rank.training.scans import second_compounds
 from ms2rank.training.workspace import Item
 
 TRUE, TWIN, DRAWN, NEIGHBOUR, LOOKALIKE, OTHER_ION = range(6)
@@ -74,7 +76,8 @@ def make_cases(
     def compute() -> list[Item]:
         work = partial(_of_ion, evidence, LibraryScorer(ReferenceLibrary(references)))
         items: list[Item] = []
-        tasks = ((number, ion, rivals.of(ion)) for number, ion in enumerate(ions))
+        seconds = second_compounds([ion.spectra[0] for ion in ions], trainer.generator("second compounds"))
+        tasks = (_Task(number, ion, rivals.of(ion), seconds[number]) for number, ion in enumerate(ions))
         for done, own in enumerate(ordered_map(work, tasks, worth_it=200), 1):
             items += own
             if done % 200 == 0:
@@ -139,13 +142,18 @@ class _Rivals:
         return [found[n] for n in random.permutation(len(found))[: _MOST[OTHER_ION]]]
 
 
-def _of_ion(
-    evidence: Evidence, library: LibraryScorer, task: tuple[int, LibraryIon, Sequence[tuple[Candidate, int]]]
-) -> list[Item]:
-    number, ion, rivals = task
+class _Task(NamedTuple):
+    number: int
+    ion: LibraryIon
+    rivals: Sequence[tuple[Candidate, int]]
+    second: Spectrum
+
+
+def _of_ion(evidence: Evidence, library: LibraryScorer, task: _Task) -> list[Item]:
+    number, ion, rivals, second = task
     candidates, roles = [candidate for candidate, _ in rivals], np.array([role for _, role in rivals])
     items: list[Item] = []
-    for spectrum, unseen in queries_of(ion):
+    for spectrum, unseen in queries_of(ion, second):
         analysis = SearchOptions().analysis(spectrum)
         features = evidence.screen(analysis, candidates)
         screen = features["fingerprint.score"]

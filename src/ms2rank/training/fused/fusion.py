@@ -11,7 +11,6 @@ from ms2rank.scorers.fused.evidence import SCREENING_PARTS
 from ms2rank.scorers.fused.scorer import SHORTLIST
 from ms2rank.training.fused.cases import FusionCase
 from ms2rank.training.fused.fitting import fit_ranker
-from ms2rank.training.fused.holdout import held_out_sources
 from ms2rank.training.fused.lists import Listing, draw_lists, without_own_reference
 from ms2rank.training.fused.validation import features_of, ranking_figures
 from ms2rank.training.library import LibraryIon, split
@@ -25,14 +24,12 @@ class FittedFusion:
         self,
         cases: Sequence[FusionCase],
         ions: Sequence[LibraryIon],
+        sources: frozenset[str],
         borrowed: Sequence[str],
         random: np.random.Generator,
     ) -> None:
-        self._parts, self._sources, self._spectra = (
-            (*_OWN_PARTS, *borrowed),
-            held_out_sources(ions),
-            len(cases),
-        )
+        """`sources` are those that were held out whole."""
+        self._parts, self._sources, self._spectra = (*_OWN_PARTS, *borrowed), sources, len(cases)
         self._shortlisted = [case.screened_rank <= SHORTLIST for case in cases if case.isomers > SHORTLIST]
         # Other scorers held out only the usual tenth, so on the rest their scores would be too good.
         self._tenth = set(map(id, split(ions)[1]))

@@ -55,5 +55,22 @@ def divide_with_whole_series(ions: Sequence[LibraryIon]) -> tuple[list[LibraryIo
     return training, held_out
 
 
+def divide_supplement(
+    ions: Sequence[LibraryIon], training: Sequence[LibraryIon], held_out: Sequence[LibraryIon]
+) -> tuple[list[LibraryIon], list[LibraryIon]]:
+    """Further ions, on the side of the main library's compound or series, and otherwise by their fold.
+
+    An ion whose structure is not sure is never asked about, so where it would be held out it is in neither.
+    """
+    series = series_of(ion.structure for ion in (*ions, *held_out))
+    learned, unseen = set(map(_compound, training)), set(map(_compound, held_out))
+    unseen |= {_compound(ion) for ion in ions if ion.fold == 0} - learned
+    unseen_series = {series.get(ion.structure) for ion in held_out} - {None}
+    return (
+        [i for i in ions if _compound(i) not in unseen and series.get(i.structure) not in unseen_series],
+        [i for i in ions if _compound(i) in unseen and i.is_sure],
+    )
+
+
 def _compound(ion: LibraryIon) -> str:
     return ion.structure.inchikey[:14]

@@ -11,18 +11,19 @@ from ms2rank.spectra.merging import merge_peaks
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Peaks, Spectrum
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.sampling import validation_views
+from ms2rank.training.scans import weak_scan
 
 # A library's precursors are often computed. Measured ones have one of these spreads, this often.
 _PRECURSOR_NOISE_PPM, _NOISE_SHARES = (0.5, 2.0, 4.0, 15.0), (0.35, 0.4, 0.22, 0.03)
 _LOW_RESOLUTION_SHARE, _LOW_RESOLUTION_SPREAD_DA = 0.04, 0.08
-_WEAK_SCAN_SHARE = 0.25
-_NOISE_LEVELS = (0.005, 0.08)  # the range of a weak scan's noise, relative to its highest peak
-_MOST_NOISE_PEAKS = 20
-_LOWEST_MZ = 50.0
+_WEAK_SCAN_SHARE = 0.4
 
 
-def queries_of(ion: LibraryIon) -> Iterator[tuple[Spectrum, list[Spectrum]]]:
-    """Spectra as they would be measured, each with the ion's spectra that are no part of it."""
+def queries_of(ion: LibraryIon, second: Spectrum | None = None) -> Iterator[tuple[Spectrum, list[Spectrum]]]:
+    """Spectra as they would be measured, each with the ion's spectra that are no part of it.
+
+    Given the spectrum of a `second` compound to mix in, some are weak scans.
+    """
     random = np.random.default_rng(zlib.crc32(ion.structure.smiles.encode()))
     for view in validation_views(ion):
         others = [(s, source) for s, source in zip(ion.spectra, ion.sources, strict=True) if s is not view]
@@ -33,21 +34,11 @@ def queries_of(ion: LibraryIon) -> Iterator[tuple[Spectrum, list[Spectrum]]]:
         spectrum = replace(
             view, precursor_mz=ion.adduct.mz(ion.structure.mass) * (1 + error), precursor_rounding=0.0
         )
-        if random.random() < _WEAK_SCAN_SHARE:
-            spectrum = replace(spectrum, peaks=_as_weak_scan(spectrum, random))
+        if second and random.random() < _WEAK_SCAN_SHARE:
+            spectrum = weak_scan(spectrum, second, random)
         if random.random() < _LOW_RESOLUTION_SHARE:
             spectrum = replace(spectrum, peaks=_blurred(spectrum.peaks, random), low_resolution=True)
         yield spectrum, [each for each, _ in others]
-
-
-def _as_weak_scan(spectrum: Spectrum, random: np.random.Generator) -> Peaks:
-    """The peaks under a random level of noise are lost, and some peaks of noise appear at that level."""
-    peaks = spectrum.peaks
-    level = peaks.intensity.max() * np.exp(random.uniform(*np.log(_NOISE_LEVELS)))
-    kept, count = peaks.intensity >= level, random.integers(_MOST_NOISE_PEAKS + 1)
-    noise = random.uniform(min(_LOWEST_MZ, spectrum.precursor_mz / 2), spectrum.precursor_mz, count)
-    heights = level * random.uniform(1, 1.6, count)
-    return Peaks(np.append(peaks.mz[kept], noise), np.append(peaks.intensity[kept], heights))
 
 
 def _blurred(peaks: Peaks, random: np.random.Generator) -> Peaks:

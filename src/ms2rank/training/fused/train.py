@@ -21,16 +21,20 @@ from ms2rank.training.fragmenter.encoder import HEADS
 from ms2rank.training.fragmenter.fit import FragmenterSettings, FragmenterTraining
 from ms2rank.training.fused.cases import make_cases
 from ms2rank.training.fused.fusion import FittedFusion
-from ms2rank.training.fused.holdout import divide_with_whole_series
+from ms2rank.training.fused.holdout import divide_supplement, divide_with_whole_series, held_out_sources
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.pool import Sampling, isomer_groups
 from ms2rank.training.run import TrainingOptions, TrainingRun, make_profile
 from ms2rank.training.simulated import write_simulated
+from ms2rank.training.workspace import begun
 
 HELD_OUT = "held-out"
 """Among the checkpoints, a whole model that has not learned the held-out compounds."""
 TEACHER_STEPS = 5000
 """The spectra are simulated by this step, so that what learns from them need not wait for a flat curve."""
+
+# A training that began with version 2 of the model goes on with the sizes that it began with.
+_VERSION_2_DEFAULTS = {"fragments": 1536, "chosen": 128, "width": 160, "layers": 6, "hidden": 160}
 
 
 @dataclass(frozen=True)
@@ -79,27 +83,36 @@ def train_fused(
     The figures tell what each would add to the fusion.
     """
     pool = options.require_structures("training the fusion")
+    if options.resume and begun(options.output).model_version == 2:
+        changes = {**_VERSION_2_DEFAULTS, **changes}
     profile = make_profile({"tuned": design.profile}, profile_name, changes)
+
+    def to_ask(run: TrainingRun) -> list[LibraryIon]:
+        training, held_out = design.divide(run.library.ions)
+        return held_out + divide_supplement(run.supplementary, training, held_out)[1]
+
     run = TrainingRun(
         options,
         "fused",
         {"profile": profile.name, **asdict(profile)},
         sampling=Sampling(profile.isomers, neighbours=6),
-        needing_decoys=lambda ions: design.divide(ions)[1],
+        needing_decoys=to_ask,
         may_change=design.may_change,
     )
-    ions, trainer, workspace = run.library.ions, run.trainer, run.trainer.workspace.path
-    training, held_out = design.divide(ions)
+    trainer, workspace = run.trainer, run.trainer.workspace.path
+    ions, (training, checked) = run.library.ions + run.supplementary, design.divide(run.library.ions)
+    more_training, more_held_out = divide_supplement(run.supplementary, training, checked)
+    training, held_out = training + more_training, checked + more_held_out
     fragmenter = design.fragmenter(trainer, profile)
     share = profile.steps / (profile.steps + profile.final_steps)
 
     folder, teacher_steps = workspace / HELD_OUT, min(profile.steps, TEACHER_STEPS)
     simulated = workspace / f"simulated-{teacher_steps}.parquet" if profile.simulated else None
     if simulated and not simulated.exists():
-        run.write(folder, fragmenter.train_until_flat(training, held_out, run.pool, teacher_steps, share), {})
+        run.write(folder, fragmenter.train_until_flat(training, checked, run.pool, teacher_steps, share), {})
         structures = isomer_groups(pool, profile.simulated, options.progress)
         write_simulated(simulated, ModelFolder.open(folder), structures, options.progress)
-    files = fragmenter.train_until_flat(training, held_out, run.pool, profile.steps, share)
+    files = fragmenter.train_until_flat(training, checked, run.pool, profile.steps, share)
     # What follows from the networks is named after their step, so that training them further renews it.
     label = fragmenter.label
     fingerprint = FingerprintTraining(trainer, ions, profile, simulated)
@@ -118,7 +131,8 @@ def train_fused(
     for name in borrowed:  # The held-out model looks for its parts beside itself.
         shutil.rmtree(workspace / name, ignore_errors=True)
         shutil.copytree(paths[name], workspace / name)
-    fusion = FittedFusion(cases, ions, list(borrowed), trainer.generator("fusion"))
+    sources = held_out_sources(run.library.ions)
+    fusion = FittedFusion(cases, ions, sources, list(borrowed), trainer.generator("fusion"))
     fitted = {FUSION: json.dumps(fusion.state()).encode()}
     run.write(folder, files | fitted, {"parts": borrowed})
     validation = {**fusion.figures(list(others)), "curve": fragmenter.curve}
