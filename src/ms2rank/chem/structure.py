@@ -68,6 +68,10 @@ class Structure:
         """A fresh RDKit molecule, with atoms in the order of `smiles`."""
         return Chem.MolFromSmiles(self.smiles)
 
+    def __reduce__(self) -> tuple[type["Structure"], tuple[object, ...]]:
+        """A dataclass with slots unpickles slowly, and each pass over a study's results loads every hit."""
+        return Structure, (self.smiles, self.inchikey, self.formula, self.charge, self.mass)
+
 
 def standardise(text: str) -> Structure:
     """Standardise a SMILES, an InChI or a mol block. Raises `StructureError`."""
