@@ -3,6 +3,7 @@
 import json
 import os
 from dataclasses import asdict
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -128,7 +129,9 @@ def _search(command: str, arguments: dict[str, Any]) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from ms2rank.api.requests import Request
     from ms2rank.output.handoffs import methods_path
+    from ms2rank.output.outcomes import outcomes_path
     from ms2rank.run.pipeline import run
+    from ms2rank.screening.sightings import Kind
 
     with Meter() as meter:
         request = Request.of(arguments | {"progress": meter})
@@ -137,6 +140,9 @@ def _search(command: str, arguments: dict[str, Any]) -> None:
             meter.close()  # the bar is gone before a table is drawn
             has_table = request.output or request.compounds or request.metaboanalyst or request.maf
             deliver(result, show_rows=not has_table)
+            for first, kind in product(chosen.write.files[:1], Kind):
+                if f"{kind}s" in result.run:
+                    say(f"Wrote the outcome for each {kind} to {outcomes_path(first, kind)}.")
             if request.compounds:
                 say(f"Wrote {request.compounds} and {methods_path(Path(request.compounds))}.")
             if request.find_features:

@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ms2rank.base.types import Floats
-from ms2rank.chem.adducts import Adduct
+from ms2rank.chem.adducts import Adduct, default_adducts
 from ms2rank.chem.structure import Structure
 from ms2rank.confidence.ballot import moved, ranked
 from ms2rank.confidence.model import dense
 from ms2rank.confidence.states import States
 from ms2rank.libraries.search import Match
-from ms2rank.libraries.undrawn import undrawn
+from ms2rank.libraries.undrawn import name_key, undrawn
 from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.library import GOOD_MATCH
 from ms2rank.scorers.protocol import Candidate
@@ -46,7 +46,7 @@ _UNTESTED_SHARE, _TESTED_SHARE = (
 )  # The second, if only its structure can be held against the peaks.
 _LEAST_START, _LEAST_IF_LABELLED = 1e-3, 0.25  # The second, since it was put into the sample.
 _WORTH_A_ROW = 0.01
-_AS_GOOD_NATS = 1.5
+_AS_GOOD_NATS, _MOST_NAMES = 1.5, 3
 
 
 class Belief(NamedTuple):
@@ -79,8 +79,8 @@ def with_sightings(belief: Belief, sightings: Sequence[Sighting]) -> Belief:
     by_compound: dict[object, list[tuple[Sighting, _Said]]] = {}
     for each in sorted(sightings, key=lambda each: list(Kind).index(each.kind)):
         if said := _said(each, belief, shared):
-            key = said.hit.structure.smiles or each.target if said.place is None else said.place
-            by_compound.setdefault(key, []).append((each, said))
+            new = said.hit.structure.smiles or (said.hit.structure.formula, name_key(each.target.name))
+            by_compound.setdefault(new if said.place is None else said.place, []).append((each, said))
     if not (by_compound or shared):
         return belief
     heard = list(map(_leading, by_compound.values()))
@@ -89,7 +89,12 @@ def with_sightings(belief: Belief, sightings: Sequence[Sighting]) -> Belief:
     heard = [each for each in heard if each.place is not None or each.weight >= _WORTH_A_ROW * total]
     notes = [*result.hit_notes, *_notes_on_times(sightings)]
     result = _with_references(replace(result, hit_notes=notes), heard)
-    return _with_states(belief._replace(result=result), weights, heard, shared)
+    if shared or any(each.nats or each.place is None for each in heard):
+        return _with_states(belief._replace(result=result), weights, heard, shared)
+    # A suspect with no time has had its say in the search, so only its name is noted.
+    noted = {id(result.hits[each.place or 0]): each.hit for each in heard}
+    hits, leading = ([noted.get(id(hit), hit) for hit in own] for own in (result.hits, states.hits))
+    return belief._replace(result=replace(result, hits=hits), states=states._replace(hits=leading))
 
 
 def with_undrawn_matches(result: QueryResult, sightings: Sequence[Sighting]) -> QueryResult:
@@ -224,7 +229,10 @@ def _as_standard(hit: Hit, sighting: Sighting) -> Hit:
     """One that agrees gives its own name, which parts stereoisomers and the lipids of one shorthand."""
     target, timing, reference = sighting.target, sighting.timing, sighting.reference
     similarity = reference and round(reference.similarity, 4)
-    is_alike = similarity >= FAIR_MATCH if similarity is not None else sighting.fits_structure
+    # Only a table's standard is matched by its structure, and only as the ion that it was measured as.
+    ions = target.adducts or default_adducts(0)
+    is_alike = sighting.fits_structure and not target.spectra and sighting.adduct in ions
+    is_alike = is_alike if similarity is None else similarity >= FAIR_MATCH
     hit = replace(hit, standard=StandardMatch(target.name, similarity, is_alike, timing and timing.agrees))
     if not (timing and timing.agrees):
         return hit
@@ -239,14 +247,11 @@ def _leading(heard: Sequence[tuple[Sighting, _Said]]) -> _Said:
     """Of those that are one 2D structure, the likeliest of the first kind speaks."""
     own = [said for sighting, said in heard if sighting.kind is heard[0][0].kind]
     best = max(own, key=lambda each: each.nats)
-    equals = [
-        each.hit.standard for each in own if each is not best and each.nats >= best.nats - _AS_GOOD_NATS
-    ]
-    notes = [f"the standard {each.name} fits as well" for each in equals if each and each.is_on_time]
-    names = tuple(sighting.target.name for sighting, _ in heard)
-    return best._replace(
-        hit=replace(best.hit, listed_as=names, note="; ".join(filter(None, [best.hit.note, *notes])))
-    )
+    equals = (each.hit.standard for each in own if each.nats >= best.nats - _AS_GOOD_NATS)
+    # Stereoisomers that the method does not part are named together.
+    names = list(dict.fromkeys([best.hit.name, *(each.name for each in equals if each and each.is_on_time)]))
+    listed = tuple(sighting.target.name for sighting, _ in heard)
+    return best._replace(hit=replace(best.hit, name=" or ".join(names[:_MOST_NAMES]), listed_as=listed))
 
 
 def _notes_on_times(sightings: Sequence[Sighting]) -> list[str]:

@@ -20,6 +20,7 @@ from ms2rank.libraries.file import Columns, Packer, StoredLibrary, entries_at, i
 from ms2rank.libraries.references import Reference, left_out, nothing_usable, read_unpacked
 from ms2rank.libraries.spectrum import LibrarySpectrum, cleaned_peaks, entries_of, fragments_of
 from ms2rank.libraries.targets import Target
+from ms2rank.libraries.undrawn import compound_name
 from ms2rank.spectra.spectrum import LOW_RESOLUTION_DA, Peaks, Spectrum
 
 _SAME_ION_DA = 0.6  # Two spectra of one compound are of the same ion if their precursors are this near.
@@ -81,7 +82,11 @@ class ReferenceLibrary(Source):
         near, numbers = _compounds(self._columns, low_mass, high_mass), self._columns["undrawn"][:]
         own = numbers[slice(*numbers.searchsorted([near.start, near.stop]))].tolist()
         return [
-            replace(Target.of(each[0].name, each[0].structure, f"library:{each[0].name}"), spectra=each)
+            replace(
+                Target.of(name := compound_name(each[0].name), each[0].structure),
+                id=f"library:{name}",
+                spectra=each,
+            )
             for each in (tuple(entries_at(self._columns, number)) for number in own)
         ]
 

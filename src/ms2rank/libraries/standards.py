@@ -11,6 +11,7 @@ from ms2rank.libraries.references import Standardiser, as_inchi, left_out, read_
 from ms2rank.libraries.spectrum import LibrarySpectrum
 from ms2rank.libraries.target_table import WHAT_A_TABLE_NEEDS, Entry, read_entries, targets_of
 from ms2rank.libraries.targets import Target, TargetList
+from ms2rank.libraries.undrawn import compound_name
 from ms2rank.spectra.formats import detect_format
 from ms2rank.spectra.formats.peak_list import PEAK_LIST
 from ms2rank.spectra.formats.viewer import VIEWER
@@ -21,8 +22,10 @@ def read_standards(path: Path) -> TargetList:
     """Raises `InputError`."""
     entries = None if _holds_spectra(path) else read_entries(path)
     standards = TargetList(_of_spectra(path) if entries is None else targets_of(path, entries))
-    if not standards.targets:
-        raise InputError(f"{path}: no standard can be used; each needs a structure, or a name and a formula")
+    if not any(each.mass or each.mz for each in standards.targets):
+        raise InputError(
+            f"{path}: no standard can be used; each needs a structure, or a name with a formula or m/z"
+        )
     # An internal standard is known by its mass, and its time can be reported without being listed.
     untimed = [each for each in standards.targets if not (each.times or each.is_labelled)]
     if len(untimed) == len(standards.targets):
@@ -62,7 +65,7 @@ def _of_spectra(path: Path) -> list[Target]:
             unused[str(reason)] += 1
             continue
         time, spectrum = query.spectrum.retention_time, LibrarySpectrum.of(reference)
-        target = Target.of(reference.name, reference.structure)
+        target = Target.of(compound_name(reference.name), reference.structure)
         targets.append(
             replace(target, adducts=(reference.adduct,), times=(time,) if time else (), spectra=(spectrum,))
         )
@@ -77,5 +80,5 @@ def _entry_of(query: Query) -> Entry:
     claims = dict(query.annotations)
     spellings = claims.get("smiles"), as_inchi(claims.get("inchi", "")), claims.get("molblock")
     text, fallback, *_ = *filter(None, spellings), "", ""
-    name = claims.get("name") or query.id
+    name = compound_name(claims.get("name") or query.id)
     return Entry(StructureRecord(text, name, name, fallback=fallback), claims)

@@ -9,6 +9,7 @@ from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 from ms2rank.base.errors import warn_about
 from ms2rank.base.resources import data_table
@@ -31,8 +32,9 @@ from ms2rank.spectra.retention import LONGEST_MEDIAN_MINUTES, TIME_FIELDS, reten
 WHAT_A_TABLE_NEEDS = "a column `name`, and one of `smiles`, `inchi`, `formula`, `mz` or `mass`"
 
 _MASSES = ("formula", "precursor_mz", "neutral_mass")
-_FIELDS = ("name", "adduct", "polarity", *_MASSES, *TIME_FIELDS)
+_FIELDS = ("name", "adduct", "polarity", "inchikey", *_MASSES, *TIME_FIELDS)
 _UNIT = re.compile(r"(.+?)(?:in)?(min|mins|minutes|s|sec|secs|seconds|da|u|amu)")
+_FIRST_BLOCK = re.compile("[A-Z]{14}")
 _LONGEST_HEADER = 100_000  # characters
 
 
@@ -81,7 +83,7 @@ def _header(cells: Sequence[str]) -> _Header | None:
     fields = {name: place for name, place in fields.items() if name in _FIELDS}
     if not columns.names and "name" in fields:
         columns = columns._replace(names=(fields["name"],))
-    has_mass = any(name in fields for name in _MASSES)
+    has_mass = any(name in fields for name in (*_MASSES, "inchikey"))
     is_header = columns.structures or (has_mass and (columns.names or columns.ids))
     return _Header(columns, fields, cells) if is_header else None
 
@@ -104,15 +106,19 @@ def _entries(rows: Iterable[tuple[int, list[str]]], header: _Header) -> Iterator
         fields = {
             name: cell for name, at in header.fields.items() if (cell := cells[at].strip()) not in ABSENT
         }
+        fields |= {name: normalize("NFKC", cell) for name, cell in fields.items() if name != "formula"}
         record = header.columns.record(cells, line)
         says_what = record.text or any(name in fields for name in _MASSES)
         is_comment = cells[0].startswith("# " if says_what else "#")  # A name may be "#12".
+        is_comment |= cells[0].lower() == "total"
         if cells[:width] == list(header.cells) or is_comment or not (says_what or record.id):
             continue
         if any(cells[width:]):  # Its cells may have slipped, as a decimal comma between commas makes them.
             fields = {"problem": "more cells than the header has"}
         if key := INCHIKEY.search(" ".join(cells)):
             fields["inchikey"] = key[0]
+        elif not _FIRST_BLOCK.fullmatch(fields.get("inchikey", "")):
+            fields.pop("inchikey", None)
         yield Entry(record, fields)
 
 
@@ -144,7 +150,9 @@ def _target(entry: Entry, problems: list[str]) -> Target | None:
     if record.text:
         try:
             compound = to_compound(record)
-            return Target.of(name or compound.id, compound.structure, compound.id)
+            return replace(
+                Target.of(name or compound.id, compound.structure, compound.id), known=record.known
+            )
         except StructureError:
             problems.append("structures cannot be used")
     if "formula" in fields:

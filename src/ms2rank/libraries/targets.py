@@ -11,6 +11,7 @@ from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import element_of
 from ms2rank.chem.structure import Structure
 from ms2rank.compounds.compound import Compound
+from ms2rank.compounds.knowledge import NOTHING_KNOWN, Knowledge
 from ms2rank.compounds.source import Source, merged
 from ms2rank.libraries.spectrum import LibrarySpectrum
 
@@ -38,6 +39,7 @@ class Target:
     times: tuple[float, ...] = ()
     """In seconds. A list may hold a compound several times."""
     spectra: tuple[LibrarySpectrum, ...] = ()
+    known: Knowledge = NOTHING_KNOWN
 
     @staticmethod
     def of(name: str, structure: Structure, id: str = "") -> "Target":
@@ -82,9 +84,15 @@ class TargetList(Source):
     def with_key(self, key: str) -> Sequence[Target]:
         return self._by_key.get(key, ()) if key else ()
 
+    @property
+    def headers(self) -> Sequence[str]:
+        return list({header for each in self.targets for header, _ in each.known.columns})
+
     def between(self, low_mass: float, high_mass: float, tags: Collection[str] = ()) -> list[Compound]:
         drawn = ((each, each.structure) for each in self.near_mass(low_mass, high_mass) if each.is_drawn)
-        return merged([[Compound(own, each.id or each.name, each.name) for each, own in drawn if own]])
+        return merged(
+            [[Compound(own, each.id or each.name, each.name, known=each.known) for each, own in drawn if own]]
+        )
 
     def _within(self, ordered: Sequence[Target], low: float, high: float) -> list[Target]:
         first = bisect_left(ordered, low - self._slack, key=_mass)

@@ -26,11 +26,12 @@ def write_outcomes(path: Path, outcomes: Sequence[Outcome]) -> None:
 def outcome_lines(run: Mapping[str, Any]) -> Iterator[str]:
     """From the run's record."""
     checks = run.get("internal_standards", ())
+    labelled = {check["name"] for check in checks}
     for name in ("standards", "suspects"):
         if not (own := run.get(name)):
             continue
         kinds = Counter(each["evidence"] for each in own["each"] if each["found"])
-        plain = [each for each in own["each"] if each["name"] not in {check["name"] for check in checks}]
+        plain = [each for each in own["each"] if each["name"] not in labelled]
         is_listed = name == "suspects" and own["listed"] <= _MOST_LINES
         counts = (
             ""

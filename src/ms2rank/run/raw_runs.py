@@ -11,7 +11,7 @@ from ms2rank.run.record import described_files
 from ms2rank.run.state import RunState
 
 
-def find_features(given: Any, finding: Finding, state: RunState) -> Path:
+def find_features(given: Any, finding: Finding, state: RunState) -> list[Path]:
     """Writes the feature table that the run's options name, and returns the spectra to search."""
     runs, record = run_files(given), state.record
     described = {run.name: {"role": "run", "name": run.given, "path": str(run.path)} for run in runs}
@@ -19,7 +19,9 @@ def find_features(given: Any, finding: Finding, state: RunState) -> Path:
     for file in state.options.write.files:
         check_target(file, {"inputs": [*others, *described.values()]})
     found = finding.carry_out(runs)
-    if not found.run["summary"]["with_spectrum"]:
+    has_spectra = bool(found.run["summary"]["with_spectrum"])
+    # Listed compounds can be found by mass, isotopes and time alone.
+    if not has_spectra and not any(each["role"] in ("standards", "suspects") for each in others):
         raise InputError(f"{found.table} is written, but no feature has an MS/MS spectrum to search")
     for run in found.run["runs"]:
         described[run["name"]] |= {name: run[name] for name in ("bytes", "sha256") if name in run}
@@ -27,4 +29,4 @@ def find_features(given: Any, finding: Finding, state: RunState) -> Path:
     record["settings"] |= {"find_features": True, **finding.options.keywords()}
     record["features"] = {name: found.run[name] for name in ("runs", "left_out", "linking", "summary")}
     record["versions"]["pyopenms"] = found.run["versions"]["pyopenms"]
-    return found.spectra
+    return [found.spectra] if has_spectra else []

@@ -104,13 +104,11 @@ class Outcomes:
     def _of(self, target: Target) -> list[Outcome]:
         """One for each file that has its mass, the best first."""
         verdicts = sorted(self._best.get(target, {}).values(), key=lambda each: each.strength, reverse=True)
-        absent = Outcome(
-            target.name,
-            target.formula,
-            False,
-            reason="no feature has its mass",
-        )
-        return [each.outcome for each in verdicts] or [absent]
+        reason = f"no {'feature' if self._screen.lists.table else 'MS/MS precursor'} has its mass"
+        reason = reason if target.mass or target.mz else "no hit has its InChIKey"
+        return [each.outcome for each in verdicts] or [
+            Outcome(target.name, target.formula, False, reason=reason)
+        ]
 
     def _checks(self, target: Target) -> Iterable[dict[str, Any]]:
         """An internal standard in each run. With a feature table, its spread over the samples."""
@@ -153,7 +151,7 @@ def _verdict(sighting: Sighting, seen: Seen, result: QueryResult | None) -> _Ver
     else:
         rank, words = (2, ["mass", "isotopes"]) if sighting.isotope_fit is not None else (1, ["mass"])
     words += ["time"] * bool(timing and timing.agrees)
-    reason = _reason_against(sighting, None if is_it else result)
+    reason = _reason_against(sighting, result, is_it)
     mz = seen.measured_mz
     if abs(mz - sighting.mz) > 0.5 + target.rounding:  # The hit is of another reading, such as an isotope's.
         mz = sighting.precursor_mz
@@ -186,10 +184,11 @@ def _verdict(sighting: Sighting, seen: Seen, result: QueryResult | None) -> _Ver
     )
 
 
-def _reason_against(sighting: Sighting, result: QueryResult | None) -> str | None:
-    """`result` is given where its best hit is not likely to be the target."""
+def _reason_against(sighting: Sighting, result: QueryResult | None, is_it: bool) -> str | None:
     if sighting.is_off_time:
         return "its mass is seen only at another time"
+    if is_it:  # The posterior has weighed all the rest.
+        return None
     if sighting.is_ruled_out:
         return "the isotope pattern does not fit"
     if result is None:

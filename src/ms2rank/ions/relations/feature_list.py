@@ -61,7 +61,7 @@ class TableIndex:
         return self._finder.place_of(sought)
 
     def check_use(self, queries: int, found: int) -> None:
-        if not found:
+        if queries and not found:
             raise InputError(
                 f"{self.path}: no spectrum has a row in this feature table, by id and m/z or by m/z and "
                 "time; export the table and the spectra from the same feature list"
