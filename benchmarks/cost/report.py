@@ -24,6 +24,12 @@ from ms2rank.network.graph import Edge
 from ms2rank.output.report.document import QUERIES_IN_BLOCK, Block, write_document
 
 SEARCHED, FEATURES = 200, 10_000
+NUMBERED = ("family", "ion_group")
+TYPED = """(text) => {
+    const box = document.querySelector("[type=search]");
+    box.value = text;
+    box.dispatchEvent(new Event("input"));
+}"""
 PAINTED = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
 
 
@@ -43,12 +49,12 @@ def searched(data: Path, report: Path) -> float:
 
 def enlarge(report: Path) -> None:
     text = report.read_text("utf-8")
-    *packed, study, index = re.findall(r'<script type="(?:text|application)/[^>]*>([^<]*)', text)
-    lines, edges = json.loads(zlib.decompress(base64.b64decode(study))).values()
+    *packed, study, index, _ = re.findall(r'<script type="(?:text|application)/[^>]*>([^<]*)', text)
+    lines, edges, _ = json.loads(zlib.decompress(base64.b64decode(study))).values()
     blocks, copied = [], []
     for start in range(0, FEATURES, SEARCHED):
         own = [line | {"query": str(start + each), "file": "study.mgf"} for each, line in enumerate(lines)]
-        own = [line | {"family": start + line["family"]} if "family" in line else line for line in own]
+        own = [line | {key: start + line[key] for key in NUMBERED if key in line} for line in own]
         blocks += [
             Block(own[n * QUERIES_IN_BLOCK :][:QUERIES_IN_BLOCK], each) for n, each in enumerate(packed)
         ]
@@ -73,10 +79,14 @@ def browser_seconds(page: Page, report: Path) -> Iterator[tuple[str, str]]:
 
     steps = (
         ("Opening, until the overview is drawn", lambda: page.goto(report.as_uri(), timeout=0), ".tile"),
-        ("Filtering by a chart", lambda: click(".levels button"), ".chips button"),
+        ("Filtering by a chart", lambda: click(".levels .bar-button"), ".chips button"),
         ("Removing that filter", lambda: click(".chips button"), ".tile"),
-        ("Sorting the table", lambda: click("th.hit button"), "th[aria-sort]"),
-        ("Opening a query", lambda: click(".list tbody tr"), ".plot"),
+        ("Searching all candidates for a name", lambda: page.evaluate(TYPED, "acteoside"), ".list"),
+        ("Searching for an m/z", lambda: page.evaluate(TYPED, "375.13"), ".meaning:not(:empty)"),
+        ("Clearing the search", lambda: page.evaluate(TYPED, ""), ".meaning:empty"),
+        ("Sorting the list", lambda: click("th.hit button"), "th[aria-sort]"),
+        ("Opening a feature", lambda: click(".list tbody tr"), ".plot"),
+        ("Confirming its hit", lambda: click(".verdicts button"), ".list .verdict"),
     )
     before = 0.0
     for name, step, result in steps:

@@ -61,7 +61,7 @@ def test_the_best_candidates_get_their_predicted_spectra(caffeine):
     assert [found for mz, _, found in peaks if mz == 138.0662] == [1]
     assert len(peaks) <= 20 and max(height for _, height, _ in peaks) == 100
     assert max(right["predicted"]["mz"]) < caffeine.precursor_mz - 0.5
-    assert not any(wrong["predicted"]["found"]) and "predicted" not in third
+    assert not any(wrong["predicted"]["found"]) and "predicted" in third
     assert SEARCHER.scorer.simulator is None
 
 

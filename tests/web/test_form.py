@@ -34,7 +34,7 @@ def test_a_file_is_searched_against_pasted_candidates(form, quirks):
     form.get_by_label("Database").select_option(label="Paste my own candidates")
     form.get_by_label("One SMILES or InChI").fill("Cn1cnc2c1c(=O)n(C)c(=O)n2C my own")
     form.get_by_role("button", name="Identify").click()
-    expect(form.locator(".overview .levels button")).to_have_text(["With hits 2"])
+    expect(form.locator(".overview .levels .bar-button")).to_have_text(["With hits 2"])
     form.get_by_role("button", name="Evidence").click()
     expect(form.locator(".structure h3")).to_have_text("1 my own")
     expect(form.locator(".results .source")).to_have_text("clean.mgf")

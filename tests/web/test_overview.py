@@ -43,6 +43,7 @@ def report_path(tmp_path_factory, caffeine):
         for row in rows:
             row |= {"family": family, "close_isomer": mark, "precursor_mz": 195 + CH2 * number}
         rows[0] |= {"claim": claim, "level": level, "annotation": annotation, "confidence": confidence}
+        rows[0]["annotation_confidence"] = None if claim == "mass" else 0.98 - number / 100
         rows[0] |= {"best_formula": "C8H10N4O2", "formula_confidence": 0.97, "isomers_confidence": 0.98}
         for rank, own in zip(("pathway", "superclass", "class"), classes, strict=True):
             rows[0] |= {rank: own, f"{rank}_confidence": of_class}
@@ -61,11 +62,11 @@ def report(page, report_path):
 
 
 def expect_listed(report, names):
-    expect(report.locator(".list td.query")).to_have_text(list(names))
+    expect(report.locator(".list .id")).to_have_text(list(names))
 
 
 def test_the_charts_filter_the_list_and_each_other(report):
-    levels, classes = report.locator(".levels button"), report.locator(".classes .bar-button")
+    levels, classes = report.locator(".levels .bar-button"), report.locator(".classes .bar-button")
     expect(levels).to_have_text(
         ["3 Structure 1", "3 One of close isomers 1", "3 Compound class 2", "4 Formula 1", "5 Mass only 1"]
     )
@@ -89,10 +90,10 @@ def test_the_charts_filter_the_list_and_each_other(report):
 
 def test_the_confidences_add_up_to_what_is_expected(report):
     cells = report.locator(".calibration tbody tr")
-    expect(cells).to_have_text(["90% or more115%", "70% or more2215%", "50% or more2215%", "Any4250%"])
+    expect(cells).to_have_text(["90% or more115%", "70% or more2215%", "50% or more2215%", "Any hit4250%"])
     expect(report.locator(".coverage")).to_contain_text("42% of the answers, as estimated from this run")
     report.get_by_role("button", name="70% or more").click()
-    expect(report.get_by_label("Confidence at least")).to_have_value("70")
+    expect(report.locator(".chips button")).to_have_text("Best hit 70% or more ×")
     expect_listed(report, "ab")
 
 
@@ -109,7 +110,7 @@ def test_a_region_of_the_map_filters_and_a_point_opens(report):
         chart.press(key)
     expect(report.locator(".by-time .caption")).to_contain_text("C8H10N4O2 · m/z 251.0626 · 5.00 min")
     chart.press("Enter")
-    expect(report.locator(".query-head h2")).to_have_text("e")
+    expect(report.locator(".feature-name")).to_have_text("e")
     expect(report.locator(".detail :focus")).to_have_count(1)
 
 
@@ -119,25 +120,26 @@ def test_a_family_leads_to_its_features_and_their_neighbours(report):
     expect(report.get_by_role("button", name="All families")).to_be_focused()
     expect_listed(report, "abc")
     report.locator(".network .feature").nth(1).click()
-    expect(report.locator(".annotation h3")).to_have_text(f"3 {MARKUP}")
+    expect(report.locator(".query-head h2")).to_have_text(f"3 {MARKUP}")
     neighbours = report.locator(".relatives tbody tr")
     expect(neighbours).to_have_text(
         ["3caffeine or an isomer\u221214.016CH20.957", "3a pseudoalkaloid+14.016CH20.807"]
     )
-    neighbours.last.get_by_role("button").click()
+    neighbours.last.get_by_role("link").click()
     expect(report.locator('.list [aria-selected="true"] .query')).to_have_text("c")
     expect(report.locator("img")).to_have_count(0)
 
 
 def test_a_query_shows_its_claims_and_the_predicted_spectrum(report):
     report.locator(".list tbody tr").first.press("Enter")
-    steps = report.locator(".steps > div")
+    steps = report.locator(".claim-steps > div")
     expect(steps).to_have_count(6)
     expect(steps).to_contain_text(["FormulaC8H10N4O297%", "ClassPurine alkaloids90%", "98%", "95%"])
     expect(report.locator(".card .close")).to_have_count(2)
     assert report.locator(".peak.predicted:not(.missing)").count() > 0
     report.get_by_label("Below").select_option("Nothing")
     expect(report.locator(".peak.predicted")).to_have_count(0)
-    report.get_by_label("Search the queries").fill("iridoids")
-    expect(report.locator(".annotation h3")).to_have_text("3 a monoterpenoid")
+    report.get_by_label("Search the features").fill("iridoids")
+    report.get_by_label("Search the features").press("Enter")
+    expect(report.locator(".query-head h2")).to_have_text("3 a monoterpenoid")
     expect(steps.locator("dt")).to_have_text(["Formula", "Pathway", "Superclass", "Class"])

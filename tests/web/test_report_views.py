@@ -55,15 +55,15 @@ def report(page, report_path):
     page.on("request", lambda request: requested.append(request.url))
     page.goto(report_path.as_uri())
     page.get_by_role("button", name="Evidence").click()
-    expect(page.locator(".query-head h2")).to_have_text("first")
+    expect(page.locator(".feature-name")).to_have_text("first")
     yield page
     assert requested == [report_path.as_uri()]
 
 
 def test_a_hit_shows_all_its_evidence(report):
     expect(report.locator(".structure h3")).to_have_text("1 caffeine")
-    expect(report.locator(".structure .facts")).to_contain_text(">99%q-value0.010, accepted")
-    expect(report.locator(".structure .part")).to_have_text(["gan"])
+    expect(report.locator(".identity .facts")).to_contain_text(">99%q-value0.010, accepted")
+    expect(report.locator(".score .input th")).to_contain_text(["gan"])
     expect(report.get_by_role("link", name="CHEBI:27732")).to_have_attribute("href", re.compile("ebi.ac.uk"))
     expect(report.locator(".structure .bond")).to_have_count(15)
     expect(report.locator(".tree .root")).to_contain_text("C8H11N4O2+")
@@ -72,7 +72,7 @@ def test_a_hit_shows_all_its_evidence(report):
 
 def test_pointing_at_a_peak_lights_its_fragment(report):
     report.locator(".peak.explained circle").last.hover(force=True)
-    expect(report.locator(".readout")).to_contain_text("C6H8N3O+")
+    expect(report.locator(".structure .readout")).to_contain_text("C6H8N3O+")
     expect(report.locator(".structure .halo circle")).to_have_count(10)
     expect(report.locator(".node.pointed")).to_contain_text("138.066")
 
@@ -87,38 +87,49 @@ def test_it_works_by_keyboard(report):
     report.locator(".plot").focus()
     for key in ("ArrowLeft", "+", "+", "+", "+"):
         report.keyboard.press(key)
-    expect(report.locator(".readout")).to_contain_text("C6H8N3O+")
+    expect(report.locator(".structure .readout")).to_contain_text("C6H8N3O+")
     expect(report.locator(".peak.explained")).to_have_count(1)
     report.locator(".list tbody tr").first.press("End")
-    expect(report.locator(".query-head h2")).to_have_text("q119")
-    expect(report.locator(".list footer span")).to_have_text("101–122 of 122")
+    expect(report.locator(".feature-name")).to_have_text("q0")
+    expect(report.locator(".list footer span")).to_have_text("101–121 of 121 compounds")
 
 
 def test_queries_are_searched_sorted_and_filtered(report):
-    shown = report.locator(".list td.query")
+    shown = report.locator(".list .id")
     expect(shown).to_have_count(100)
     report.get_by_label("Confidence at least").fill("59")
-    expect(shown).to_have_text(["first", "q118", "q119"])
-    report.get_by_role("button", name="Confidence").click()
     expect(shown).to_have_text(["first", "q119", "q118"])
-    report.get_by_label("Search the queries").fill("Q118")
-    expect(report.locator(".query-head h2")).to_have_text("q118")
-    report.get_by_label("Status").select_option("Accepted")
-    expect(report.locator(".list footer span")).to_have_text("No query matches")
+    report.get_by_role("button", name="Feature", exact=True).click()
+    expect(shown).to_have_text(["first", "q118", "q119"])
+    report.get_by_label("Search the features").fill("Q118")
+    expect(shown).to_have_text(["q118"])
+    report.get_by_label("What to list").select_option("Accepted compounds")
+    expect(report.locator(".list footer span")).to_have_text("0 compounds")
+    report.get_by_role("button", name="Look among all features").click()
+    expect(shown).to_have_text(["q118"])
+
+
+def test_paper_gets_the_whole_list(report):
+    report.get_by_role("button", name="Overview").click()
+    for event, rows in (("beforeprint", 121), ("afterprint", 100)):
+        report.evaluate("(type) => dispatchEvent(new Event(type))", event)
+        expect(report.locator(".list tbody tr")).to_have_count(rows)
 
 
 def test_the_overview_leaves_out_the_charts_that_have_no_columns(report):
     report.get_by_role("button", name="Overview").click()
-    expect(report.locator(".overview h3")).to_have_text(["What became of the queries", "Confidence"])
-    expect(report.locator(".levels button")).to_have_text(["With hits 121", "Skipped 1"])
+    report.get_by_label("What to list").select_option("All features")
+    expect(report.locator(".overview h3")).to_have_text(["Features by status", "Confidence of the best hits"])
+    expect(report.locator(".levels .bar-button")).to_have_text(["With hits 121", "Skipped 1"])
     expect(report.locator(".coverage, .annotation, .relatives")).to_have_count(0)
 
 
 def test_users_text_stays_text(report):
     expect(report.locator(".spectrum .legend")).to_contain_text(MARKUP)
     expect(report.locator(".ids span")).to_have_text(MARKUP)
-    report.get_by_label("Status").select_option("Skipped")
-    expect(report.locator(".query-head h2")).to_have_text(MARKUP)
+    report.get_by_label("What to list").select_option("Skipped")
+    report.locator(".list tbody tr").click()
+    expect(report.locator(".feature-name")).to_have_text(MARKUP)
     expect(report.locator(".notice:visible")).to_have_text(f"Skipped: {MARKUP}")
     report.get_by_role("button", name="Settings").click()
     expect(report.get_by_role("dialog")).to_contain_text(f"fragment ppm12.5note{MARKUP}")

@@ -11,7 +11,7 @@ from ms2rank.confidence.concluding import StudyResults
 from ms2rank.ions.preparing import Study
 from ms2rank.output.annotated_table import write_annotated_table
 from ms2rank.output.content import Content, QueryRows
-from ms2rank.output.decisions import decided
+from ms2rank.output.decisions import as_document, decided
 from ms2rank.output.formats import add_record, write_content
 from ms2rank.output.graphml import write_graphml
 from ms2rank.output.handoffs import write_compounds, write_maf, write_metaboanalyst
@@ -57,7 +57,10 @@ def write(found: StudyResults, study: Study, state: RunState) -> Content:
         path, tally = Path(targets.report), Tally(work.progress, "queries drawn", len(study.features))
         with ExitStack() as finished:
             add_record(finished, path, state.record)
-            write_report(path, as_searched.queries(), state.record, work.jobs, tally, found.network)
+            decisions = as_document(targets.decisions or ())["decisions"]
+            write_report(
+                path, as_searched.queries(), state.record, work.jobs, tally, found.network, decisions
+            )
     return content
 
 

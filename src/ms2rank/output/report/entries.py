@@ -5,43 +5,54 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.base.types import Floats
+from ms2rank.base.types import Array, Floats
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.formulas.trees.tree import Tree
 from ms2rank.fragments.explanation import PeakExplanation
 from ms2rank.libraries.search import Match
-from ms2rank.output.content import LIKELIEST, QueryRows, Row, finite
+from ms2rank.output.content import LIKELIEST, QueryRows, Row, finite, one_line
 from ms2rank.output.report.depiction import depict
+from ms2rank.output.report.measurements import Measurement
 from ms2rank.search.evidence import PredictedPeaks
 from ms2rank.spectra.cleaning import clean
 from ms2rank.spectra.spectrum import Peaks, Spectrum
 
 DRAWN_CANDIDATES = 50
-PREDICTED_CANDIDATES = 2  # the best hit and its nearest rival
 STRONGEST_PEAKS = 200
 
 _OF_THE_QUERY = (
     *("file", "query", "status", "precursor_mz", "retention_time", "ion_group", "ion_role", "family"),
     *("level", "claim", "annotation", "best_formula", "pathway", "superclass", "class"),
+    *("stated_precursor_mz", "blank_ratio", "series", "suspect", "suspect_evidence"),
+    *("synthetic_class", "synthetic_class_confidence"),
     *(
         f"{claim}_confidence"
         for claim in ("annotation", "formula", "pathway", "superclass", "class", "isomers")
     ),
 )
-_OF_THE_BEST_HIT = ("name", "id", "formula", "inchikey", "score", "confidence", "q_value", "accepted")
+_OF_THE_BEST_HIT = (
+    *("name", "id", "formula", "adduct", "inchikey", "score", "confidence", "q_value", "accepted"),
+    *("rt_error", "standard", "standard_similarity"),
+)
 
 Json = dict[str, Any]
 
 
-def table_line(rows: Sequence[Row]) -> Json:
+def table_line(rows: Sequence[Row], measured: Measurement | None = None) -> Json:
     line = _cells({key: rows[0].get(key) for key in (*_OF_THE_QUERY, *_OF_THE_BEST_HIT)})
     if "annotation" in line:  # The views name the best hit in a line of its own.
         line["annotation"] = line["annotation"].partition(LIKELIEST)[0]
+    if line.get("stated_precursor_mz") == line.get("precursor_mz"):
+        line.pop("stated_precursor_mz", None)
+    if rows[1:]:  # for the search box, as one text because that is quick to parse
+        line["rivals"] = "\n".join(one_line(row.get("name") or row.get("id") or "") for row in rows[1:])
+    if measured and (known := [value for value in _abundances(measured) if value is not None]):
+        line["abundance"] = max(known)
     tied = sum(row["rank"] == 1 for row in rows) - 1
     return line | {"tied": tied} if tied > 0 else line
 
 
-def details(query: QueryRows) -> Json:
+def details(query: QueryRows, measured: Measurement | None = None) -> Json:
     hits = [row for row in query.rows if row["status"] == "ok"]
     candidates = [
         _cells({key: value for key, value in hit.items() if key not in _OF_THE_QUERY})
@@ -53,6 +64,9 @@ def details(query: QueryRows) -> Json:
         "candidates": candidates,
         "trees": [],
     }
+    if measured:
+        entry["abundances"] = _abundances(measured)
+        entry["traces"] = [] if measured.traces is None else [*map(_trace, measured.traces)]
     if query.evidence is None:
         return entry
     spectrum, tolerance, of_hits = query.evidence
@@ -61,11 +75,13 @@ def details(query: QueryRows) -> Json:
         entry["spectrum"] = _peaks(shown) | {
             "measured": len(spectrum.peaks),
             "precursor": _precursor_peak(shown, spectrum, tolerance),
+            "checked": np.isin(shown.mz, clean(spectrum).mz).astype(int).tolist(),
         }
         for candidate in candidates:
-            candidate["drawing"] = depict(candidate["smiles"])
+            if "smiles" in candidate:  # A standard may have only a name and a formula.
+                candidate["drawing"] = depict(candidate["smiles"])
         trees: dict[Tree, int] = {}
-        for place, (candidate, evidence) in enumerate(zip(candidates, of_hits, strict=False)):
+        for candidate, evidence in zip(candidates, of_hits, strict=False):
             if evidence is None:
                 continue
             if evidence.tree not in trees:
@@ -75,7 +91,7 @@ def details(query: QueryRows) -> Json:
             candidate["fragments"] = [_fragment(fragment, shown.mz) for fragment in evidence.fragments]
             if evidence.reference:
                 candidate["reference"] = _reference(evidence.reference)
-            if evidence.predicted and place < PREDICTED_CANDIDATES:
+            if evidence.predicted:
                 candidate["predicted"] = _predicted(evidence.predicted)
     except Exception as error:
         entry["failure"] = f"Some evidence could not be drawn: {type(error).__name__}: {error}"
@@ -88,6 +104,22 @@ def _cells(row: Row) -> Json:
         key: float(f"{value:.8g}") if isinstance(value, float) else value
         for key, value in row.items()
         if finite(value) not in (None, "")
+    }
+
+
+def _abundances(measured: Measurement) -> list[float | None]:
+    return [finite(float(f"{value:.4g}")) for value in measured.abundances.tolist()]
+
+
+def _trace(trace: Array) -> Json:
+    """`shape` is evenly spaced over `span`, and scaled so that its highest value stands for `height`."""
+    start, end, first, last = (round(float(trace[name]), 2) for name in ("start", "end", "first", "last"))
+    return {
+        "sample": int(trace["run"]),
+        "summed": [start, end],
+        "span": [first, last],
+        "height": float(f"{trace['height']:.3g}"),
+        "shape": trace["shape"].tolist(),
     }
 
 

@@ -5,6 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ms2rank.output.content import finite
+
 _DIGITS = 16
 
 
@@ -22,7 +24,8 @@ def feature_keys(run: Mapping[str, Any], first_rows: Iterable[Mapping[str, Any]]
         file = row.get("file") or ""
         features.append((file, row["query"]))
         if not checksums.get(file):
-            digests[file].update(ascii((row["query"], row.get("precursor_mz"), row.get("score"))).encode())
+            numbers = [f"{finite(row.get(name)) or 0:.8g}" for name in ("precursor_mz", "score")]
+            digests[file].update(ascii((row["query"], numbers)).encode())
     checksums |= {file: digest.hexdigest() for file, digest in digests.items()}
     keys, seen = [], Counter[tuple[str, str]]()
     for file, query in features:

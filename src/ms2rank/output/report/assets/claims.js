@@ -6,6 +6,7 @@ export const STATUS_NAMES = { ok: "With hits", no_candidates: "No candidates", s
 
 /** The values of the column `claim`, from the most specific. */
 export const CLAIM_NAMES = {
+  standard: "Your standard",
   "library match": "Library match",
   structure: "Structure",
   lipid: "Lipid class and chains",
@@ -18,7 +19,10 @@ export const CLAIM_NAMES = {
 export const CLASS_RANKS = ["pathway", "superclass", "class"];
 export const LIKELY = 0.5; // The charts count a class from this confidence on.
 
-export const namesBestHit = (line) => ["library match", "structure", "lipid", "isomers"].includes(line.claim);
+/** Whether the claim gives the compound a name. */
+export const namesBestHit = (line) => line.claim != null && !["class", "formula", "mass"].includes(line.claim);
+/** The confidence of what the line says: of its claim, or else of its best hit. */
+export const sureness = (line) => (line.claim ? line.annotation_confidence : line.confidence);
 export const isCloseIsomer = (candidate) => candidate.close_isomer === "yes";
 
 export function candidateName(candidate) {

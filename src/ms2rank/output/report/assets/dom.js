@@ -36,6 +36,21 @@ export function facts(pairs) {
   );
 }
 
+/** `columns` are triples of a heading, a class, and the function that gives an item's cell. False ones are left out. */
+export function plainTable(columns, items, attributesOf = () => ({})) {
+  const shown = columns.filter(Boolean);
+  const head = shown.map(([heading, kind]) => html("th", { class: kind, scope: "col" }, heading));
+  const cells = (item) => shown.map(([, kind, cell]) => html("td", { class: kind }, cell(item)));
+  const rows = items.map((item) => html("tr", attributesOf(item), cells(item)));
+  return html("table", {}, html("thead", {}, html("tr", {}, head)), html("tbody", {}, rows));
+}
+
+export function dialogOf(title, ...content) {
+  const close = html("button", { onclick: () => dialog.close() }, "Close");
+  const dialog = html("dialog", { "aria-label": title }, html("header", {}, html("h2", {}, title), close), content);
+  return dialog;
+}
+
 export function shareBar(share) {
   const part = html("span");
   part.style.width = `${share * 100}%`;
@@ -61,15 +76,16 @@ export function byKey(actions) {
   };
 }
 
-let likelyWidth = 600; // The pictures share a column, so the last width, in pixels, spares most redrawing.
+const likelyWidths = new Map(); // The last width of each kind of picture, in pixels, spares most redrawing.
 
 /** Call `draw` now, and again whenever `element` turns out to have another width. */
 export function onWidth(element, draw) {
-  let width = likelyWidth;
+  const kind = element.getAttribute("class");
+  let width = likelyWidths.get(kind) ?? 600;
   const observer = new ResizeObserver(([{ contentRect }]) => {
     if (!element.isConnected) return observer.disconnect();
     if (!contentRect.width || contentRect.width === width) return;
-    likelyWidth = width = contentRect.width;
+    likelyWidths.set(kind, (width = contentRect.width));
     requestAnimationFrame(() => draw(width));
   });
   observer.observe(element);

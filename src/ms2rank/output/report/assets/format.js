@@ -20,8 +20,6 @@ const SPOKEN_LOSSES = {
   H3O4P: "H3PO4",
 };
 
-const PART_NAMES = { fused_score: "spectrum" }; // Beside a prior, this is the score without it.
-
 export function fixed(value, digits) {
   return value == null
     ? ""
@@ -32,7 +30,7 @@ export function fixed(value, digits) {
 }
 
 export function signed(value, digits = 1) {
-  return (value > 0 ? "+" : "") + fixed(value, digits);
+  return (value > 0 && Number(value.toFixed(digits)) ? "+" : "") + fixed(value, digits);
 }
 
 export function percent(share) {
@@ -50,6 +48,27 @@ export function thousands(count) {
 
 export function counted(count, one, many = `${one}s`) {
   return `${thousands(count)} ${count === 1 ? one : many}`;
+}
+
+/** An intensity, as instruments' software writes it: 3.2e7. */
+export function magnitude(value) {
+  if (value == null) return "";
+  const short = Number(value.toPrecision(Math.abs(value) < 1e4 ? 3 : 2));
+  return Math.abs(short) < 1e4 ? String(short) : short.toExponential().replace("+", "");
+}
+
+export function shortened(text, letters) {
+  return text.length > letters + 1 ? `${text.slice(0, Math.max(letters - 1, 1))}…` : text;
+}
+
+export function joined(parts) {
+  return parts.map((part, index) => [index > 0 && " · ", part]);
+}
+
+/** For sorting by lists of numbers, of which the first counts most. */
+export function compareKeys(first, second) {
+  const differing = first.findIndex((value, index) => value !== second[index]);
+  return differing < 0 ? 0 : first[differing] - second[differing];
 }
 
 export function baseName(path = "") {
@@ -90,13 +109,4 @@ export function adductHtml(adduct = "") {
   const [, body, charge] = adduct.replaceAll("-", "−").match(/^(.*?)(\d*[+−]?)$/s);
   const pieces = body.split(/(?<=[A-Za-z])(\d+)/).map((text, index) => [text, index % 2 ? "sub" : ""]);
   return partsHtml([...pieces, [charge, "sup"]]);
-}
-
-/** The columns that hold the prior and the parts of a fused score, each with its heading. */
-export function scoreParts(candidates) {
-  const keys = new Set(candidates.flatMap(Object.keys).filter((key) => key.endsWith("_score")));
-  const differing = [...keys].filter((key) => candidates.some((candidate) => candidate[key] !== candidate.score));
-  const shown = differing.filter((key) => key !== "ion_score" || candidates.some((each) => each[key]));
-  const parts = shown.map((key) => [key, PART_NAMES[key] ?? key.slice(0, -"_score".length).replaceAll("_", " ")]);
-  return candidates.some((each) => each.prior) ? [["prior", "prior"], ...parts] : parts;
 }

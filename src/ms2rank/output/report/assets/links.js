@@ -17,12 +17,20 @@ function outsideLink(href, text) {
   return html("a", { href, target: "_blank", rel: "noopener noreferrer" }, text);
 }
 
+/** A well-known compound has dozens of ids, so all but the first of each database are folded away. */
 export function idLinks(ids = "") {
-  const links = ids.split(";").map((id) => {
+  const [firsts, others, seen] = [[], [], new Set()];
+  for (const id of ids.split(";")) {
     const [pattern, address] = DATABASE_PAGES.find(([each]) => each.test(id)) ?? [];
-    return pattern ? outsideLink(address + id.match(pattern)[1], id) : html("span", {}, id);
-  });
-  return html("span", { class: "ids" }, links);
+    const link = pattern ? outsideLink(address + id.match(pattern)[1], id) : html("span", {}, id);
+    (seen.has(pattern) ? others : firsts).push(link);
+    seen.add(pattern);
+  }
+  const listed = (links) => html("span", { class: "ids" }, links);
+  return [
+    listed(firsts),
+    others.length > 0 && html("details", {}, html("summary", {}, `${others.length} more`), listed(others)),
+  ];
 }
 
 /** By the key's first block, since a hit says nothing about stereochemistry. */

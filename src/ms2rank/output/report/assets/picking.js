@@ -27,7 +27,7 @@ export function pickablePicture(kind, description, invitation, visit) {
       levelBadge(line),
       " ",
       html("b", {}, headline(line)),
-      ` · ${whereabouts(line)} · query ${line.query}`,
+      ` · ${whereabouts(line)} · feature ${line.query}`,
     );
   }
   function pickNearest(event) {

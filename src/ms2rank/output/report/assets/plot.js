@@ -9,7 +9,7 @@ const MOST_LABELS = 16;
 
 /** Where things go, for a range of m/z. The tallest peak in the range fills the height. */
 export function plotScales({ width, range: [low, high], rooted }, peaks, mirrored) {
-  const reach = mirrored ? 140 : 204;
+  const reach = mirrored ? 112 : 228;
   const baseline = MARGIN.top + reach;
   const floor = mirrored ? baseline + reach + 18 : baseline;
   const span = width - MARGIN.left - MARGIN.right;
@@ -41,7 +41,9 @@ export function roundTicks(low, high, most) {
 
 function axes({ width, low, high, baseline, floor, tallest, x, y }, sides) {
   const right = width - MARGIN.right;
-  const levels = sides.flatMap((side) => roundTicks(0, tallest, 5).map((level) => [level, y(level, side)]));
+  const levels = sides.flatMap((side) =>
+    roundTicks(0, tallest, sides.length > 1 ? 3 : 5).map((level) => [level, y(level, side)]),
+  );
   const middle = sides.length > 1 ? baseline : (MARGIN.top + baseline) / 2;
   return svg(
     "g",
@@ -102,7 +104,9 @@ export function drawPlot(scales, peaks, mirrored, precursorMz) {
   return [
     axes(scales, mirrored ? [1, -1] : [1]),
     below.map((peak) => peakMark(peak, scales, peak.kind, -1)),
-    above.filter((peak) => !peak.fragment).map((peak) => peakMark(peak, scales, "unexplained")),
+    above
+      .filter((peak) => !peak.fragment)
+      .map((peak) => peakMark(peak, scales, peak.isChecked || peak.isPrecursor ? "unexplained" : "unchecked")),
     above.filter((peak) => peak.fragment).map((peak) => peakMark(peak, scales, "explained")),
     scales.visible({ mz: precursorMz }) &&
       svg("path", { class: "precursor", d: `M${scales.x(precursorMz)} ${scales.baseline + 1}l5 7h-10z` }),

@@ -1,33 +1,33 @@
-// One query: its candidates, and the evidence for the chosen one.
+// One feature: its candidates, and the evidence for the chosen one.
 import { annotationPanel } from "./annotation.js";
-import { STATUS_NAMES, candidateName, isCloseIsomer } from "./claims.js";
-import { byKey, clamp, fill, html } from "./dom.js";
-import { baseName, counted, fixed } from "./format.js";
-import { groupTag } from "./ions.js";
-import { drawMolecule } from "./molecule.js";
+import { candidateCards } from "./cards.js";
+import { STATUS_NAMES, candidateName, whereabouts } from "./claims.js";
+import { noteField, verdictButtons } from "./decisions/controls.js";
+import { verdictOn } from "./decisions/words.js";
+import { fill, html } from "./dom.js";
+import { counted } from "./format.js";
+import { groupPanel } from "./group.js";
+import { featureHeading, featureName } from "./heading.js";
+import { identityPanel } from "./identity.js";
 import { familyPanel } from "./network/relatives.js";
-import { peaksOf, spectrumPanel } from "./spectrum.js";
-import { structurePanel } from "./structure.js";
+import { makePointer } from "./pointer.js";
+import { abundancePanel } from "./samples/abundance.js";
+import { chromatogramPanel } from "./samples/chromatogram.js";
+import { pictureButtons } from "./saving/pictures.js";
+import { scorePanel } from "./score.js";
+import { spectrumPanel } from "./spectrum.js";
+import { litMolecule, structurePanel } from "./structure.js";
 import { peakTable, scoreTable } from "./tables.js";
 import { treePanel } from "./tree.js";
 
-/** The peak that is pointed at, which every view of a candidate follows. */
-function makePointer() {
-  const listeners = [];
-  return {
-    peak: null,
-    listen: (listener) => listeners.push(listener),
-    point(next) {
-      if (next === this.peak) return;
-      this.peak = next;
-      listeners.forEach((listener) => listener());
-    },
-  };
-}
-
-function annotatedPeaks(spectrum, candidate, tree) {
-  const peaks = peaksOf(spectrum);
-  if (spectrum.precursor != null) peaks[spectrum.precursor].isPrecursor = true;
+function annotatedPeaks({ mz, intensity, checked, precursor }, candidate, tree) {
+  const peaks = mz.map((value, index) => ({
+    mz: value,
+    intensity: intensity[index],
+    isPrecursor: index === precursor,
+    isNoise: !checked[index],
+    isChecked: Boolean(checked[index] && candidate?.fragments),
+  }));
   for (const [index, formula, ppm, atoms] of candidate?.fragments ?? [])
     peaks[index].fragment = { formula, ppm, atoms };
   for (const [, index, formula, ppm, loss] of tree?.nodes.slice(1) ?? [])
@@ -35,115 +35,104 @@ function annotatedPeaks(spectrum, candidate, tree) {
   return peaks;
 }
 
-function candidateCards(candidates, choose) {
-  let chosen = 0;
-  function go(index) {
-    chosen = clamp(index, 0, cards.length - 1);
-    cards.forEach((card, each) =>
-      Object.assign(card, { ariaSelected: each === chosen, tabIndex: each === chosen ? 0 : -1 }),
-    );
-    cards[chosen].focus();
-    choose(candidates[chosen]);
-  }
-  const cards = candidates.map((candidate, index) => {
-    const name = candidateName(candidate);
-    return html(
-      "div",
-      {
-        class: "card",
-        role: "option",
-        "aria-selected": String(!index),
-        tabindex: index ? -1 : 0,
-        title: name,
-        onclick: () => go(index),
-      },
-      html("span", { class: "card-name" }, html("span", { class: "rank" }, candidate.rank), " ", name),
-      candidate.drawing && drawMolecule(candidate.drawing, "Structure").element,
-      html(
-        "span",
-        { class: "card-score" },
-        html("b", {}, fixed(candidate.score, 3)),
-        " ",
-        isCloseIsomer(candidate) && html("span", { class: "close", title: "A close isomer" }, "≈ close "),
-        counted(candidate.explained_peaks ?? 0, "peak"),
-      ),
-    );
-  });
-  const onkeydown = byKey({
-    ArrowRight: () => go(chosen + 1),
-    ArrowLeft: () => go(chosen - 1),
-    Home: () => go(0),
-    End: () => go(Infinity),
-  });
-  return html(
-    "div",
-    { class: "cards", role: "listbox", "aria-label": "Candidates", "aria-orientation": "horizontal", onkeydown },
-    cards,
+/** The address's candidate, or else the one that the user has confirmed, or else the best. */
+function firstChoice(line, candidates, { address, judge }) {
+  const stated = Number(address.get("candidate")) - 1;
+  if (candidates[stated]) return stated;
+  return Math.max(
+    candidates.findIndex((each) => judge.on(line, each) === "confirmed"),
+    0,
   );
 }
 
-export function queryView(line, { message, failure, hits, candidates, spectrum, trees }, study) {
-  const { explained } = study; // The report holds evidence for this many candidates.
-  const relatives = familyPanel(line, study);
-  const notices = html("div", { class: "notices" });
-  const evidence = html("div", { class: "evidence" });
-  let pointer = makePointer();
+/** Why a candidate has no explained peaks, tree or mirrored spectrum. */
+function lackOfEvidence(candidate, place, explained) {
+  if (!candidate || candidate.fragments) return null;
+  const lacking = "Its peaks, tree and predicted spectrum were not worked out";
+  return place >= explained ? `${lacking}: that is done for the first ${explained} candidates.` : `${lacking}.`;
+}
 
-  function choose(candidate) {
-    const tree = trees[candidate?.tree];
+/** Gives the `elements`, and `follow`, which shows the candidate that the address now has. */
+export function queryView(line, details, study) {
+  const { message, failure, hits, candidates, spectrum, trees } = details;
+  const { address, judge } = study;
+  const kept = {}; // The chosen peak and the zoom stay, so that candidates can be compared on them.
+  const [together, notices, ofCandidate, fragments] = ["evidence", "notices", "panels", "evidence"].map((kind) =>
+    html("div", { class: kind }),
+  );
+  const cards = candidateCards(line, candidates, judge, choose);
+  const note = noteField(line, judge);
+  let shownPlace = null;
+
+  /** A picture is titled with its feature, the candidate that it is about, and what the user has said of that. */
+  const savingOf = (candidate) => (what, picture) =>
+    pictureButtons(what, picture, () => {
+      const about = candidate && [
+        `candidate ${candidate.rank}: ${candidateName(candidate)}`,
+        verdictOn(line, candidate, judge),
+      ];
+      const title = [featureName(line), whereabouts(line), about?.filter(Boolean).join(", ")];
+      return { title: title.filter(Boolean).join(" · "), names: [study.title, line.query] };
+    });
+
+  function choose(place) {
+    address.amend({ candidate: place > 0 || judge.verdict(line) === "chosen" ? place + 1 : null });
+    show(place);
+  }
+  function show(place) {
+    if (place === shownPlace) return;
+    const candidate = candidates[(shownPlace = place)];
+    const [tree, saving] = [trees[candidate?.tree], savingOf(candidate)];
     const peaks = spectrum ? annotatedPeaks(spectrum, candidate, tree) : [];
-    const pointedMz = pointer.peak?.mz;
-    pointer = makePointer();
+    const pointer = makePointer(peaks, kept);
     const notes = [
       candidate ? candidate.message : [STATUS_NAMES[line.status], message].filter(Boolean).join(": "),
       failure,
       hits > candidates.length && `The first ${candidates.length} of ${counted(hits, "candidate")} are shown`,
     ];
+    const lack = lackOfEvidence(candidate, place, study.explained);
+    const shown = { peaks, measured: spectrum?.measured, precursorMz: line.precursor_mz, candidate, lack };
+    cards.mark(place);
+    // The spectrum comes first for the keyboard, and stands to the right.
+    fill(
+      together,
+      spectrum && spectrumPanel(shown, pointer, kept, saving),
+      candidate
+        ? structurePanel(candidate, pointer, saving, [verdictButtons(line, candidate, !place, judge), note])
+        : html("section", { class: "panel structure" }, html("h3", {}, STATUS_NAMES[line.status]), note),
+    );
     fill(
       notices,
-      notes.filter(Boolean).map((note) => html("p", { class: "notice" }, note)),
+      notes.filter(Boolean).map((text) => html("p", { class: "notice" }, study.reword(text))),
     );
-    const unannotated = candidates.indexOf(candidate) >= explained;
+    fill(ofCandidate, candidate && [scorePanel(candidate, candidates), identityPanel(candidate)]);
     fill(
-      evidence,
-      candidate && structurePanel(candidate, pointer),
+      fragments,
       html(
         "div",
-        { class: "panels" },
-        unannotated && html("p", { class: "notice" }, `Peaks are annotated for the first ${explained} candidates only`),
-        spectrum && spectrumPanel(peaks, spectrum.measured, line.precursor_mz, candidate, pointer),
-        relatives,
-        tree && treePanel(tree, peaks, line.precursor_mz, pointer),
-        candidate && scoreTable(candidates, candidate),
+        { class: "stack" },
+        tree && treePanel(tree, peaks, line.precursor_mz, pointer, saving),
         spectrum && peakTable(peaks, pointer),
+        candidate && scoreTable(candidates, candidate),
       ),
+      candidate?.fragments &&
+        html("div", { class: "panel companion", "aria-hidden": "true" }, litMolecule(candidate, pointer).elements),
     );
-    // The same peak stays pointed at, so that candidates can be compared on it.
-    pointer.point(peaks.find((peak) => peak.mz === pointedMz));
   }
-  choose(candidates[0]);
-  const about = [
-    line.precursor_mz != null && html("span", {}, html("i", {}, "m/z"), ` ${fixed(line.precursor_mz, 4)}`),
-    line.retention_time != null && html("span", {}, `${fixed(line.retention_time / 60, 2)} min`),
-    line.ion_role &&
-      html(
-        "span",
-        { title: `Search for ${groupTag(line)} to list this group` },
-        `${line.ion_role}, group ${groupTag(line)}`,
-      ),
-    line.family != null && html("span", {}, `family ${line.family}`),
-    line.file && html("span", { title: line.file }, baseName(line.file)),
+  const follow = () => show(firstChoice(line, candidates, study));
+  follow();
+  const saving = savingOf();
+  const measured = [
+    abundancePanel(line, details.abundances, study, saving),
+    chromatogramPanel(details.traces, study, saving),
   ];
-  return [
-    html(
-      "header",
-      { class: "query-head" },
-      html("h2", {}, /^\d+$/.test(line.query) && "Query ", line.query),
-      html("p", {}, about),
-    ),
-    annotationPanel(line, candidates),
-    notices,
-    candidates.length > 0 && candidateCards(candidates, choose),
-    evidence,
+  const elements = [
+    featureHeading(line, study),
+    candidates.length > 0 ? [cards.element, together, notices] : [notices, together],
+    html("div", { class: "panels" }, annotationPanel(line, candidates), measured, groupPanel(line, study)),
+    ofCandidate,
+    fragments,
+    familyPanel(line, study, saving),
   ];
+  return { elements, follow };
 }

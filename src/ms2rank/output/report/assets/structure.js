@@ -1,72 +1,66 @@
-// The chosen candidate: its drawing with the fragment pointed at, and its facts.
-import { candidateName, isCloseIsomer } from "./claims.js";
-import { facts, fill, html } from "./dom.js";
-import { adductHtml, chance, counted, fixed, formulaHtml, percent, scoreParts, signed } from "./format.js";
-import { idLinks, pubchemSearch } from "./links.js";
+// The chosen candidate's drawing, with the fragment of the peak that is pointed at.
+import { candidateName } from "./claims.js";
+import { fill, html } from "./dom.js";
+import { adductHtml, fixed, formulaHtml, signed } from "./format.js";
 import { drawMolecule } from "./molecule.js";
-
-const ORIGINS = {
-  generated: "Made by a rule, and in no database",
-  transformed: "One step from a known compound, and in no database",
-};
 
 let enlarged = false; // The choice stays when another query is opened.
 
-function describePeak(peak) {
+/** Why nothing explains a peak, in a word or two. */
+export function withoutFragment({ isPrecursor, isChecked, isNoise }) {
+  if (isPrecursor) return "The precursor";
+  return isChecked ? "Not explained" : isNoise ? "Not checked: cleaning left it out" : "Not checked for this candidate";
+}
+
+function describePeak(peak, isChosen) {
   const { fragment, treeNode } = peak;
   const ion = ({ formula, ppm }) => [html("b", {}, formulaHtml(formula)), ` ${signed(ppm)} ppm`];
-  const meaning = fragment
-    ? ion(fragment)
-    : peak.isPrecursor
-      ? "The precursor"
-      : treeNode
-        ? [ion(treeNode), ", by formula only"]
-        : "Not explained";
+  const byFormula = treeNode && !peak.isPrecursor && [ion(treeNode), ", by formula only"];
   return [
-    html("span", {}, html("i", {}, "m/z"), ` ${fixed(peak.mz, 4)} · ${peak.intensity}%`),
+    html("span", {}, isChosen && "Chosen: ", html("i", {}, "m/z"), ` ${fixed(peak.mz, 4)} · ${peak.intensity}%`),
     " ",
-    html("span", {}, meaning),
+    html("span", {}, fragment ? ion(fragment) : byFormula || withoutFragment(peak)),
   ];
 }
 
-export function structurePanel(candidate, pointer) {
-  const name = candidateName(candidate);
-  const molecule = candidate.drawing && drawMolecule(candidate.drawing, `Structure of ${name}`, 190);
-  const readout = html("p", { class: "readout", role: "status" });
+/** Gives the `picture`, if the candidate has a structure, and the `elements` to show. */
+export function litMolecule(candidate, pointer, role = null) {
+  const molecule =
+    candidate.drawing && drawMolecule(candidate.drawing, `Structure of ${candidateName(candidate)}`, 190);
+  const readout = html("p", { class: "readout", role });
+  const invitation = !candidate.fragments
+    ? "Its fragments were not worked out"
+    : candidate.fragments.length
+      ? "Point at a peak to see its fragment, and click to keep it"
+      : "It explains no peak";
   function follow() {
     molecule?.highlight(pointer.peak?.fragment?.atoms);
-    const invitation = candidate.fragments?.length ? "Point at a peak to see its fragment" : "No fragment to show";
-    fill(readout, pointer.peak ? describePeak(pointer.peak) : invitation);
+    fill(readout, pointer.peak ? describePeak(pointer.peak, Boolean(pointer.chosen())) : invitation);
   }
   pointer.listen(follow);
   follow();
-  const { explained_peaks: peaks, explained_intensity: share, q_value: q } = candidate;
+  const absent = html("p", { class: "hint molecule" }, "There is no structure to draw");
+  return { picture: molecule?.element, elements: [molecule?.element ?? absent, readout] };
+}
+
+/** `judging` are the controls for the user's decision. */
+export function structurePanel(candidate, pointer, saving, judging) {
+  const { picture, elements } = litMolecule(candidate, pointer, "status");
   const onclick = (event) => (event.target.ariaPressed = enlarged = !enlarged);
-  const enlarge = html("button", { class: "small", "aria-pressed": String(enlarged), onclick }, "Enlarge");
+  const enlarge = html("button", { class: "link enlarge", "aria-pressed": String(enlarged), onclick }, "Enlarge");
+  const [name, error] = [candidateName(candidate), candidate.error_ppm];
   return html(
     "section",
     { class: "panel structure" },
-    html("header", {}, html("h3", {}, html("span", { class: "rank" }, candidate.rank), " ", name), enlarge),
-    molecule?.element,
-    readout,
-    facts([
-      ["Formula", [formulaHtml(candidate.formula), " as ", adductHtml(candidate.adduct)]],
-      ["Mass error", candidate.error_ppm != null && `${signed(candidate.error_ppm)} ppm`],
-      ["Explains", peaks != null && `${counted(peaks, "peak")}, ${percent(share)} of intensity`],
-      ["Confidence", chance(candidate.confidence)],
-      ["Close isomer", isCloseIsomer(candidate) && "The spectrum cannot tell it from the others marked ≈"],
-      ["q-value", q != null && `${fixed(q, 3)}, ${candidate.accepted === "yes" ? "accepted" : "not accepted"}`],
-      ["Score", fixed(candidate.score, 3)],
-      ...scoreParts([candidate]).map(([key, part]) => [
-        html("span", { class: "part" }, part),
-        fixed(candidate[key], 3),
-      ]),
-      ["Origin", ORIGINS[candidate.origin]],
-      ["Other sites", candidate.other_sites && html("code", {}, candidate.other_sites)],
-      ["Favoured", candidate.favoured],
-      ["Database", [idLinks(candidate.id), pubchemSearch(candidate.inchikey)]],
-      ["InChIKey", html("code", {}, candidate.inchikey)],
-      ["SMILES", html("code", {}, candidate.smiles)],
-    ]),
+    html("h3", { class: "clamped", title: name }, html("span", { class: "rank" }, candidate.rank), " ", name),
+    html(
+      "p",
+      { class: "ion hint" },
+      [formulaHtml(candidate.formula), " as ", adductHtml(candidate.adduct)],
+      error != null && `, ${signed(error)} ppm`,
+    ),
+    elements,
+    judging,
+    picture && html("footer", { class: "tools" }, enlarge, saving("structure", picture)),
   );
 }

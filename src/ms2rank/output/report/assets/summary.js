@@ -1,8 +1,9 @@
-// The bar above the results: what became of the queries, and the run's settings.
-import { facts, html, svg } from "./dom.js";
-import { baseName, counted } from "./format.js";
-
-const CONFIDENT = 0.9; // The bar counts the queries with at least this confidence.
+// The bar above the results: what was found, the user's decisions, and the run's settings.
+import { decisionsDialog } from "./decisions/dialog.js";
+import { dialogOf, facts, fill, html, svg } from "./dom.js";
+import { counted, thousands } from "./format.js";
+import { SCREENING_KEYS } from "./overview/screening.js";
+import { only } from "./selection.js";
 
 export function brand() {
   const mark = svg(
@@ -24,36 +25,53 @@ function settingsView(value) {
 }
 
 function settingsDialog(run) {
-  const close = html("button", { onclick: () => dialog.close() }, "Close");
-  const heading = html("header", {}, html("h2", { id: "settings-title" }, "Settings and versions"), close);
-  const dialog = html("dialog", { "aria-labelledby": "settings-title" }, heading, settingsView(run));
-  return dialog;
+  const settings = Object.entries(run).filter(([key]) => !SCREENING_KEYS.includes(key));
+  const [content, dialog] = [html("div"), dialogOf("Settings and versions")];
+  function onclick() {
+    dialog.append(fill(content, settingsView(Object.fromEntries(settings))));
+    dialog.showModal();
+  }
+  return [html("button", { onclick }, "Settings"), dialog];
 }
 
-export function summaryBar(lines, run, actions) {
-  const count = (test) => lines.filter(test).length;
-  const any = (key) => lines.some((line) => line[key] != null);
-  const totals = [
-    [lines.length, lines.length === 1 ? "query" : "queries"],
-    [count((line) => line.status === "ok"), "with hits"],
-    any("confidence") && [count((line) => line.confidence >= CONFIDENT), `at ≥${CONFIDENT * 100}% confidence`],
-    any("accepted") && [count((line) => line.accepted === "yes"), "accepted ✓"],
-    [count((line) => line.status === "no_candidates"), "without candidates"],
-    [count((line) => line.status === "skipped"), "skipped"],
-  ].filter(Boolean);
-  const files = [...new Set(lines.map((line) => line.file))];
-  const dialog = settingsDialog(run);
+/** Each count is a link to the list that it counts, without any filter. */
+function totals({ lines, selection, address }) {
+  function link(key, words) {
+    const list = selection.lists.get(key);
+    if (!list) return null;
+    const count = lines.filter(list.test).length;
+    const text = (words ?? `${list.unit}(s)`).replace("(s)", count === 1 ? "" : "s");
+    const title = `${list.name}: ${counted(count, list.unit)}`;
+    return address.link(only({ show: key }), [html("b", {}, thousands(count)), ` ${text}`], { title });
+  }
+  function total(key, parts) {
+    const [own, links] = [link(key), Object.entries(parts).map((part) => link(...part))];
+    return (
+      own &&
+      html(
+        "li",
+        {},
+        own,
+        links.filter(Boolean).map((each, index) => [index ? ", " : ": ", each]),
+      )
+    );
+  }
+  return html(
+    "ul",
+    { class: "totals" },
+    total("compounds", { named: "named", accepted: "accepted ✓" }),
+    selection.lists.has("background") && html("li", {}, link("background", "background compound(s)")),
+    total("features", { salts: "salt cluster(s)", no_candidates: "without candidates", skipped: "skipped" }),
+  );
+}
+
+export function summaryBar(study, actions) {
   return html(
     "header",
     { class: "top" },
     brand(),
-    html("p", { class: "source cut" }, files.length === 1 ? baseName(files[0]) : counted(files.length, "file")),
-    html(
-      "ul",
-      { class: "totals" },
-      totals.map(([total, what]) => html("li", {}, html("b", {}, total.toLocaleString("en")), ` ${what}`)),
-    ),
-    html("div", { class: "actions" }, html("button", { onclick: () => dialog.showModal() }, "Settings"), actions),
-    dialog,
+    html("p", { class: "source cut", title: study.title }, study.title),
+    totals(study),
+    html("div", { class: "actions" }, decisionsDialog(study), settingsDialog(study.run), actions),
   );
 }

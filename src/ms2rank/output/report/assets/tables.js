@@ -1,25 +1,15 @@
 // The numbers behind the pictures, which a screen reader can read too.
 import { candidateName } from "./claims.js";
-import { html } from "./dom.js";
-import { adductHtml, fixed, formulaHtml, lossName, percent, scoreParts, signed } from "./format.js";
+import { html, plainTable } from "./dom.js";
+import { adductHtml, fixed, formulaHtml, lossName, percent, signed } from "./format.js";
+import { scoreTerms, scorersOf, termOf } from "./score.js";
+import { withoutFragment } from "./structure.js";
 
 const unfolded = new Set(); // A table that was opened stays open for the next query.
 
-/** `columns` are triples of a heading, a class, and the function that gives an item's cell. */
 function foldedTable(title, columns, items, attributesOf) {
-  const head = html(
-    "tr",
-    {},
-    columns.map(([heading, kind]) => html("th", { class: kind, scope: "col" }, heading)),
-  );
-  const row = (item) =>
-    html(
-      "tr",
-      attributesOf(item),
-      columns.map(([, kind, cell]) => html("td", { class: kind }, cell(item))),
-    );
-  const table = html("table", {}, html("thead", {}, head), html("tbody", {}, items.map(row)));
   const ontoggle = (event) => (event.target.open ? unfolded.add(title) : unfolded.delete(title));
+  const table = plainTable(columns, items, attributesOf);
   return html(
     "details",
     { class: "panel", open: unfolded.has(title), ontoggle },
@@ -28,24 +18,35 @@ function foldedTable(title, columns, items, attributesOf) {
   );
 }
 
+function fragmentCell(peak) {
+  return peak.fragment ? formulaHtml(peak.fragment.formula) : html("span", { class: "hint" }, withoutFragment(peak));
+}
+
 export function peakTable(peaks, pointer) {
   const columns = [
     ["m/z", "number", (peak) => fixed(peak.mz, 4)],
     ["Intensity (%)", "number", (peak) => fixed(peak.intensity, 2)],
-    ["Fragment", "", (peak) => (peak.isPrecursor ? "precursor" : formulaHtml(peak.fragment?.formula))],
+    ["Fragment", "", fragmentCell],
     ["ppm", "number", (peak) => signed(peak.fragment?.ppm)],
     ["In the tree", "", (peak) => formulaHtml(peak.treeNode?.formula)],
     ["Loss", "", (peak) => formulaHtml(lossName(peak.treeNode?.loss))],
   ];
-  return foldedTable("Table of peaks", columns, peaks, (peak) => ({ onpointerenter: () => pointer.point(peak) }));
+  const pointing = (peak) => ({ onpointerenter: () => pointer.hover(peak), onclick: () => pointer.toggle(peak) });
+  return foldedTable("Table of peaks", columns, peaks, pointing);
 }
 
 export function scoreTable(candidates, chosen) {
+  const terms = new Set(candidates.flatMap(scoreTerms).map(([name]) => name));
   const columns = [
     ["Rank", "number", (each) => each.rank],
     ["Candidate", "", candidateName],
-    ["Score", "number", (each) => fixed(each.score, 3)],
-    ...scoreParts(candidates).map(([key, part]) => [part, "number", (each) => fixed(each[key], 3)]),
+    ["Score", "number", (each) => fixed(each.score, 2)],
+    ...[...terms].map((name) => [name, "number", (each) => signed(termOf(each, name), 2)]),
+    ...scorersOf(candidates).map((name) => [
+      `(${name})`,
+      "number hint",
+      (each) => fixed(each[`${name}_score`], 2) || "–",
+    ]),
     ["Peaks", "number", (each) => each.explained_peaks],
     ["Intensity", "number", (each) => percent(each.explained_intensity)],
     ["Formula", "", (each) => formulaHtml(each.formula)],

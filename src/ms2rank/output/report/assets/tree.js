@@ -34,7 +34,11 @@ function lossEdge({ edge, loss, lossAt }) {
 function fragmentBox(node, pointer) {
   return svg(
     "g",
-    { class: `node ${node.kind}`, onpointerenter: () => pointer.point(node.peak) },
+    {
+      class: `node ${node.kind}`,
+      onpointerenter: () => pointer.hover(node.peak),
+      onclick: () => pointer.toggle(node.peak),
+    },
     svg("title", {}, `${signed(node.ppm)} ppm`),
     svg("rect", { ...node.box, rx: 6 }),
     lettering(node.formula, NODE_FONT, node.formulaAt),
@@ -42,11 +46,11 @@ function fragmentBox(node, pointer) {
   );
 }
 
-export function treePanel(tree, peaks, precursorMz, pointer) {
+export function treePanel(tree, peaks, precursorMz, pointer, saving) {
   const nodes = treeNodes(tree, peaks, precursorMz);
   const summary = `${counted(nodes.length - 1, "fragment")}, ${percent(tree.explained)} of the intensity`;
   const picture = svg("svg", { role: "img", "aria-label": `${summary}. The table of peaks lists them.` });
-  const frame = html("div", {}, picture);
+  const frame = html("div", { class: "tree-frame" }, picture);
   let boxes = [];
 
   function draw(room) {
@@ -69,7 +73,7 @@ export function treePanel(tree, peaks, precursorMz, pointer) {
   return panel(
     "tree",
     "Fragmentation tree",
-    html("span", { class: "hint" }, summary),
+    html("div", { class: "tools" }, html("span", { class: "hint" }, summary), saving("tree", picture)),
     frame,
     html(
       "p",

@@ -2,8 +2,8 @@
 import { classPath } from "../claims.js";
 import { colourLegend } from "../colours.js";
 import { fill, html, panel } from "../dom.js";
-import { counted, thousands } from "../format.js";
-import { familyFilter } from "../selection.js";
+import { counted } from "../format.js";
+import { whole } from "../selection.js";
 import { familyPicture, familyThumbnail } from "./drawing.js";
 
 const PAGE_FAMILIES = 18;
@@ -18,14 +18,14 @@ function familyClass({ members }) {
   return null;
 }
 
-export function networkChart(study) {
-  const { families, lines, selection } = study;
+export function networkChart(study, saving) {
+  const { families, lines, selection, address } = study;
   if (!families.size) return null;
   const [tools, body] = [html("div", { class: "tools" }), html("div")];
   let [first, listed] = [0, []];
 
   function tile(family, tone) {
-    const [name, onclick] = [familyClass(family), () => selection.set("family", familyFilter(family.number))];
+    const [name, onclick] = [familyClass(family), () => address.set(whole({ family: family.number }))];
     return html(
       "button",
       { class: "tile", "data-key": `family ${family.number}`, title: name, onclick },
@@ -41,8 +41,7 @@ export function networkChart(study) {
     const numbers = [...counts.keys()].sort((a, b) => counts.get(b) - counts.get(a) || a - b);
     if (String(numbers) !== String(listed)) [first, listed] = [0, numbers];
     const page = numbers.slice(first, first + PAGE_FAMILIES).map((number) => families.get(number));
-    const linked = [...counts.values()].reduce((sum, count) => sum + count, 0);
-    const summary = `${thousands(linked)} of ${counted(passing.size, "feature")}, in ${counted(numbers.length, "family", "families")}`;
+    const summary = `${counted(numbers.length, "family", "families")}, each with its number of features`;
     summaryText.textContent = summary;
     [previous.disabled, next.disabled] = [first === 0, first + PAGE_FAMILIES >= numbers.length];
     previous.hidden = next.hidden = numbers.length <= PAGE_FAMILIES;
@@ -57,25 +56,27 @@ export function networkChart(study) {
       colourLegend(study.colouring, lines),
     );
   }
-  function drawFamily(family, tone) {
+  function drawFamily(family) {
+    const [picture, caption] = familyPicture(family, study.colouring.tone, study.visit);
     const about = [`Family ${family.number}`, counted(family.members.length, "feature"), familyClass(family)];
     const back = {
       class: "small",
       "data-key": `family ${family.number}`,
-      onclick: () => selection.set("family", null),
+      onclick: () => address.set(whole()),
     };
     fill(
       tools,
       html("span", { class: "hint" }, about.filter(Boolean).join(" · ")),
       html("button", back, "All families"),
+      saving("family", picture, `Family ${family.number}`),
     );
-    fill(body, familyPicture(family, tone, study.visit), colourLegend(study.colouring, family.members));
+    fill(body, picture, caption, colourLegend(study.colouring, family.members));
   }
   function draw() {
-    const [passing, chosen] = [new Set(selection.passing("family")), families.get(selection.chosen("family"))];
-    const tone = (line) => (passing.has(line) ? study.colouring.tone(line) : "left-out");
-    if (chosen) drawFamily(chosen, tone);
-    else drawGallery(passing, tone);
+    const chosen = families.get(selection.scope?.family);
+    if (chosen) return drawFamily(chosen);
+    const passing = new Set(selection.passing().flatMap((line) => (selection.unit === "compound" ? line.ions : line)));
+    drawGallery(passing, (line) => (passing.has(line) ? study.colouring.tone(line) : "left-out"));
   }
   function turn(pages) {
     first += pages * PAGE_FAMILIES;

@@ -2,7 +2,6 @@
 import { fill, html, panel, svg } from "../dom.js";
 import { percent, thousands } from "../format.js";
 import { roundTicks } from "../plot.js";
-import { confidenceFilter } from "../selection.js";
 
 const THRESHOLDS = [90, 70, 50, 0];
 const BINS = 10;
@@ -46,7 +45,7 @@ function histogram(confidences, least) {
   ];
 }
 
-export function calibrationChart({ lines, run, selection }) {
+export function calibrationChart({ lines, run, selection }, saving) {
   if (!lines.some(offersHit)) return null;
   const picture = svg("svg", {
     class: "histogram",
@@ -54,17 +53,17 @@ export function calibrationChart({ lines, run, selection }) {
     role: "img",
     "aria-label": "The number of best hits by their confidence",
   });
-  const body = html("tbody");
+  const [body, unit] = [html("tbody"), html("span")];
   function draw() {
     const confidences = selection
-      .passing("confidence")
+      .passing("hit")
       .filter(offersHit)
       .map((line) => line.confidence);
-    const chosen = selection.chosen("confidence") ?? 0;
+    const chosen = selection.chosen("hit");
     function row(least) {
       const kept = confidences.filter((confidence) => confidence >= least / 100);
       const right = sumOf(kept);
-      const onclick = () => selection.set("confidence", confidenceFilter(least));
+      const onclick = () => selection.set("hit", least !== chosen && String(least));
       const cells = [
         thousands(kept.length),
         thousands(Math.round(right)),
@@ -76,15 +75,20 @@ export function calibrationChart({ lines, run, selection }) {
         html(
           "td",
           {},
-          html("button", { class: "link", "data-key": `least ${least}`, onclick }, least ? `${least}% or more` : "Any"),
+          html(
+            "button",
+            { class: "link", "data-key": `least ${least}`, onclick },
+            least ? `${least}% or more` : "Any hit",
+          ),
         ),
         cells.map((cell) => html("td", { class: "number" }, cell)),
       );
     }
+    unit.textContent = selection.unit === "compound" ? "Compounds" : "Features";
     fill(picture, histogram(confidences, chosen));
-    fill(body, [...new Set([...THRESHOLDS, chosen])].sort((a, b) => b - a).map(row));
+    fill(body, [...new Set([...THRESHOLDS, chosen ?? 0])].sort((a, b) => b - a).map(row));
   }
-  const headings = ["Confidence", "Hits", "Right", "Wrong"].map((name, index) =>
+  const headings = ["Confidence", unit, "Right", "Wrong"].map((name, index) =>
     html("th", { class: index > 0 && "number", scope: "col" }, index > 1 && "≈ ", name),
   );
   const legend = html(
@@ -96,9 +100,10 @@ export function calibrationChart({ lines, run, selection }) {
   const { coverage, coverage_from: source } = run.summary ?? {};
   const element = panel(
     "calibration",
-    "Confidence",
-    legend,
+    "Confidence of the best hits",
+    saving("confidences", picture, "Best hits by their confidence"),
     picture,
+    legend,
     html("table", {}, html("thead", {}, html("tr", {}, headings)), body),
     coverage != null &&
       html(

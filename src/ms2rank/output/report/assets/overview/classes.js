@@ -1,9 +1,10 @@
 // The compound classes: rings for pathway, superclass and class, and bars that lead down through them.
 import { CLASS_RANKS, classPath } from "../claims.js";
 import { pathwayTone } from "../colours.js";
+import { CLASS_JOINT } from "../criteria.js";
 import { fill, html, panel, svg } from "../dom.js";
-import { counted, thousands } from "../format.js";
-import { barButtons } from "./bars.js";
+import { thousands } from "../format.js";
+import { barButtons, barsPicture } from "./bars.js";
 
 const RING_RADII = [34, 58, 80, 99];
 const THINNEST_ARC = 0.002; // As a share of the circle. The bars still list a class that is rarer.
@@ -58,16 +59,14 @@ function classArcs(parent, start, total, chosen, choose) {
   });
 }
 
-export function classChart({ lines, selection }) {
+export function classChart({ lines, selection }, saving) {
   if (!lines.some((line) => classPath(line).length)) return null;
   const rings = svg("svg", { class: "rings", viewBox: "-100 -100 200 200", "aria-hidden": "true" });
   const trail = html("nav", { class: "trail", "aria-label": "Chosen class" });
   const [bars, hint] = [html("div", { class: "bars scrolls" }), html("p", { class: "hint" })];
+  const choose = (path) => selection.set("class", path.join(CLASS_JOINT));
+  let shownBars = [];
 
-  function choose(path) {
-    const test = (line) => beginsWith(classPath(line), path);
-    selection.set("class", path.length > 0 && { value: path, label: path.at(-1), test });
-  }
   function draw() {
     const [passing, chosen] = [selection.passing("class"), selection.chosen("class") ?? []];
     const root = classTree(passing);
@@ -79,7 +78,7 @@ export function classChart({ lines, selection }) {
       const onclick = () => choose(isChosen ? listed : path);
       return {
         key: `class ${path.join("/")}`,
-        label: path.at(-1),
+        name: path.at(-1),
         count,
         tone: pathwayTone(path[0]),
         isChosen,
@@ -92,7 +91,8 @@ export function classChart({ lines, selection }) {
         { class: "link", "data-key": `class ${path.join("/")}`, onclick: () => choose(path) },
         path.at(-1) ?? "All",
       );
-    fill(bars, barButtons(largestFirst(nodeAt(listed)).map(bar)));
+    shownBars = largestFirst(nodeAt(listed)).map(bar);
+    fill(bars, barButtons(shownBars));
     fill(
       trail,
       chosen.length > 0 && back([]),
@@ -102,14 +102,20 @@ export function classChart({ lines, selection }) {
       rings,
       classArcs(root, 0, root.count, chosen, choose),
       svg("text", { class: "total", y: 2 }, thousands(nodeAt(chosen)?.count ?? 0)),
-      svg("text", { y: 15 }, "features"),
+      svg("text", { y: 15 }, `${selection.unit}s`),
     );
     hint.textContent =
-      `${thousands(root.count)} of ${counted(passing.length, "feature")} have a pathway that is more likely than not. ` +
+      `${thousands(root.count)} of ${selection.count(passing)} have a pathway that is more likely than not. ` +
       "From the centre: pathway, superclass, class.";
   }
+  const tools = html(
+    "div",
+    { class: "tools" },
+    trail,
+    saving("classes", () => barsPicture(shownBars, rings)),
+  );
   return {
-    element: panel("classes", "Compound classes", trail, html("div", { class: "beside" }, rings, bars), hint),
+    element: panel("classes", "Compound classes", tools, html("div", { class: "beside" }, rings, bars), hint),
     draw,
   };
 }

@@ -1,43 +1,41 @@
-// The number of features at each level, or with each status if the scorer makes no claims.
+// The number of compounds or features at each level, or with each status if the scorer makes no claims.
 import { CLAIM_NAMES, STATUS_NAMES, claimTone, levelBadge } from "../claims.js";
 import { STATUS_TONES } from "../colours.js";
+import { CRITERIA, NO_CLAIM } from "../criteria.js";
 import { fill, html, panel } from "../dom.js";
-import { barButtons } from "./bars.js";
+import { barButtons, barsPicture } from "./bars.js";
 
 const LEVELS_HINT =
-  "Each feature counts once, for the most specific claim that holds at the run's error rate. Levels are Schymanski's.";
+  "Each counts once, for the most specific claim that holds at the run's error rate. Levels are Schymanski's.";
 
-function claimKinds(lines) {
-  return [...Object.entries(CLAIM_NAMES), [undefined, "No claim"]].map(([claim, name]) => {
-    const test = (line) => line.claim === claim;
-    return { name, test, tone: claimTone(claim), level: lines.find(test)?.level, claim };
-  });
-}
-
-function statusKinds() {
-  return Object.entries(STATUS_NAMES).map(([status, name]) => ({
-    name,
-    test: (line) => line.status === status,
-    tone: STATUS_TONES[status],
-  }));
-}
-
-export function levelChart({ lines, selection }) {
+export function levelChart({ lines, selection }, saving) {
   const hasClaims = lines.some((line) => line.claim);
-  const kinds = (hasClaims ? claimKinds(lines) : statusKinds()).filter(({ test }) => lines.some(test));
-  const bars = html("div", { class: "bars" });
+  const keys = hasClaims ? [...Object.keys(CLAIM_NAMES), NO_CLAIM] : Object.keys(STATUS_NAMES);
+  const kinds = keys.map(CRITERIA.level).filter(({ test }) => lines.some(test));
+  const [title, buttons] = [html("span"), html("div", { class: "bars" })];
+  let bars = [];
   function draw() {
-    const passing = selection.passing("level");
-    const bar = (kind) => ({
-      key: `level ${kind.name}`,
-      label: [levelBadge(kind), " ", kind.name],
-      count: passing.filter(kind.test).length,
-      tone: kind.tone,
-      isChosen: selection.chosen("level") === kind.name,
-      onclick: () => selection.toggle("level", { value: kind.name, label: kind.name, test: kind.test }),
-    });
-    fill(bars, barButtons(kinds.map(bar)));
+    const [listed, passing] = [lines.filter(selection.lists.get(selection.key).test), selection.passing("level")];
+    function bar({ value, label, test }) {
+      const [example, isChosen] = [lines.find(test), selection.chosen("level") === value];
+      return {
+        key: `level ${value}`,
+        name: label,
+        label: [levelBadge(example), " ", label],
+        count: passing.filter(test).length,
+        tone: STATUS_TONES[value] ?? claimTone(value),
+        isChosen,
+        onclick: () => selection.set("level", !isChosen && value),
+      };
+    }
+    bars = kinds.filter(({ test }) => listed.some(test) || passing.some(test)).map(bar);
+    const units = selection.unit === "compound" ? "Compounds" : "Features";
+    title.textContent = `${units} ${hasClaims ? "at each level" : "by status"}`;
+    fill(buttons, barButtons(bars));
   }
-  const title = hasClaims ? "Features at each level" : "What became of the queries";
-  return { element: panel("levels", title, null, bars, hasClaims && html("p", { class: "hint" }, LEVELS_HINT)), draw };
+  const tools = saving("levels", () => barsPicture(bars));
+  return {
+    element: panel("levels", title, tools, buttons, hasClaims && html("p", { class: "hint" }, LEVELS_HINT)),
+    draw,
+  };
 }

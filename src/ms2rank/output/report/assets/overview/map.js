@@ -1,7 +1,8 @@
 // Every feature by its m/z and retention time. Dragging over a region filters by it.
 import { colourLegend } from "../colours.js";
+import { regionText } from "../criteria.js";
 import { clamp, fill, html, onWidth, panel, svg } from "../dom.js";
-import { fixed, thousands } from "../format.js";
+import { thousands } from "../format.js";
 import { LEAST_DRAG, pickablePicture, placeOf } from "../picking.js";
 import { roundTicks } from "../plot.js";
 
@@ -51,20 +52,10 @@ function dotsOf(points, tone, size) {
   return d !== "" && svg("path", { class: `dots ${tone}`, "stroke-width": size, d });
 }
 
-function regionFilter(times, masses) {
-  const isWithin = (value, [low, high]) => value >= low && value <= high;
-  const span = (ends, digits) => ends.map((end) => fixed(Math.max(end, 0), digits)).join("–");
-  return {
-    value: [times, masses],
-    label: `m/z ${span(masses, 0)}, ${span(times, 1)} min`,
-    test: (line) => isOnMap(line) && isWithin(minutesOf(line), times) && isWithin(line.precursor_mz, masses),
-  };
-}
-
-export function mapChart(study) {
+export function mapChart(study, saving) {
   const [placed, { selection }] = [study.lines.filter(isOnMap), study];
   if (!placed.some((line) => line.retention_time !== placed[0].retention_time)) return null;
-  const invitation = "Click a feature to open it, or drag over a region to list it.";
+  const invitation = "Click a point to open it, or drag over a region to list it. Pale points are not in the list.";
   const { picture, caption, show } = pickablePicture("map", "m/z against retention time", invitation, study.visit);
   const [region, legend] = [svg("path", { class: "region" }), html("div")];
   const size = clamp(160 / Math.sqrt(placed.length), 2.5, 7);
@@ -106,7 +97,7 @@ export function mapChart(study) {
   function endDrag(event) {
     const chosen = dragStart && event.type === "pointerup" && dragged(event);
     dragStart = null;
-    if (chosen) selection.set("region", regionFilter(...chosen));
+    if (chosen) selection.set("region", regionText(...chosen));
     else frame(selection.chosen("region"));
   }
   picture.addEventListener("pointerdown", (event) => {
@@ -122,7 +113,8 @@ export function mapChart(study) {
     if (x) draw();
   });
   const untimed = study.lines.length - placed.length;
-  const aside = untimed > 0 && html("span", { class: "hint" }, `${thousands(untimed)} cannot be placed`);
+  const unplaced = untimed > 0 && html("span", { class: "hint" }, `${thousands(untimed)} cannot be placed`);
+  const aside = html("div", { class: "tools" }, unplaced, saving("map", picture, "m/z against time"));
   const title = [html("i", {}, "m/z"), " against time"];
   return { element: panel("by-time", title, aside, picture, caption, legend), draw, isColoured: true };
 }

@@ -2,15 +2,26 @@
 import { colouringsOf } from "../colours.js";
 import { html, keepingFocus } from "../dom.js";
 import { networkChart } from "../network/gallery.js";
+import { pictureButtons } from "../saving/pictures.js";
 import { calibrationChart } from "./calibration.js";
 import { classChart } from "./classes.js";
 import { levelChart } from "./levels.js";
 import { mapChart } from "./map.js";
+import { internalChart, seriesChart, standardsChart, suspectsChart } from "./screening.js";
 
-/** A chart is its `element`, and the function that will `draw` it. Call `refresh` when the overview is shown. */
+/** A chart counts what the list holds, compounds or features. It is its `element`, and the function that will `draw` it. Call `refresh` when the overview is shown. */
 export function overviewOf(study) {
-  const charts = [levelChart, classChart, mapChart, calibrationChart, networkChart]
-    .map((chart) => chart(study))
+  /** A picture's title says what it counts, since its reader cannot see the filters. */
+  const saving = (what, picture, about = what[0].toUpperCase() + what.slice(1)) =>
+    pictureButtons(what, picture, () => ({
+      title: [study.title, about, ...study.selection.described()].join(" · "),
+      names: [study.title],
+    }));
+  const charts = [
+    ...[levelChart, classChart, mapChart, calibrationChart],
+    ...[standardsChart, suspectsChart, internalChart, seriesChart, networkChart],
+  ]
+    .map((chart) => chart(study, saving))
     .filter(Boolean);
   const element = html(
     "section",
