@@ -43,6 +43,8 @@ nav:
       - guide/raw-runs.md
       - guide/choosing-a-database.md
       - guide/what-is-likely.md
+      - guide/standards.md
+      - guide/screening.md
       - guide/reading-the-result.md
       - guide/ion-groups.md
       - guide/network.md
@@ -57,6 +59,7 @@ nav:
       - reference/spectra.md
       - reference/feature-tables.md
       - reference/structures.md
+      - reference/lists.md
       - reference/databases.md
       - reference/embedded-database.md
       - reference/online-databases.md
@@ -87,6 +90,7 @@ nav:
       - methods/fragmenter.md
       - methods/library.md
       - methods/confidence.md
+      - methods/screening.md
       - methods/classes.md
       - methods/formulas.md
       - methods/fragments.md

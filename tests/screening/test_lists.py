@@ -118,6 +118,13 @@ def test_a_given_tolerance_allows_for_no_drift(folder, caplog):
     assert "the study's times lie +20 s from these" in caplog.text
 
 
+def test_a_spectrum_without_a_time_stays_at_level_2(folder, caplog):
+    (path := folder / "untimed.mgf").write_text(block(CAFFEINE, 1).replace("RTINSECONDS=1\n", ""))
+    [best] = ms2rank.identify(path, db=folder / "db.ms2db", standards=folder / "standards.mgf", jobs=1).best()
+    assert (best["claim"], best["rt_error"]) == ("library match", None)
+    assert "its times cannot be compared" in caplog.text
+
+
 def test_a_library_ignores_times_and_matches_a_record_without_a_structure(folder):
     (library := folder / "library.mgf").write_text(block(DEET, 5, NAME="my repellent", FORMULA="C12H17NO"))
     for scorer in ("fused", "library"):

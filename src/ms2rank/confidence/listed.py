@@ -235,7 +235,7 @@ def _as_standard(hit: Hit, sighting: Sighting) -> Hit:
     is_alike = is_alike if similarity is None else similarity >= FAIR_MATCH
     hit = replace(hit, standard=StandardMatch(target.name, similarity, is_alike, timing and timing.agrees))
     if not (timing and timing.agrees):
-        return hit
+        return replace(hit, name=hit.name or target.name)
     note = "" if reference else "no spectrum of the standard could be compared"
     note += ", so the fragments were held against its structure" * bool(note and is_alike)
     return replace(

@@ -27,8 +27,18 @@ _PRIOR_MATCHES = 2  # The usual tolerance counts as so many.
 _AT_ITS_TIME, _AT_THE_EDGE = 5.0, 1.0
 _PER_TOLERANCE_BEYOND, _MOST_AGAINST = 4.0, 9.0
 
-Pairs = Sequence[tuple[float, float]]
-"""One compound's sure matches, each as (listed time, measured time)."""
+
+class Pair(NamedTuple):
+    """A sure match."""
+
+    listed: float
+    measured: float
+    mz: float = 0.0
+    """With `measured`, it tells one feature from another."""
+
+
+Pairs = Sequence[Pair]
+"""Of one compound."""
 
 
 class Timing(NamedTuple):
@@ -85,20 +95,24 @@ def estimated_drift(compounds: Sequence[Pairs], usual: float, least: float) -> D
     compounds = compounds[:: 1 + len(compounds) // _MOST_COMPOUNDS]
     offset, slope = _likeliest_line(compounds)
 
-    def left(pair: tuple[float, float]) -> float:
-        return pair[1] - pair[0] - offset - slope * pair[0]
+    def left(pair: Pair) -> float:
+        return pair.measured - pair.listed - offset - slope * pair.listed
 
     nearest = (min(pairs, key=lambda pair: abs(left(pair))) for pairs in compounds)
-    kept = sorted(pair for pair in nearest if abs(left(pair)) <= _NEAR_THE_LINE_S)
+    # A standard that is not in the sample matches its isomer's feature, which goes to the nearer of the two.
+    by_feature = {
+        (each.measured, each.mz): each for each in sorted(nearest, key=lambda each: -abs(left(each)))
+    }
+    kept = sorted(pair for pair in by_feature.values() if abs(left(pair)) <= _NEAR_THE_LINE_S)
     if len(kept) < max(FEWEST_MATCHES, _LEAST_SHARE * len(compounds)):
         return None
-    times, residuals = np.array([pair[0] for pair in kept]), np.array(list(map(left, kept)))
+    times, residuals = np.array([pair.listed for pair in kept]), np.array(list(map(left, kept)))
     neighbours = np.argsort(np.abs(times[:, None] - times), axis=1, kind="stable")[:, :_NEIGHBOURS]
     bends = np.median(residuals[neighbours], axis=1)
     # Each match is judged by a median that it had no part in.
     others = [own[own != at] for at, own in enumerate(neighbours)]
     errors = np.abs(residuals - [np.median(residuals[each]) for each in others])
-    needed = _QUANTILES_IN_TOLERANCE * float(np.quantile(errors, _QUANTILE))
+    needed = _QUANTILES_IN_TOLERANCE * float(np.quantile(errors, _QUANTILE, method="lower"))
     tolerance = math.sqrt((_PRIOR_MATCHES * usual**2 + len(kept) * needed**2) / (_PRIOR_MATCHES + len(kept)))
     knots = np.array([0, *times, 2 * times[-1]])  # The line goes on beyond the matches.
     shifts = offset + slope * knots + np.pad(bends, 1, "edge")
@@ -111,7 +125,7 @@ def _likeliest_line(compounds: Sequence[Pairs]) -> tuple[float, float]:
     offset, slope = (each.ravel() for each in np.meshgrid(_OFFSETS_S, slopes))
     votes: Floats = -0.5 * ((offset / _OFFSET_SPREAD_S) ** 2 + (slope / _SLOPE_SPREAD) ** 2)
     for pairs in compounds:
-        listed, measured = np.array(pairs).T[:, :, None]
+        listed, measured, _ = np.array(pairs).T[:, :, None]
         votes += np.exp(-0.5 * ((measured - listed - offset - slope * listed) / _ON_THE_LINE_S) ** 2).max(
             axis=0
         )

@@ -14,7 +14,7 @@ from ms2rank.ions.feature import Feature
 from ms2rank.libraries.search import ReferenceLibrary
 from ms2rank.libraries.targets import Target, TargetList
 from ms2rank.scorers.library import GOOD_MATCH
-from ms2rank.screening.drift import FEWEST_MATCHES, USUAL_TOLERANCE_S, Drift, estimated_drift
+from ms2rank.screening.drift import FEWEST_MATCHES, USUAL_TOLERANCE_S, Drift, Pair, estimated_drift
 from ms2rank.screening.sightings import Kind, Lookup, Sighting, with_fits
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.result import QueryResult
@@ -122,11 +122,18 @@ class Screen:
         file, targets = self.lists.named[kind]
         if not any(each.times for each in targets.targets):
             return None
-        pairs: dict[Target, list[tuple[float, float]]] = {}
+        if (self.queries or self.rows) and all(
+            each.time is None for each in (*self.queries.values(), *self.rows)
+        ):
+            warn_about(file, "its times cannot be compared, since the spectra state none")
+            return None
+        pairs: dict[Target, list[Pair]] = {}
         for seen in (*self.queries.values(), *self.rows):
             for each in seen.sightings:
                 if each.kind is kind and seen.time is not None and each.target.times and _is_sure(each):
-                    pairs.setdefault(each.target, []).extend((own, seen.time) for own in each.target.times)
+                    pairs.setdefault(each.target, []).extend(
+                        Pair(own, seen.time, seen.measured_mz) for own in each.target.times
+                    )
         least = max(_LEAST_TOLERANCES_S[kind], _LEAST_FOR_SCANS_S * self._has_scans)
         usual = max(_USUAL_TOLERANCES_S[kind], least)
         estimate = estimated_drift(list(pairs.values()), usual, least)
@@ -138,8 +145,9 @@ class Screen:
                     "--rt-tolerance; without that option, the drift is allowed for",
                 )
             return Drift(given, "option", matches=estimate.matches if estimate else 0)
-        if estimate is None and len(pairs) >= FEWEST_MATCHES:
-            is_unused = kind is Kind.SUSPECT and len(pairs) >= _TELLING_COMPOUNDS
+        masses = len({round(own[0].mz, 2) for own in pairs.values()})  # Isomers may all match one feature.
+        if estimate is None and masses >= FEWEST_MATCHES:
+            is_unused = kind is Kind.SUSPECT and masses >= _TELLING_COMPOUNDS
             warn_about(
                 file,
                 f"{len(pairs):,} compounds match in spectrum or mass, but their times agree on no drift"
