@@ -18,8 +18,7 @@ from torch import Tensor, nn
 from ms2rank.base.errors import InputError
 from ms2rank.base.version import VERSION
 from ms2rank.scorers.model_folder import INPUT, MANIFEST, checksum
-
-_HALF = ".half"
+from ms2rank.training.eight_bits import HALF, stored_weights
 
 
 def to_onnx(module: nn.Module, example: tuple[Tensor, ...]) -> bytes:
@@ -47,9 +46,9 @@ def to_onnx(module: nn.Module, example: tuple[Tensor, ...]) -> bytes:
         if weight.data_type == onnx.TensorProto.FLOAT:
             name = weight.name
             weight.CopyFrom(
-                numpy_helper.from_array(numpy_helper.to_array(weight).astype(np.float16), name + _HALF)
+                numpy_helper.from_array(numpy_helper.to_array(weight).astype(np.float16), name + HALF)
             )
-            cast = onnx.helper.make_node("Cast", [name + _HALF], [name], to=onnx.TensorProto.FLOAT)
+            cast = onnx.helper.make_node("Cast", [name + HALF], [name], to=onnx.TensorProto.FLOAT)
             model.graph.node.insert(0, cast)
     return model.SerializeToString()
 
@@ -57,7 +56,7 @@ def to_onnx(module: nn.Module, example: tuple[Tensor, ...]) -> bytes:
 def load_onnx_weights(module: nn.Module, content: bytes) -> None:
     """Fill `module` from a file that `to_onnx` made of it."""
     graph = onnx.load_from_string(content).graph
-    weights = {w.name.removesuffix(_HALF): torch.tensor(numpy_helper.to_array(w)) for w in graph.initializer}
+    weights = {name: torch.tensor(values) for name, values in stored_weights(graph).items()}
     for node in graph.node:  # the exporter stores equal weights once
         if node.op_type == "Identity" and node.input[0] in weights:
             weights[node.output[0]] = weights[node.input[0]]

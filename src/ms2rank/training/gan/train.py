@@ -10,6 +10,7 @@ from safetensors.torch import save
 
 from ms2rank.base.errors import InputError
 from ms2rank.scorers.model_folder import FEATURES, ModelFolder
+from ms2rank.training.eight_bits import in_eight_bits
 from ms2rank.training.export import to_onnx
 from ms2rank.training.gan.held_out import GanHoldout
 from ms2rank.training.gan.networks import Gan
@@ -96,7 +97,7 @@ def export(gan: Gan, example: LibraryIon) -> dict[str, bytes]:
     )
     for side, autoencoder, featuriser, item in sides:
         inputs = tensors(featuriser.batch([featuriser.featurise(item)] * 2))
-        files[f"{side}_encoder.onnx"] = to_onnx(autoencoder.encoder, inputs)
+        files[f"{side}_encoder.onnx"] = in_eight_bits(to_onnx(autoencoder.encoder, inputs))
         # A search needs the decoders only to refine.
         files[f"{side}_decoder.safetensors"] = save(
             {k: v.cpu().half() for k, v in autoencoder.decoder.state_dict().items()}

@@ -11,6 +11,7 @@ from ms2rank.base.errors import InputError
 from ms2rank.chem.published_fingerprints import PublishedFingerprints
 from ms2rank.scorers.gat.scorer import FINGERPRINT, NETWORK
 from ms2rank.scorers.model_folder import FEATURES
+from ms2rank.training.eight_bits import in_eight_bits
 from ms2rank.training.export import to_onnx
 from ms2rank.training.gat.paper import PaperGat
 from ms2rank.training.gat.samples import FittedGat, Fold, TreeSamples
@@ -80,4 +81,5 @@ def export(fitted: FittedGat) -> dict[str, bytes]:
         FINGERPRINT: fitted.fingerprints.state(),
     }
     files = {name: json.dumps(state, separators=(",", ":")).encode() for name, state in states.items()}
-    return {**files, NETWORK: to_onnx(fitted.network, tensors(fitted.featuriser.batch(fitted.graphs[:2])))}
+    network = to_onnx(fitted.network, tensors(fitted.featuriser.batch(fitted.graphs[:2])))
+    return {**files, NETWORK: in_eight_bits(network)}
