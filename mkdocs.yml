@@ -49,6 +49,10 @@ nav:
       - guide/ion-groups.md
       - guide/network.md
       - guide/using-the-result.md
+      - guide/compounds.md
+      - guide/statistics.md
+      - guide/depositing.md
+      - guide/named-library.md
       - guide/large-studies.md
       - guide/predicting-spectra.md
       - guide/python.md

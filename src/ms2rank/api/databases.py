@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from ms2rank.api.given import Listed, as_files
 from ms2rank.api.scorers import database_encoders
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
@@ -17,7 +18,7 @@ from ms2rank.parallel.mapping import check_jobs
 
 
 def build_database(
-    sources: PathLike | Sequence[PathLike],
+    sources: PathLike | Sequence[PathLike] | Listed,
     output: PathLike,
     *,
     models: PathLike | Sequence[PathLike] = (),
@@ -31,7 +32,7 @@ def build_database(
     """Standardise, merge and sort structure files into a database, as `ms2rank db build` does.
 
     Args:
-        sources: Structure files, built databases, or the names of databases.
+        sources: Structure files, built databases, the names of databases, DataFrames, or a list of SMILES.
         output: The database to write. An earlier file stays until the new one is complete.
         models: Model folders to precompute for, in place of the shipped models.
         precompute: Also store what the trained scorers need of each structure. That makes the build
@@ -48,18 +49,18 @@ def build_database(
     Raises:
         InputError: A source cannot be used at all, or the database cannot be written.
     """
-    paths = list(map(located, _listed(sources)))
     encoders = database_encoders(_listed(models), refine) if precompute else []
-    return building.build_database(
-        paths,
-        Path(output),
-        encoders=encoders,
-        jobs=jobs,
-        scheduler=scheduler,
-        isolated=True,
-        resume=bool(resume),
-        progress=progress,
-    )
+    with as_files({"sources": sources}) as given:
+        return building.build_database(
+            list(map(located, _listed(given["sources"]))),
+            Path(output),
+            encoders=encoders,
+            jobs=jobs,
+            scheduler=scheduler,
+            isolated=True,
+            resume=bool(resume),
+            progress=progress,
+        )
 
 
 def fetch_database(

@@ -18,7 +18,8 @@ def read_spectra(
 
     Args:
         spectra: A file, a folder, a matchms spectrum, an (n, 2) array of m/z and intensity, a tuple
-            `(mz, intensity)`, or several of these.
+            `(mz, intensity)`, a dictionary, a DataFrame, or several of these. A DataFrame has a row for each
+            spectrum or for each peak. It and a dictionary need `mz` and `intensity`, or `peaks`.
         precursor_mz: The precursor of spectra that state none.
         polarity: `pos` or `neg`, for spectra that state no polarity.
 

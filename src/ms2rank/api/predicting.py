@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from ms2rank.api.given import Listed, as_files
 from ms2rank.base.atomic import refuse_overwriting
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
@@ -24,7 +25,7 @@ _log = logging.getLogger("ms2rank")
 
 
 def predict(
-    structures: PathLike | Iterable[str],
+    structures: Listed,
     output: PathLike | None = None,
     *,
     adducts: str | Sequence[str] = (),
@@ -38,7 +39,7 @@ def predict(
     A structure that cannot be used, or cannot form an adduct, is left out with a warning.
 
     Args:
-        structures: A structure file or a database, or a list of SMILES or InChIs.
+        structures: A structure file or a database; a DataFrame; or a list of SMILES, InChIs or molecules.
         output: An `.msp` or `.mgf` file to write the spectra to.
         adducts: The ions to predict for each structure. The default is `[M+H]+`.
         energies: Collision energies in eV, each of which gives its own spectrum. By default there is one
@@ -62,10 +63,11 @@ def predict(
             yield spectrum
 
     predictor = make_predictor(adducts, energies, model)
-    spectra = predicted_spectra(records_of(structures, output), predictor, jobs, progress)
-    if output is None:
-        return list(spectra)
-    write_library(keeping(), Path(output))
+    with as_files({"structures": structures}) as given:
+        spectra = predicted_spectra(records_of(given["structures"], output), predictor, jobs, progress)
+        if output is None:
+            return list(spectra)
+        write_library(keeping(), Path(output))
     return kept
 
 

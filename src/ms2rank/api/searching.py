@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
+from ms2rank.api.given import Listed, as_files
 from ms2rank.api.requests import Request
 from ms2rank.base.errors import InputError
 from ms2rank.base.progress import Progress
@@ -23,13 +24,13 @@ from ms2rank.spectra.inputs import queries_of
 def identify(
     spectra: Any,
     *,
-    db: Databases = None,
-    candidates: PathLike | Sequence[str] | None = None,
+    db: Databases | Listed = None,
+    candidates: Listed = None,
     transform: bool = True,
     prior: str | None = None,
     prior_column: str | None = None,
-    suspects: PathLike | None = None,
-    standards: PathLike | None = None,
+    suspects: Listed = None,
+    standards: Listed = None,
     rt_tolerance: float | None = None,
     organism: str | Sequence[str] | None = None,
     scorer: str | None = None,
@@ -48,7 +49,7 @@ def identify(
     group_ions: bool = True,
     feature_table: PathLike | None = None,
     merge_scans: bool = False,
-    samples: PathLike | None = None,
+    samples: Listed = None,
     find_features: bool = False,
     noise: float | None = None,
     peak_width: float | None = None,
@@ -73,6 +74,8 @@ def identify(
     """Rank candidate structures for each spectrum, as `ms2rank identify` does.
 
     A spectrum that cannot be searched raises nothing, but gets a row with the status `skipped`.
+    In place of a file, `db`, `candidates`, `suspects`, `standards` and `samples` take a DataFrame with the
+    file's columns, or a list of SMILES, RDKit molecules or dictionaries.
 
     Args:
         spectra: Anything that `read_spectra` takes, or the queries that it returns.
@@ -143,8 +146,7 @@ def identify(
     Raises:
         InputError: An input cannot be used at all, or an output cannot be written.
     """
-    request = Request.of(locals())
-    with run(spectra, *request.identification()) as result:
+    with as_files(locals()) as arguments, run(spectra, *Request.of(arguments).identification()) as result:
         return table_of(result.columns, result.queries(), result.run)
 
 

@@ -17,9 +17,10 @@ import pyarrow.parquet as pq
 from ms2rank.base.errors import InputError, cannot_read
 from ms2rank.base.resources import DATA
 from ms2rank.compounds.compound import Compound, Encoder
+from ms2rank.compounds.knowledge import Knowledge
 from ms2rank.compounds.manifest import SUFFIX, DatabaseManifest, damaged, looks_like_database, stored_column
 from ms2rank.compounds.pending import Finisher
-from ms2rank.compounds.row import SCHEMA, VERSION_1_SCHEMA, Row
+from ms2rank.compounds.row import SCHEMA, VERSION_1_SCHEMA, Row, organisms_in
 from ms2rank.compounds.source import Source
 
 EMBEDDED = DATA / f"default{SUFFIX}"
@@ -122,6 +123,16 @@ class Database(Source):
             with self._lock:
                 table = self._read(group, ())
             yield from map(Row.from_cells, _cells(table))
+
+    def organisms(self) -> Iterator[Knowledge]:
+        """What it knows of the compounds' organisms. Only that column is read."""
+        for group in range(len(self._lowest) if "organisms" in self._columns else 0):
+            try:
+                with self._lock:
+                    column = self._file.read_row_group(group, ["organisms"], use_threads=False)["organisms"]
+            except _READ_ERRORS as error:
+                raise damaged(self.path, f"row group {group} cannot be read") from error
+            yield from (Knowledge(organisms=organisms_in(cell)) for cell in set(column.to_pylist()) if cell)
 
     def describe(self) -> str:
         return self.manifest.describe(f"{self.path} ({self._absolute_path.stat().st_size / 1e6:,.1f} MB)")

@@ -97,9 +97,13 @@ def _knowledge(sources: str, *cells: Any) -> Knowledge:
     return Knowledge(
         tuple(_items(sources)),
         **dict(zip(COUNTS, counts, strict=True)),
-        organisms=tuple(Organism(*item.split(_BETWEEN_RANKS)) for item in _items(organisms)),
+        organisms=organisms_in(organisms),
         columns=tuple(json.loads(columns).items()) if columns else (),
     )
+
+
+def organisms_in(cell: str) -> tuple[Organism, ...]:
+    return tuple(Organism(*item.split(_BETWEEN_RANKS)) for item in _items(cell))
 
 
 def _items(text: str) -> list[str]:

@@ -116,7 +116,7 @@ def require_claims(content: Content, what: str) -> None:
 
 
 def ion_groups(queries: Iterable[QueryRows]) -> list[IonGroup]:
-    """The best level first, and within it the surest. Skipped queries, such as salt clusters, are in none."""
+    """By level, claim and confidence. Skipped queries, such as salt clusters, are in none."""
     members: dict[object, list[Ion]] = {}
     for place, entry in enumerate(queries):
         if (first := entry.rows[0])["claim"]:

@@ -14,6 +14,7 @@ from ms2rank.compounds.formats.reading import read_candidate_lists
 from ms2rank.compounds.formats.record import StructureRecord
 from ms2rank.compounds.knowledge import header_key
 from ms2rank.compounds.opening import Databases, searchable
+from ms2rank.compounds.organisms import organisms_of, warn_of_unknown_organisms
 from ms2rank.compounds.source import with_part
 from ms2rank.features.table import FeatureTable
 from ms2rank.libraries.standards import read_standards
@@ -122,6 +123,7 @@ class Identification:
                 self._check_column(database.headers)
                 for part in filter(None, [self.suspects and self.suspects.structures, self.standards]):
                     database = with_part(database, part)
+                warn_of_unknown_organisms(self.prior.organisms, organisms_of(database), self.candidates.db)
                 work = replace(work, database=database)
                 yield work, ((query, ()) for query in study)
             elif isinstance(lists, str | os.PathLike):
@@ -129,9 +131,12 @@ class Identification:
                 self._check_column(
                     name for own in by_query.values() for each in own for name, _ in each.known.columns
                 )
+                known = (each.known for own in by_query.values() for each in own)
+                warn_of_unknown_organisms(self.prior.organisms, known, lists)
                 yield work, with_lists(study, by_query, str(lists))
             else:
                 self._check_column(())
+                warn_of_unknown_organisms(self.prior.organisms, (), "list")
                 listed = [StructureRecord(text, id=text) for text in lists]
                 yield work, ((query, listed) for query in study)
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ms2rank.base.hashing import Checksum
+from ms2rank.base.tables import GIVEN_FOLDER
 from ms2rank.base.types import PathLike
 from ms2rank.base.version import VERSION
 from ms2rank.compounds.catalogue import PUBCHEM_NAME, located, name_in
@@ -101,6 +102,8 @@ def described_databases(db: Databases) -> Iterator[Input]:
 
 def _described(role: str, name: str, path: Path, tail_only: bool = False) -> Input:
     """Of a built file only the end is read, with its manifest and index, so any size costs alike."""
+    if path.parent.name.startswith(GIVEN_FOLDER):  # The folder is new in each run, which would stop a resume.
+        name = path.name
     described: Input = {"role": role, "name": name, "path": str(path.absolute())}
     with suppress(OSError):  # its reader reports that, in its place
         if path.is_file():  # a pipe can be read only once

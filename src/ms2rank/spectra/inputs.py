@@ -1,7 +1,7 @@
-"""Spectra as users hold them: paths, arrays or matchms objects."""
+"""Spectra as users hold them: paths, arrays, tables or matchms objects."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from itertools import chain, islice
 from numbers import Real
@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ms2rank.base.tables import is_frame
+from ms2rank.spectra.frames import records_in_frame
 from ms2rank.spectra.objects import query_from_object
 from ms2rank.spectra.options import ReadOptions
 from ms2rank.spectra.reading import FileListener, read_queries
@@ -18,7 +20,8 @@ from ms2rank.spectra.spectrum import Query
 
 def queries_of(spectra: Any, options: ReadOptions, on_file: FileListener | None = None) -> Iterator[Query]:
     """The queries of one input or of several. `on_file` hears of each file once it has been read."""
-    items = iter([spectra] if _is_single(spectra) else spectra)
+    given = [spectra] if _is_single(spectra) else spectra
+    items = chain.from_iterable(records_in_frame(each) if is_frame(each) else [each] for each in given)
     first = list(islice(items, 1))
     if first and _is_path(first[0]):
         first += items
@@ -57,8 +60,9 @@ def _is_single(spectra: Any) -> bool:
         first = spectra[0] if spectra else None
         return isinstance(first, list | tuple | np.ndarray) and len(first) > 0 and isinstance(first[0], Real)
     return (
-        isinstance(spectra, str)
+        isinstance(spectra, str | Mapping)
         or hasattr(spectra, "peaks")
-        or hasattr(spectra, "to_numpy")
+        or is_frame(spectra)
+        or (hasattr(spectra, "to_numpy") and spectra.to_numpy().dtype != object)  # A column holds several.
         or not isinstance(spectra, Iterable)
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from ms2rank.base.errors import InputError
 from ms2rank.spectra.fields import add_field, level_of
+from ms2rank.spectra.frames import NO_PEAKS, record_in
 from ms2rank.spectra.interpretation import Defaults, interpret, label_of
 from ms2rank.spectra.record import Points, Scan, SpectrumRecord
 from ms2rank.spectra.retention import LONGEST_MEDIAN_MINUTES, unitless_time
@@ -38,7 +39,7 @@ def query_from_object(
     except (TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"spectrum {position}: a {type(obj).__name__} cannot be read as a spectrum ({error}); give a "
-            "Spectrum, a matchms spectrum, an (n, 2) array or a tuple (mz, intensity)"
+            "Spectrum, a matchms spectrum, an (n, 2) array, a tuple (mz, intensity) or a dictionary"
         ) from error
     defaults = Defaults(precursor_mz, polarity, has_negative_adducts)
     query = interpret(record, "", label_of(record, position), defaults)
@@ -50,6 +51,13 @@ def query_from_object(
 
 
 def _record(obj: Any) -> SpectrumRecord:
+    if isinstance(obj, SpectrumRecord):
+        return obj
+    if isinstance(obj, Mapping):
+        record = record_in(obj)
+        if record.problem == NO_PEAKS and "precursor_mz" not in record.fields:
+            raise ValueError(NO_PEAKS)  # Nothing shows that it was meant as a spectrum.
+        return record
     if isinstance(obj, Spectrum):
         return _from_spectrum(obj)
     if hasattr(obj, "peaks") and hasattr(obj, "metadata"):
