@@ -61,7 +61,8 @@ def test_a_generated_lipid_gets_its_own_name_back():
         ("CCCCCCCCCCCCCCCC(=O)OC(CO)COP(=O)(O)OCCN", "LPE 16:0"),
         ("CCCCCCCCCCCCCCC=COCC(COP(=O)(O)OCCN)OC(=O)CCCCCCCCCCC", "PE P-16:0_12:0"),
         ("CCCCCCCCCCCCCCC(O)C(O)C(CO)NC(=O)C(O)CCCCCCCCCCCCCC", "Cer 18:0;O3/16:0;O"),
-        ("CC(C)CCCCCCCCCCCC(=O)OCC(O)CO", None),  # A branch would be lost in the shorthand.
+        ("CCCCCCCCCCCCCCCC(=O)NC(CO)C(O)C=CCCCCCCCCCC(C)C", "Cer 17:1;O2/16:0"),  # MS/MS shows no iso branch.
+        ("CC(C)CCCCCCCCC(C)CC(=O)OCC(O)CO", None),
         ("CCCCCCCCC#CCCCCCCCC(=O)OCC(O)CO", None),
         ("CC(=O)OCC(COC(C)=O)OC(C)=O", None),
         ("CCCCCCCCC=CCCCCCCCC(=O)O", None),

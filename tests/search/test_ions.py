@@ -85,3 +85,14 @@ def test_a_query_without_candidates_says_what_would_help(quirks, caffeine, chang
     [row] = ms2rank.identify(query, db=quirks / "compounds.tsv", **options)
     assert row["status"] == "no_candidates" and "no structure within 10" in row["message"]
     assert advice in row["message"]
+
+
+def test_an_ester_with_no_acidic_hydrogen_loses_to_the_acid_as_a_stated_anion():
+    acid, ester, peaks = "CCCCCCC(=O)O", "CCCCCOC(C)=O", [(59.0139, 2), (129.0921, 100)]
+    table = ms2rank.identify(peaks, precursor_mz=129.0921, adducts="[M-H]-", candidates=[ester, acid])
+    assert table["smiles"] == [acid, ester] and table["ion_score"][0] == 0 > table["ion_score"][1]
+
+
+def test_an_adduct_of_the_other_polarity_is_not_dropped_silently():
+    ions = weigh_ions(unstated(CAFFEINE, "[M+H]+", OF_CAFFEINE), (parse_adduct("[M-H]-"),), {})
+    assert "other polarity" in ions.notes[0]

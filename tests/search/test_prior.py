@@ -1,7 +1,9 @@
 import pytest
 
 import ms2rank
-from ms2rank.search.prior import MOST_RENOWN
+from ms2rank.chem.structure import standardise
+from ms2rank.compounds.compound import Compound
+from ms2rank.search.prior import MOST_RENOWN, RARE_ELEMENT, Prior
 
 # The spectrum tells little about where the hydroxyl sits, and much about the third isomer.
 SPECTRUM = {
@@ -94,3 +96,8 @@ def test_an_organism_favours_what_was_reported_from_it(search, taxon):
 def test_options_that_cannot_work_are_refused(options, cause):
     with pytest.raises(ms2rank.InputError, match=cause):
         ms2rank.identify([], **options)
+
+
+def test_a_rare_element_counts_against_a_compound():
+    tin, silicon = (Compound(standardise(f"CC[{element}](CC)(CC)O"), "") for element in ("Sn", "Si"))
+    assert Prior(uses_renown=True)([tin, silicon]).tolist() == [RARE_ELEMENT, 0] and not Prior()([tin]).any()

@@ -134,9 +134,10 @@ def _with_structures(
         summed = sum_composition(best.lipid)
         close = [at for at in isomers if (name := hits[at].lipid) and sum_composition(name) == summed]
         together = posterior[close].sum() + unlisted
-        offers[Tier.LIPID] = _annotation(
-            "lipid", best.lipid, together if summed == best.lipid else posterior[0]
-        )
+        if best.shows_chains:
+            offers[Tier.LIPID] = _annotation(
+                "lipid", best.lipid, together if summed == best.lipid else posterior[0]
+            )
         offers[Tier.LIPID_SUM] = _annotation("lipid sum", summed, together)
     else:
         close = [at for at in isomers if _is_close(hits[at], best)]

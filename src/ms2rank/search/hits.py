@@ -44,10 +44,10 @@ class HitList:
     def _members(self, totals: Sequence[float], top: int) -> list[list[int]]:
         """Each hit's candidates, the best first: the sites of a transformation, or the isomers of a lipid."""
         found = self.ranking.found
-        keys = [(-total, c.structure.smiles, c.id) for total, (c, _) in zip(totals, found, strict=True)]
+        keys = [(-total, c.structure.smiles, c.id) for total, (c, *_) in zip(totals, found, strict=True)]
         members: dict[object, list[int]] = {}
         for index in sorted(range(len(keys)), key=keys.__getitem__):
-            (compound, adduct), is_shown = found[index], not top or len(members) <= top
+            (compound, adduct, _), is_shown = found[index], not top or len(members) <= top
             key: object = index
             if self.joins_lipids and is_shown and (lipid := measurable_name(compound.structure)):
                 key = lipid, adduct
@@ -82,17 +82,16 @@ class HitList:
             error_ppm=found.error_ppm(analysis.spectrum.precursor_mz),
             rank=rank,
             score=score,
-            evidence=float(scores.values[own] + ranking.ion_odds[index]),
+            evidence=float(scores.values[own] + ranking.ion_odds[index] + ranking.of_chains[index]),
             ion_odds=float(ranking.ion_odds[index]),
             prior=float(ranking.prior[index]),
             parts={part: value for part, value in parts.items() if not math.isnan(value)},
-            explained=scores.explained[own]
-            if scores.explained
-            else analysis.explained(ranking.candidates[own]),
+            explained=scores.explained[own] if scores.explained else analysis.explained(found.candidate),
             library_match=match.name if match else None,
             favoured=self.prior.why_favoured(compound) if self.prior.favours else None,
             other_sites=[each.compound.structure.smiles for each in alike],
             lipid=lipid,
+            shows_chains=found.lipid is None or found.lipid.shows_chains,
             share=1 / sum(math.exp(totals[each] - score) for each in members) if lipid else 1.0,
             fits=fits if scores.in_full is not None and scores.in_full[own] else {},
             note="; ".join(filter(None, [scores.candidate_notes.get(own), *other])),

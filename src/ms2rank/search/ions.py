@@ -16,6 +16,7 @@ from ms2rank.spectra.spectrum import Spectrum
 _UNCOMMON_SHARE = 0.005  # of an adduct that the table of common ones lacks
 _HOPELESS_NATS = 6.0  # an ion this far behind the likeliest is not worth the time of its candidates
 _HOPELESS_AT_LOW_RESOLUTION = 2.0  # where each further ion brings hundreds of candidates
+_UNUSUAL_FOR_A_LIPID = 3.0  # against an ion that its class is not known to form, such as [M-H]- for a PC
 
 # The groups that decide which ions a molecule forms.
 _GROUPS = {
@@ -26,6 +27,16 @@ _GROUPS = {
         "alcohol": "[OH1][CX4]",
         "oxygen": "[#8]",
     }.items()
+}
+# The sites that give up a proton, by their strength: acids, phenols and amides; then alcohols and amines;
+# then a C-H beside a ring, a ketone or a heteroatom. A plain ester, ether or hydrocarbon has none.
+_ACIDIC_SITES = {
+    "good": Chem.MolFromSmarts(
+        "[$([OH1][!#6,c,$(C=*)]),SH1,nH1,$([NX3;!H0][C,S,P]=[O,S,N]),$([-;!$(*~[+])]),"
+        "$([CX4;!H0]([$(C=O),$(C#N),$(S=O)])[$(C=O),$(C#N),$(S=O)])]"
+    ),
+    "weak": Chem.MolFromSmarts("[OH1,$([#7;!H0]),$([N+](=O)[O-])]"),
+    "faint": Chem.MolFromSmarts("[a,$([!#6;!#8]),$(O=C([#6])[#6]),$(O=[CH1][#6]),$(C=CC=O)]"),
 }
 
 
@@ -38,20 +49,30 @@ class Ions(NamedTuple):
         return [adduct for adduct, odds in self.odds.items() if odds >= -within]
 
     def odds_of(self, found: Found) -> float:
+        unusual = -_UNUSUAL_FOR_A_LIPID if found.lipid and not found.lipid.is_usual_ion else 0.0
         if len(self.odds) == 1:
-            return 0.0
+            return unusual
         # A permanent cation counts as [M+H]+, although it may have been sought as [M]+, and is no other ion.
         structure, adduct = found.compound.structure, found.adduct
         is_impossible = structure.charge and kind_of(adduct) is not AdductKind.PLAIN
         is_impossible = is_impossible or structure.neutral_formula.count("O") + adduct.change.count("O") < 0
-        return self.odds.get(adduct, 0.0) - _HOPELESS_NATS * bool(is_impossible)
+        return self.odds.get(adduct, 0.0) - _HOPELESS_NATS * bool(is_impossible) + unusual
 
     def readiness_of(self, found: Found) -> float:
-        """The log odds that a structure with these groups forms this kind of ion, beside the plain one."""
-        if len(self.odds) == 1 or (kind := kind_of(found.adduct)) is AdductKind.PLAIN:
-            return 0.0
-        weights = fitted_weights()["candidate"][kind]
-        return sum(weights.get(group, 0.0) for group in groups_of(found.compound.structure))
+        """The log odds that a structure with these groups forms this ion, beside an acid's plain one."""
+        structure, kind, odds = found.compound.structure, kind_of(found.adduct), 0.0
+        if found.adduct.polarity < 0 and kind not in (AdductKind.ANION, AdductKind.RADICAL):
+            odds += fitted_weights()["deprotonation"]["site"].get(acidic_site_of(structure), -_HOPELESS_NATS)
+        if len(self.odds) > 1 and kind is not AdductKind.PLAIN:
+            odds += sum(fitted_weights()["candidate"][kind].get(group, 0.0) for group in groups_of(structure))
+        return odds
+
+
+@lru_cache(maxsize=1 << 14)
+def acidic_site_of(structure: Structure) -> str:
+    """The strongest: one of `_ACIDIC_SITES`, or `none`."""
+    mol = structure.mol()
+    return next((name for name, pattern in _ACIDIC_SITES.items() if mol.HasSubstructMatch(pattern)), "none")
 
 
 @lru_cache(maxsize=1 << 14)

@@ -18,18 +18,39 @@ from ms2rank.scorers.protocol import Candidate
 _PERMANENT_CATION = Chem.MolFromSmarts("[+;!$(*~[-])]")
 
 
+class LipidFit(NamedTuple):
+    """How a lipid stands among those of its class and sum composition."""
+
+    scored_as: Compound
+    """The one that the scorer sees in its place."""
+    evidence: float
+    """Of the fragments that show its chains, in nats. It is added to the scorer's."""
+    shows_chains: bool
+    is_usual_ion: bool
+
+
 class Found(NamedTuple):
     compound: Compound
     adduct: Adduct
     """Relative to the structure's `neutral_formula`."""
+    lipid: LipidFit | None = None
 
     @property
     def candidate(self) -> Candidate:
         return Candidate(self.compound.structure, self.adduct, self.compound.stored)
 
+    @property
+    def scored(self) -> Candidate:
+        return Found(self.lipid.scored_as, self.adduct).candidate if self.lipid else self.candidate
+
     def error_ppm(self, precursor_mz: float) -> float:
         expected = self.adduct.mz(self.compound.structure.mass)
         return (precursor_mz - expected) / expected * 1e6 if expected > 0 else float("inf")
+
+
+class Offer(NamedTuple):
+    found: Found
+    prior: float
 
 
 def by_mass(

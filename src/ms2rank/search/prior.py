@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -20,6 +21,7 @@ WEIGHTS = DATA / "prior_weights.json"
 MOST_RENOWN = 7.0
 SUSPECT = 4.0  # as if a listed suspect were 55 times as likely as another compound
 FROM_ORGANISM = 3.0
+RARE_ELEMENT = -4.0  # Of the 1% of listed compounds that have one, libraries hold hardly any.
 # No shipped source has these counts, so their weights are set. They give the most cited compounds about the
 # renown that the fitted signs give the best listed ones.
 _PER_LOG_PAPERS, _PER_LOG_PATENTS, _PER_ANNOTATION_TYPE = 0.45, 0.15, 0.1
@@ -27,6 +29,11 @@ _OVERLAP = 0.3  # being listed and being cited mostly say the same, so the lesse
 _PER_LOG_COUNT = 0.5  # of a user's own column: a hundred times the count is taken as ten times as likely
 _SMALLEST_SHARE = 0.01  # of a column that holds shares or probabilities and not counts
 
+# With those of siloxanes, boronic acids, selenoamino acids, arsenicals, cofactors and labelled standards.
+_USUAL_ELEMENTS = frozenset(
+    ["C", "H", "N", "O", "P", "S", "F", "Cl", "Br", "I", "Si", "B", "Se", "As", "Fe", "Co", "Mg", "D"]
+)
+_ELEMENT = re.compile(r"[A-Z][a-z]?")
 _KINDS = (None, "known", "none")
 
 
@@ -79,7 +86,7 @@ class Prior:
         if self.column:
             odds += _of_column(np.array([each.known.column(self.column) or 0.0 for each in compounds]))
         elif self.uses_renown:
-            odds += [renown(each) for each in compounds]
+            odds += [renown(each) + RARE_ELEMENT * has_rare_element(each) for each in compounds]
         if self.suspects:
             odds += [SUSPECT * (each.structure.inchikey[:14] in self.suspects) for each in compounds]
         if self.organisms:
@@ -98,6 +105,11 @@ def renown(compound: Compound) -> float:
     )
     lesser, greater = sorted((max(listed, 0.0), cited))
     return MOST_RENOWN * math.tanh(fitted["weight"] * (greater + _OVERLAP * lesser) / MOST_RENOWN)
+
+
+def has_rare_element(compound: Compound) -> bool:
+    """Such as tin or tellurium. Its unusual mass fits many a feature that has no other candidate."""
+    return not _USUAL_ELEMENTS.issuperset(_ELEMENT.findall(compound.structure.formula))
 
 
 def signs_of_renown(compound: Compound) -> dict[str, float]:

@@ -11,38 +11,42 @@ from ms2rank.base.types import Floats, Ints
 from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.protocol import Candidate, Scorer, Scores, Screening, ScreeningScorer
 from ms2rank.search.ions import Ions
-from ms2rank.search.lookup import Found
+from ms2rank.search.lipids import LipidWeigher
+from ms2rank.search.lookup import Found, Offer
 from ms2rank.search.prior import Prior
 from ms2rank.search.transformed import Transformer
 
 CREDIBLE_FIT = 1.0
 """Of a hit's predicted spectrum. Nine in ten right hits reach it, and 4% of decoys."""
 
+_OF_EACH_FOUND = ("ion_odds", "prior", "of_chains")
 _FIT = "fragmenter.score"
 _CONVINCING_FIT = 2.0  # A best hit that fits so well leaves transformed ones little chance.
 _PROMISING_FIT = 0.5  # If none of the screen's best fits even so well, the order of the rest means nothing.
 _REACH_NATS = 4.0  # behind the best screen; a database offers many candidates of other formulas and ions
-_FEWEST_PLACES = 3  # on the shortlist, so that the confidence can weigh the best hit against its rivals
+_FEWEST_PLACES = 4  # on the shortlist, so that the confidence can weigh the best hit against its rivals
 _USUAL_PLACES, _SHARE_OF_A_CROWD = 10, 1 / 3  # of those within reach, whichever is more
 _PLACES_OF_PRODUCTS = 6  # on the shortlist, beside those of the listed candidates
 _CLOSE_IONS_NATS = 1.5  # a scorer without log odds takes ions this close to the likeliest as equally likely
 
 
 class Ranking(NamedTuple):
-    """Entries of `found` that have one structure and adduct share one of the `candidates`."""
+    """Entries of `found` that are scored as one structure and adduct share one of the `candidates`."""
 
     found: list[Found]
     position: Ints
     candidates: list[Candidate]
     scores: Scores
     ion_odds: Floats
-    """For each of `found`, as is `prior`."""
+    """For each of `found`, as are the next two."""
     prior: Floats
+    of_chains: Floats
+    """The evidence for a lipid's chains, against the other combinations of its sum."""
     best_screen: float = -math.inf
 
     @property
     def evidence(self) -> Floats:
-        return self.scores.values[self.position] + self.ion_odds
+        return self.scores.values[self.position] + self.ion_odds + self.of_chains
 
     @property
     def totals(self) -> Floats:
@@ -78,15 +82,12 @@ class Ranking(NamedTuple):
                 candidate_notes=notes,
                 **{name: of_all([getattr(each, name) for each in scores]) for name in arrays},
             ),
-            ion_odds=of_all([each.ion_odds for each in parts]),
-            prior=of_all([each.prior for each in parts]),
+            **{name: of_all([getattr(each, name) for each in parts]) for name in _OF_EACH_FOUND},
         )
 
     def take(self, rows: list[int]) -> "Ranking":
-        found = [self.found[row] for row in rows]
-        return self._replace(
-            found=found, position=self.position[rows], ion_odds=self.ion_odds[rows], prior=self.prior[rows]
-        )
+        columns = {name: getattr(self, name)[rows] for name in ("position", *_OF_EACH_FOUND)}
+        return self._replace(found=[self.found[row] for row in rows], **columns)
 
 
 @dataclass(frozen=True)
@@ -97,29 +98,32 @@ class Ranker:
     transformer: Transformer | None = None
     in_database: bool = False
     """If not, the candidates are a user's own list, which gets all the places on the shortlist."""
+    lipids: LipidWeigher | None = None
 
     def rank(self, analysis: Analysis, found: Sequence[Found], to_beat: float = -math.inf) -> Ranking | None:
         """None if there is no candidate, not even a transformed one, or if none screens above `to_beat`."""
         if not isinstance(self.scorer, ScreeningScorer):
             return self._without_log_odds(analysis, found) if found else None
         pool = _Pool(self.scorer.screening(analysis, self.ions.odds), self.ions)
-        screened = pool.add(found, self.prior([each.compound for each in found]))
+        offers = list(map(Offer, found, self.prior([each.compound for each in found]).tolist()))
+        offers = self.lipids.offers(analysis, self.ions, offers) if self.lipids else offers
+        screened = pool.add(offers)
         ranking = self._shortlisted(pool, screened) if pool.best_screen > to_beat else None
         if self.transformer is None or (ranking and ranking.best_fit >= _CONVINCING_FIT):
             return ranking
         made = self.transformer.products(analysis, self.ions, pool.screening.preview, pool.best_screen)
         # The best-known parent of a product comes first, and a listed compound is never offered as a product.
-        new, seen = [], {each.compound.structure.inchikey[:14] for each in found}
+        new, seen = [], {each.found.compound.structure.inchikey[:14] for each in offers}
         for product in sorted(made, key=lambda product: -product.prior):
             if (key := product.found.compound.structure.inchikey[:14]) not in seen:
                 seen.add(key)
                 new.append(product)
         if not new:
             return ranking
-        screened = pool.add([each.found for each in new], np.array([each.prior for each in new]))
+        screened = pool.add(new)
         joined = pool.ranking(screened.best[: max(min(screened.within_reach, _PLACES_OF_PRODUCTS), 1)])
         # Among so many made-up structures, one always has the mass. It must also fit better than the listed.
-        of_products = joined.take(list(range(len(found), len(joined.found))))
+        of_products = joined.take(list(range(len(offers), len(joined.found))))
         return (
             joined
             if of_products.best_fit >= max(CREDIBLE_FIT, ranking.best_fit if ranking else 0)
@@ -141,7 +145,7 @@ class Ranker:
         candidates, position = distinct(found)
         scores = self.scorer.score(analysis, candidates)
         nothing = np.zeros(len(found))
-        return Ranking(list(found), position, candidates, scores, nothing, nothing)
+        return Ranking(list(found), position, candidates, scores, nothing, nothing, nothing)
 
 
 def of_likeliest_ions(found: Sequence[Found], ions: Ions) -> list[Found]:
@@ -156,11 +160,11 @@ def distinct(found: Sequence[Found]) -> tuple[list[Candidate], Ints]:
 
     They come in one fixed order, so that not even rounding depends on the order given.
     """
-    keys = [(each.compound.structure.smiles, str(each.adduct)) for each in found]
-    first = dict(sorted(zip(keys, found, strict=True), key=lambda pair: pair[0]))
+    scored = [each.scored for each in found]
+    keys = [(each.structure.smiles, str(each.adduct)) for each in scored]
+    first = dict(sorted(zip(keys, scored, strict=True), key=lambda pair: pair[0]))
     index = {key: number for number, key in enumerate(first)}
-    candidates = [each.candidate for each in first.values()]
-    return candidates, np.array([index[key] for key in keys], np.intp)
+    return list(first.values()), np.array([index[key] for key in keys], np.intp)
 
 
 class _Screened(NamedTuple):
@@ -177,19 +181,22 @@ class _Pool:
         self._found: list[Found] = []
         self._candidates: list[Candidate] = []
         self._position = self._shortlist = np.empty(0, np.intp)
-        self._ion_odds = self._prior = np.empty(0)
+        self._ion_odds = self._prior = self._of_chains = np.empty(0)
 
-    def add(self, found: Sequence[Found], prior: Floats) -> _Screened:
-        if not found:
+    def add(self, offers: Sequence[Offer]) -> _Screened:
+        if not offers:
             return _Screened(np.empty(0, np.intp), 0)
+        found, prior = [each.found for each in offers], np.array([each.prior for each in offers])
+        of_chains = np.array([each.lipid.evidence if each.lipid else 0.0 for each in found])
         (candidates, position), first = distinct(found), len(self._candidates)
         ion_odds = np.array([self._ions.odds_of(each) for each in found])
-        screened = self.screening.add(candidates) + _highest(ion_odds + prior, position)
+        screened = self.screening.add(candidates) + _highest(ion_odds + prior + of_chains, position)
         self.best_screen = max(self.best_screen, screened.max())
         self._found += found
         self._candidates += candidates
         self._position = np.append(self._position, first + position)
         self._ion_odds, self._prior = np.append(self._ion_odds, ion_odds), np.append(self._prior, prior)
+        self._of_chains = np.append(self._of_chains, of_chains)
         within_reach = int((screened > self.best_screen - _REACH_NATS).sum())
         return _Screened(first + np.argsort(-screened, kind="stable"), within_reach)
 
@@ -202,7 +209,7 @@ class _Pool:
         if scores.confirmed is not None and (confirmed := scores.confirmed[self._position]).any():
             # A good match to the user's own standard must not be overtaken by a better-known compound.
             prior = np.where(confirmed, prior, np.minimum(prior, prior[confirmed].min()))
-        offsets = _highest(self._ion_odds + prior, self._position)
+        offsets = _highest(self._ion_odds + prior + self._of_chains, self._position)
         scores = _with_the_rest_below(scores, offsets)
         return Ranking(
             list(self._found),
@@ -211,6 +218,7 @@ class _Pool:
             scores,
             self._ion_odds,
             prior,
+            self._of_chains,
             self.best_screen,
         )
 

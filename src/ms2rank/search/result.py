@@ -79,6 +79,8 @@ class Hit:
     note: str = ""
     lipid: str | None = None
     """Its class and chains in shorthand, which is all that MS/MS can tell of a lipid."""
+    shows_chains: bool = True
+    """False for a lipid whose chains are only the likeliest of its sum, since no fragment shows them."""
     share: float = 1.0
     """Of the odds of all structures that this hit stands for."""
     fits: Mapping[str, float] = field(default_factory=dict)

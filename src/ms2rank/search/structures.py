@@ -16,6 +16,7 @@ from ms2rank.search.candidates import Finder
 from ms2rank.search.evidence import EXPLAINED_HITS, evidence_of
 from ms2rank.search.hits import HitList
 from ms2rank.search.ions import Ions
+from ms2rank.search.lipids import LipidWeigher
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.prior import Prior
 from ms2rank.search.ranking import Ranker, Ranking, of_likeliest_ions
@@ -23,7 +24,7 @@ from ms2rank.search.readings import Gate, Trial, joined, searched, trials_of
 from ms2rank.search.result import KEPT_HITS, Hit, QueryResult
 from ms2rank.search.support import formulas_of, quality_of
 from ms2rank.search.transformed import Transformer
-from ms2rank.spectra.spectrum import Query
+from ms2rank.spectra.spectrum import Query, Spectrum
 
 _PRECURSOR_ALONE = "no fragment peak is explained, so this rests on the precursor alone"
 
@@ -37,7 +38,7 @@ class Searcher:
     formula: Formula | Literal["auto"] | None = None
     prior: Prior = field(default_factory=Prior)
     transforms: bool = False
-    """Whether compounds one step from the database's are offered too."""
+    """Whether compounds one step from the database's, and lipids that it lacks, are offered too."""
     keeps_evidence: bool = False
     """Whether each result carries what a report draws."""
     fitting_only: bool = False
@@ -138,15 +139,26 @@ class Searcher:
         found = list(filter(gate.test if gate else None, finder.find(analysis, ions, listed, notes)))
         if not self.gives_log_odds and self.database is not None:
             found = of_likeliest_ions(found, ions)
-        transformer = None
-        if self.transforms and self.database is not None and not gate and not spectrum.low_resolution:
-            transformer = Transformer(self.database, self.prior, self.options.precursor_window(spectrum))
-        ranking = Ranker(self.scorer, ions, self.prior, transformer, self.database is not None).rank(
+        ranking = self._ranker(spectrum, ions, is_likeliest=not gate).rank(
             analysis, found, gate.screen_to_beat if gate else -math.inf
         )
         if not found and not gate:
             notes += finder.why_none(analysis, ions, with_advice=ranking is None)
         return ranking
+
+    def _ranker(self, spectrum: Spectrum, ions: Ions, is_likeliest: bool) -> Ranker:
+        """Only the likeliest reading gets structures of a formula that the database may lack."""
+        if self.database is None:
+            return Ranker(self.scorer, ions, self.prior)
+        window, makes = (
+            self.options.precursor_window(spectrum),
+            self.transforms and not spectrum.low_resolution,
+        )
+        transformer = Transformer(self.database, self.prior, window) if makes and is_likeliest else None
+        lipids = LipidWeigher(
+            window, self.prior.uses_renown, makes, makes and is_likeliest, self.scorer.library
+        )
+        return Ranker(self.scorer, ions, self.prior, transformer, in_database=True, lipids=lipids)
 
     def _source(self) -> Source | None:
         """A reference compound is found even if no database has it."""

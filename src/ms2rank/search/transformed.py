@@ -13,13 +13,14 @@ from ms2rank.chem.adducts import DEPROTONATED, Adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.chem.tolerance import Tolerance
 from ms2rank.compounds.compound import ID_SEPARATOR, LISTED, TRANSFORMED, Compound
+from ms2rank.compounds.generated.lipid_names import lipid_of
 from ms2rank.compounds.source import Source
 from ms2rank.compounds.transformations import Transformation, products, transformations
 from ms2rank.scorers.analysis import Analysis, plain_adduct
 from ms2rank.scorers.protocol import Candidate
 from ms2rank.search.ions import Ions
-from ms2rank.search.lookup import Found
-from ms2rank.search.prior import Prior
+from ms2rank.search.lookup import Found, Offer
+from ms2rank.search.prior import Prior, has_rare_element
 from ms2rank.spectra.cleaning import clean
 
 PARENT_SHARE = 0.5  # of a parent's prior, which its products inherit
@@ -27,16 +28,11 @@ UNLISTED_NATS = -1.0  # against a product, beside a listed compound of which not
 HIGHEST_PRIOR = -0.5
 
 _LIKELY_ION_NATS = 1.0  # a rare ion of a made-up compound is not worth the time
-_PARENTS_TRIED = 12  # of each change, the best known first
+_PARENTS_TRIED = 24  # of each change, the best known first
 _PARENTS_KEPT = 2
 _LEAST_PEAKS, _LEAST_INTENSITY = 2, 0.15  # explained by some product, or else only the mass speaks for it
 _LEAST_OF_FORMULA = 0.5  # the share of the intensity that the tree of a product's formula must explain
-_HOPELESS_NATS = 2.5  # a parent whose screen is this far behind the best listed candidate's is not worth it
-
-
-class Product(NamedTuple):
-    found: Found
-    prior: float
+_HOPELESS_NATS = 3.5  # a parent whose screen is this far behind the best listed candidate's is not worth it
 
 
 class _Parent(NamedTuple):
@@ -65,7 +61,7 @@ class Transformer:
 
     def products(
         self, analysis: Analysis, ions: Ions, screen: Callable[[Sequence[Candidate]], Floats], to_beat: float
-    ) -> list[Product]:
+    ) -> list[Offer]:
         """`to_beat` is the best listed candidate's screen, with its ion's odds and its prior."""
         parents = [parent for ion in ions.likely(_LIKELY_ION_NATS) for parent in self._parents(analysis, ion)]
         stand_ins = [parent.stand_in() for parent in parents]
@@ -85,7 +81,7 @@ class Transformer:
             for product in own
         ]
 
-    def _is_supported(self, analysis: Analysis, sites: Sequence[Product]) -> bool:
+    def _is_supported(self, analysis: Analysis, sites: Sequence[Offer]) -> bool:
         candidates = [Candidate(each.found.compound.structure, each.found.adduct) for each in sites]
         return any(
             peaks >= _LEAST_PEAKS and intensity >= _LEAST_INTENSITY
@@ -99,7 +95,7 @@ class Transformer:
             if each.losses and not self._shows(analysis, each, plain_adduct(adduct), adduct.neutral_mass(mz)):
                 continue
             low, high = (adduct.neutral_mass(mz + side * width) - each.change.mass for side in (-1, 1))
-            # A generated series already holds its own neighbours.
+            # A generated series already holds its own neighbours, and those of a lipid are lipids.
             compounds = [
                 c for c in self.database.between(low, high) if c.origin == LISTED and _can_change(c, each)
             ]
@@ -125,16 +121,17 @@ def _can_change(compound: Compound, transformation: Transformation) -> bool:
     return (
         all(formula.count(atom) > -count for atom, count in transformation.change.items() if count < 0)
         and "C" in formula
+        and not has_rare_element(compound)
+        and not lipid_of(compound.structure)
     )
 
 
-def _products_of(parent: _Parent) -> list[Product]:
+def _products_of(parent: _Parent) -> list[Offer]:
     known, change = parent.compound, parent.transformation
     made = products(known.structure, change)
     parent_id = known.id.partition(ID_SEPARATOR)[0]
     name = f"{known.name or parent_id} after {change.name} ({change.label})"
     compounds = (Compound(each, f"{parent_id}{change.label}", name, origin=TRANSFORMED) for each in made)
     return [
-        Product(Found(each, parent.adduct), round(parent.prior - math.log(len(made)), 3))
-        for each in compounds
+        Offer(Found(each, parent.adduct), round(parent.prior - math.log(len(made)), 3)) for each in compounds
     ]

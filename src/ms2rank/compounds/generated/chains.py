@@ -56,12 +56,16 @@ class Chain(NamedTuple):
         return f"{self.carbons}:{len(self.double_bonds)}{ending}"
 
 
+def usual_double_bonds(carbons: int, count: int) -> tuple[int, ...]:
+    """A chain that the table lacks has them three carbons apart, as in the n-9, n-6 or n-3 family."""
+    last = max(carbons - (9 if count == 1 else 6 if count < 5 else 3), 3 * count)
+    return _DOUBLE_BONDS.get(f"{carbons}:{count}") or tuple(range(last - 3 * count + 3, last + 1, 3))
+
+
 def acyls(listed: str) -> list[Chain]:
     """The fatty acyl chains that a text such as `16:0 18:1` lists."""
-    return [
-        Chain(int(text.partition(":")[0]), () if text.endswith(":0") else _DOUBLE_BONDS[text])
-        for text in listed.split()
-    ]
+    pairs = (map(int, text.split(":")) for text in listed.split())
+    return [Chain(carbons, usual_double_bonds(carbons, count)) for carbons, count in pairs]
 
 
 USUAL = acyls(

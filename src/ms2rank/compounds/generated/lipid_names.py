@@ -1,6 +1,7 @@
 """Name a lipid only as precisely as MS/MS can tell: by its class and chains, such as `PC 16:0_18:1`."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 from rdkit import Chem
 
 from ms2rank.base.resources import data_table
+from ms2rank.chem.formula import Formula
 from ms2rank.chem.structure import Structure
 from ms2rank.compounds.generated.chains import Chain
 
@@ -28,6 +30,12 @@ class _Core(NamedTuple):
     """For each chain, its first atom, the atom that holds it, and whether it is a sphingoid base."""
 
 
+class Lipid(NamedTuple):
+    lipid_class: str
+    chains: Sequence[Chain]
+    base: Chain | None = None
+
+
 def shorthand(lipid_class: str, chains: Sequence[Chain], base: Chain | None = None) -> str:
     """An underscore joins chains whose places are unknown. Fragments do show which is the base or ether."""
     ordered = sorted(chains, key=lambda c: (c.is_acyl, c.carbons, len(c.double_bonds), len(c.hydroxyls)))
@@ -36,11 +44,19 @@ def shorthand(lipid_class: str, chains: Sequence[Chain], base: Chain | None = No
 
 
 def lipid_name(structure: Structure) -> str | None:
-    """The shorthand of a lipid of a known class whose chains are unbranched. None for anything else."""
-    if "O" not in structure.formula or not _MAY_HOLD_A_CHAIN.search(structure.smiles):
+    lipid = lipid_of(structure)
+    return lipid and shorthand(*lipid)
+
+
+@lru_cache(maxsize=1 << 14)  # The features of a lipid study have the same candidates again and again.
+def lipid_of(structure: Structure) -> Lipid | None:
+    """None unless it is of a known class, with no branch in a chain but for one methyl group."""
+    if not _MAY_HOLD_A_CHAIN.search(structure.smiles):
+        return None
+    if not (cores := _cores().get(_heteroatoms(Formula.parse(structure.formula)))):
         return None
     mol = structure.mol()
-    for core in _cores():
+    for core in cores:
         for match in mol.GetSubstructMatches(core.pattern):
             found = {True: list[Chain](), False: list[Chain]()}
             for first, holder, is_base in core.places:
@@ -48,11 +64,10 @@ def lipid_name(structure: Structure) -> str | None:
                     found[is_base].append(chain)
             chains = [*found[True], *found[False]]
             if len(chains) == len(core.places) and max(c.carbons for c in chains) >= MIN_LONGEST_CHAIN:
-                return shorthand(core.lipid_class, found[False], *found[True])
+                return Lipid(core.lipid_class, found[False], *found[True])
     return None
 
 
-@lru_cache(maxsize=1 << 14)  # The features of a lipid study have the same candidates again and again.
 def measurable_name(structure: Structure) -> str | None:
     """As `lipid_name`, but with a plasmalogen as an ether, from which its fragments seldom tell it."""
     name = lipid_name(structure)
@@ -87,8 +102,8 @@ def _with_linkage(chain: Chain) -> str:
 
 
 def _chain_from(atom: Chem.Atom, previous: int, is_base: bool) -> Chain | None:
-    """None if the chain branches, or holds anything but double bonds, hydroxyls and an acyl's oxygen."""
-    position = BASE_CARBONS_IN_CORE if is_base else 0
+    """None if it holds anything but double bonds, hydroxyls, an acyl's oxygen and one methyl branch."""
+    position, methyls = BASE_CARBONS_IN_CORE if is_base else 0, 0
     double_bonds, hydroxyls, is_acyl = [], list(_BASE_HYDROXYLS_IN_CORE) if is_base else [], False
     while atom.GetAtomicNum() == 6 and not (atom.IsInRing() or atom.GetIsotope()):
         position += 1
@@ -107,15 +122,29 @@ def _chain_from(atom: Chem.Atom, previous: int, is_base: bool) -> Chain | None:
                 double_bonds += [position] * (order == 2)
             else:
                 return None
+        if len(onward) == 2 and not methyls and (branch := next(filter(_is_methyl, onward), None)):
+            onward, methyls = [each for each in onward if each is not branch], 1
         if len(onward) != 1:
-            return None if onward else Chain(position, tuple(double_bonds), tuple(hydroxyls), is_acyl)
+            return (
+                None if onward else Chain(position + methyls, tuple(double_bonds), tuple(hydroxyls), is_acyl)
+            )
         previous, atom = atom.GetIdx(), onward[0]
     return None
 
 
+def _is_methyl(atom: Chem.Atom) -> bool:
+    return atom.GetAtomicNum() == 6 and atom.GetTotalNumHs() == 3 and not atom.GetIsotope()
+
+
+def _heteroatoms(formula: Formula) -> Formula:
+    """Those that no chain has."""
+    return Formula({atom: count for atom, count in formula.items() if atom not in ("C", "H", "O")})
+
+
 @cache
-def _cores() -> list[_Core]:
-    cores = []
+def _cores() -> dict[Formula, list[_Core]]:
+    """By their `_heteroatoms`."""
+    cores: dict[Formula, list[_Core]] = {}
     for row in data_table("lipid_classes.tsv"):
         mol = Chem.MolFromSmiles(row["core"].replace("{}", "*").replace("{base}", f"[*:{_BASE_MARK}]"))
         places = [
@@ -123,7 +152,8 @@ def _cores() -> list[_Core]:
             for atom in mol.GetAtoms()
             if not atom.GetAtomicNum()
         ]
-        cores.append(_Core(row["class"], _exact_pattern(mol), places))
+        atoms = Formula(Counter(atom.GetSymbol() for atom in mol.GetAtoms() if atom.GetAtomicNum()))
+        cores.setdefault(_heteroatoms(atoms), []).append(_Core(row["class"], _exact_pattern(mol), places))
     return cores
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ms2rank.chem.adducts import default_adducts
+from ms2rank.chem.adducts import DEPROTONATED, default_adducts
 from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.database import EMBEDDED, Database
 from ms2rank.compounds.source import Combined
@@ -24,7 +24,13 @@ from ms2rank.training.held_out_search import AnonymousPool, HeldOutScorers, held
 from ms2rank.training.library import LibraryIon, read_library
 from ms2rank.training.sampling import series_of
 from ms2rank.training.search_weights.adducts import fit_spectrum_weights
-from ms2rank.training.search_weights.prior import fit_joint_weights, fit_renown, hits_of, questions
+from ms2rank.training.search_weights.prior import (
+    fit_deprotonation,
+    fit_joint_weights,
+    fit_renown,
+    hits_of,
+    questions,
+)
 
 _RENOWN_COMPOUNDS = 4000
 
@@ -41,9 +47,13 @@ def fit_search_weights(model: Path, pool: Path, libraries: Sequence[Path]) -> No
     database = Combined([Database.open(EMBEDDED), AnonymousPool(Database.open(pool))])
 
     # The searches start from these two, with every weight that they are to fit left neutral.
-    of_spectra = fit_spectrum_weights(learned + unseen, np.random.default_rng(0))
+    anions = sorted((ion.structure for ion in library if ion.adduct == DEPROTONATED), key=lambda s: s.mass)
+    of_ions = {
+        "spectrum": fit_spectrum_weights(learned + unseen, np.random.default_rng(0)),
+        "deprotonation": {"site": fit_deprotonation(anions, Database.open(EMBEDDED))},
+    }
     neutral: dict[str, Any] = {str(kind): {} for kind in AdductKind if kind is not AdductKind.PLAIN}
-    _write(ion_evidence.WEIGHTS, {"spectrum": of_spectra, "candidate": neutral})
+    _write(ion_evidence.WEIGHTS, {**of_ions, "candidate": neutral})
     random = np.random.default_rng(0)
     seen = [ion for ion in learned if ion.adduct not in default_adducts(0)]
     asked = questions(unseen, seen, random)
@@ -65,12 +75,10 @@ def fit_search_weights(model: Path, pool: Path, libraries: Sequence[Path]) -> No
             c.structure.inchikey[:14] == each.ion.structure.inchikey[:14] for c in _near(database, each.ion)
         )
     ]
-    write_joint_weights(fit_joint_weights(searches), of_spectra, signs)
+    write_joint_weights(fit_joint_weights(searches), of_ions, signs)
 
 
-def write_joint_weights(
-    joint: dict[str, float], of_spectra: dict[str, dict[str, float]], signs: dict[str, float]
-) -> None:
+def write_joint_weights(joint: dict[str, float], of_ions: dict[str, Any], signs: dict[str, float]) -> None:
     """The scorer keeps its weight of 1, although the fit gives it less. That keeps the prior cautious."""
     print(f"fitted weights: the scorer {joint['score']}, the prior {joint['prior']}")
     of_candidates = {
@@ -80,7 +88,7 @@ def write_joint_weights(
         for kind in AdductKind
         if kind is not AdductKind.PLAIN
     }
-    _write(ion_evidence.WEIGHTS, {"spectrum": of_spectra, "candidate": of_candidates})
+    _write(ion_evidence.WEIGHTS, {**of_ions, "candidate": of_candidates})
     _write(prior.WEIGHTS, {"weight": min(joint["prior"], 1.0), "signs": signs})
 
 

@@ -17,16 +17,16 @@ from ms2rank.chem.structure import Structure
 from ms2rank.compounds.compound import Compound
 from ms2rank.compounds.source import Source
 from ms2rank.ions.ion_evidence import AdductKind, common_ions, ion_evidence, kind_of
-from ms2rank.search.ions import groups_of, weigh_ions
+from ms2rank.search.ions import acidic_site_of, groups_of, weigh_ions
 from ms2rank.search.lookup import by_formula
-from ms2rank.search.prior import signs_of_renown
+from ms2rank.search.prior import renown, signs_of_renown
 from ms2rank.search.structures import Searcher
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.listwise import Choice, fit_choices
 from ms2rank.training.search_weights.adducts import DIMERS, as_dimer
 
-_RENOWN_PENALTY = 8.0
+_RENOWN_PENALTY, _SITE_PENALTY = 8.0, 0.5
 # A weight for one of these would learn the library's taste in compounds, and hold it against a user's sample.
 _ONE_KIND_OF_COMPOUND = (
     "in COCONUT",
@@ -50,16 +50,32 @@ def fit_renown(measured: Sequence[Structure], database: Source) -> dict[str, flo
     """
     choices = []
     for structure in measured:
-        isomers = by_formula(database, Formula.parse(structure.formula), ())
-        key = structure.inchikey[:14]
-        true = next(
-            (each for each in isomers if each.structure.inchikey[:14] == key), Compound(structure, "")
-        )
+        true, isomers = _among_isomers(structure, database)
         # Most rivals have the same signs, which are none, so each set of signs is listed once with its count.
-        rivals = Counter(tuple(_signs(each).items()) for each in isomers if each is not true)
+        rivals = Counter(tuple(_signs(each).items()) for each in isomers)
         options = [_signs(true), *map(dict, rivals)]
         choices.append(Choice(options, offsets=[0.0, *map(math.log, rivals.values())]))
     return fit_choices(choices, _RENOWN_PENALTY)
+
+
+def fit_deprotonation(measured: Sequence[Structure], database: Source) -> dict[str, float]:
+    """The log odds of each acidic site, by which of a formula's isomers a library has as [M-H]-.
+
+    Having no site gets no weight, since the few such records are mislabelled.
+    """
+    choices = [
+        Choice([{acidic_site_of(c.structure): 1.0, "renown": renown(c)} for c in (true, *isomers)])
+        for true, isomers in (_among_isomers(structure, database) for structure in measured)
+    ]
+    weights = fit_choices(choices, _SITE_PENALTY)
+    return {site: round(weights[site] - weights["good"], 3) for site in ("good", "weak", "faint")}
+
+
+def _among_isomers(structure: Structure, database: Source) -> tuple[Compound, list[Compound]]:
+    """The compound, and its other isomers."""
+    isomers, key = by_formula(database, Formula.parse(structure.formula), ()), structure.inchikey[:14]
+    true = next((each for each in isomers if each.structure.inchikey[:14] == key), Compound(structure, ""))
+    return true, [each for each in isomers if each is not true]
 
 
 def _signs(compound: Compound) -> dict[str, float]:
@@ -119,7 +135,7 @@ def hits_of(searcher: Searcher, asked: KnownQuery) -> Iterator[ShortlistedHit]:
         return
     evidence = ion_evidence(spectrum, {each.adduct for each in ranking.found})
     in_full = ranking.scores.in_full
-    for (compound, adduct), at, prior in zip(ranking.found, ranking.position, ranking.prior, strict=True):
+    for (compound, adduct, _), at, prior in zip(ranking.found, ranking.position, ranking.prior, strict=True):
         if in_full is None or in_full[at]:
             is_true = compound.structure.inchikey[:14] == asked.ion.structure.inchikey[:14]
             yield ShortlistedHit(
