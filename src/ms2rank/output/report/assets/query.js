@@ -99,7 +99,7 @@ export function queryView(line, details, study) {
       spectrum && spectrumPanel(shown, pointer, kept, saving),
       candidate
         ? structurePanel(candidate, pointer, saving, [verdictButtons(line, candidate, !place, judge), note])
-        : html("section", { class: "panel structure" }, html("h3", {}, STATUS_NAMES[line.status]), note),
+        : html("section", { class: "panel structure" }, html("h3", {}, "Your note"), note),
     );
     fill(
       notices,

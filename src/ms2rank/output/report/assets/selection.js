@@ -74,8 +74,8 @@ export function makeSelection(study) {
     /** How many they are, in words that say of what. */
     count(some) {
       const own = some.filter(lists.get(selection.key).test).length;
-      const others = some.length > own ? ` and ${thousands(some.length - own)} background or skipped` : "";
-      return counted(own, selection.unit) + others;
+      const others = some.length > own && `${thousands(some.length - own)} background or skipped`;
+      return [(own || !others) && counted(own, selection.unit), others].filter(Boolean).join(" and ");
     },
   };
   address.listen(follow);

@@ -55,7 +55,7 @@ function dotsOf(points, tone, size) {
 export function mapChart(study, saving) {
   const [placed, { selection }] = [study.lines.filter(isOnMap), study];
   if (!placed.some((line) => line.retention_time !== placed[0].retention_time)) return null;
-  const invitation = "Click a point to open it, or drag over a region to list it. Pale points are not in the list.";
+  const invitation = "Click a point to open it, or drag over a region. Pale ones are unlisted.";
   const { picture, caption, show } = pickablePicture("map", "m/z against retention time", invitation, study.visit);
   const [region, legend] = [svg("path", { class: "region" }), html("div")];
   const size = clamp(160 / Math.sqrt(placed.length), 2.5, 7);

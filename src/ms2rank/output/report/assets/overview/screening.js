@@ -10,7 +10,7 @@ function listing(title, aside, columns, items) {
   const table = html("div", { class: "scrolls", tabindex: 0, role: "group", "aria-label": title });
   let isDrawn = false;
   function draw() {
-    if (!isDrawn) table.append(plainTable(columns, items));
+    if (!isDrawn) table.append(plainTable(columns, items, (item) => ({ class: item.found === false && "absent" })));
     isDrawn = true;
   }
   return { element: panel("listing", title, html("span", { class: "hint" }, aside), table), draw };
@@ -26,7 +26,7 @@ function soughtColumns(items, { lineAt, linkTo }) {
     ["Name", "", (item) => item.name],
     ["Formula", "", (item) => formulaHtml(item.formula ?? "")],
     ["Feature", "", feature],
-    ["Evidence", "", (item) => (item.found ? item.evidence : html("span", { class: "hint" }, item.reason))],
+    ["Evidence", "why", (item) => (item.found ? item.evidence : html("span", { class: "hint" }, item.reason))],
     ["ppm", "number", (item) => signed(item.error_ppm)],
     any("rt_error") && ["Time error (s)", "number", (item) => signed(item.rt_error)],
     any("confidence") && ["Confidence", "number", (item) => chance(item.confidence)],
