@@ -48,13 +48,13 @@ def made_up_study() -> Iterator[Query]:
 
 def main() -> None:
     with TemporaryDirectory() as folder, sync_playwright() as driver:
-        ms2rank.identify(ms2rank.EXAMPLES, report=(report := Path(folder, "report.html")))
+        ms2rank.identify(ms2rank.EXAMPLES, report=(report := Path(folder, "report.html")), jobs=1)
         page = new_page(driver)
         page.set_default_timeout(180_000)
         page.goto(report.as_uri())
         page.get_by_role("row", name=QUERY).click()
-        page.get_by_role("heading", name=QUERY).wait_for()
-        page.locator(".node", has_text=PEAK).first.dispatch_event("pointerenter")
+        page.locator(".feature-name", has_text=QUERY).wait_for()
+        page.locator(".node", has_text=PEAK).first.dispatch_event("click")
         page.screenshot(path=GUIDE / "report.png")
 
         ms2rank.identify(list(made_up_study()), top=3, fdr=0.1, report=report, jobs=1)

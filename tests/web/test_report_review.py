@@ -60,6 +60,7 @@ def made_up(tmp_path_factory, caffeine):
         rows[0] |= {"annotation": annotation, "annotation_confidence": sure}
         rows[0] |= {"score": 7.008, "prior": 2.004, "fused_score": 5.004, "ion_score": -1.0, "gan_score": 30}
         rows[1]["name"] = "Acteoside" if name in ("8", "153") else "rival 2"
+        rows[-1] |= {"smiles": "", "inchikey": ""}
         if claim is None:
             rows = [dict.fromkeys(rows[0]) | shared | {"file": "study.mgf", "status": "skipped"}]
         entries.append(searched._replace(rows=rows))
@@ -253,6 +254,15 @@ def test_decisions_travel_as_a_file_to_a_new_search_but_not_to_another_study(rep
     report.reload()
     expect_open(report, "152")
     expect(report.locator(".verdict")).to_have_count(0)
+
+
+def test_a_candidate_without_a_structure_is_chosen_by_its_name(report):
+    row(report, "152").click()
+    report.locator(".card").first.press("End")
+    expect(report.locator(".structure")).to_contain_text("There is no structure to draw")
+    press(report, "Choose this candidate")
+    expect(report.locator(".card:has(.verdict)")).to_have_count(1)
+    expect(report.locator(".decided .verdict")).to_contain_text("You chose rival")
 
 
 def test_a_browser_that_cannot_keep_decisions_says_so(report):

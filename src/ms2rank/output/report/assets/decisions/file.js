@@ -39,8 +39,8 @@ export async function readDecisions(file) {
   let content;
   try {
     content = JSON.parse(await file.text());
-  } catch {
-    throw new Error("it is not JSON in UTF-8, or it is cut short");
+  } catch (error) {
+    throw new Error(`it is not JSON in UTF-8, or it is cut short (${error.message})`);
   }
   if (content?.format !== FORMAT || !Array.isArray(content.decisions)) throw new Error("it is no file of decisions");
   if (!(content.format_version <= FORMAT_VERSION)) throw new Error("it is from a newer release of ms2rank");
