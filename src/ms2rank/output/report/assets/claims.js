@@ -51,9 +51,9 @@ export function claimTone(claim) {
 }
 
 /** With subscripts in the feature's formula. */
-export function annotationHtml({ annotation, best_formula: formula }) {
-  const pieces = formula && annotation?.split(/([A-Za-z0-9]+)/);
-  return pieces?.map((piece) => (piece === formula ? formulaHtml(formula) : piece)) ?? annotation;
+export function annotationHtml({ annotation, best_formula: likeliest, formula }) {
+  const pieces = annotation?.split(/([A-Za-z0-9]+)/);
+  return pieces?.map((piece) => (piece === likeliest || piece === formula ? formulaHtml(piece) : piece));
 }
 
 /** What the feature is, in a few words. A best hit that nothing vouches for is called just that. */

@@ -20,6 +20,8 @@ const SPOKEN_LOSSES = {
   H3O4P: "H3PO4",
 };
 
+const GROUPED_DIGITS = new Intl.NumberFormat("en");
+
 export function fixed(value, digits) {
   return value == null
     ? ""
@@ -43,7 +45,7 @@ export function chance(probability) {
 }
 
 export function thousands(count) {
-  return count.toLocaleString("en");
+  return GROUPED_DIGITS.format(count);
 }
 
 export function counted(count, one, many = `${one}s`) {

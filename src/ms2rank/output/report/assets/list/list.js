@@ -22,7 +22,8 @@ export function featureList(study) {
 
   const isFolded = () => selection.unit === "compound" && !selection.scope;
   const foundAt = (line) => (selection.scope ? 0 : (selection.search?.place(line) ?? 0));
-  const unfolds = (lead) => folding.get(lead) ?? foundAt(lead) < 0;
+  const unfolds = (lead) =>
+    folding.get(lead) ?? (Boolean(selection.search) && lead.ions.slice(1).some((ion) => foundAt(ion) >= 0));
   const withIons = (some) => (isFolded() ? some.flatMap((lead) => (unfolds(lead) ? lead.ions : lead)) : some);
 
   function fold(lead, isOpen) {
@@ -116,8 +117,8 @@ export function featureList(study) {
   function start() {
     arrange();
     lastStop = -1;
+    scroller.scrollTop = 0; // Afterwards, it would force a layout of the new rows.
     drawPage(0);
-    if (scroller.isConnected) scroller.scrollTop = 0;
   }
 
   const sorters = new Map();
