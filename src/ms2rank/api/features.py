@@ -31,7 +31,8 @@ def find_features(
 
     Args:
         runs: Files in mzML or mzXML, gzipped or not, Bruker's `.d` folders, or folders that hold them.
-        output: The folder that gets `features.csv`, `features.mgf` and `features.run.json`.
+        output: The folder that gets `features.csv`, `features.mgf`, `features.run.json` and, for a report,
+            `features.chromatograms`.
         samples: A sample sheet, which says which runs are blanks or QCs, and each one's group.
         noise: The intensity of noise in MS1. A peak must be three times as tall. Like the next two, it is
             estimated from each run by default.
