@@ -39,6 +39,7 @@ nav:
   - index.md
   - Guide:
       - guide/first-results.md
+      - guide/in-the-browser.md
       - guide/your-spectra.md
       - guide/raw-runs.md
       - guide/choosing-a-database.md

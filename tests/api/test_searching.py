@@ -128,3 +128,10 @@ def test_only_negative_adducts_outrank_a_plus_sign(quirks, adducts, sign):
     table = ms2rank.identify(path, adducts=adducts, formula="C11H12N2O2", scorer="fragments", top=1)
     assert {adduct[-1] for adduct in table["adduct"]} == {sign}
     assert ("the exporter's default" in table[0]["message"]) == (sign == "-")
+
+
+def test_one_file_of_candidates_gives_each_of_several_spectra_those_that_fit(quirks, caffeine, tmp_path):
+    (path := tmp_path / "mine.smi").write_text(f"{CAFFEINE} caffeine\nCCO ethanol\n")
+    several = ms2rank.identify(quirks / "clean.mgf", candidates=path, scorer="fragments")
+    assert (several["name"], several["status"]) == (["caffeine", None], ["ok", "no_candidates"])
+    assert ms2rank.identify(caffeine, candidates=path, scorer="fragments")["name"] == ["caffeine", "ethanol"]

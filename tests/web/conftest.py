@@ -4,6 +4,8 @@ import socket
 import threading
 import time
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 
@@ -40,21 +42,31 @@ def page(browser):
     assert errors == []
 
 
+@pytest.fixture(autouse=True)
+def no_data_folder(monkeypatch, tmp_path):
+    """No test opens the user's own workspace."""
+    monkeypatch.delenv("MS2RANK_WORKSPACE", raising=False)
+    if find_spec("fastapi"):
+        monkeypatch.setattr("ms2rank.web.workspace.user_data_path", lambda *_: tmp_path / "data")
+
+
 @contextmanager
-def serving(offer, **limits):
-    """A client of a real server on a free loopback port."""
+def serving(offer, folder, is_shared=False, port=0, **limits):
+    """A client of a real server on a loopback port. It also has the server's `workspace`."""
     httpx, uvicorn, _ = map(pytest.importorskip, ("httpx", "uvicorn", "fastapi"))
     from ms2rank.web.app import create_app
     from ms2rank.web.limits import Limits
+    from ms2rank.web.workspace import open_workspace
 
-    app = create_app(offer, Limits(**limits), ["lab.example"])
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None, ws="none"))
-    with socket.create_server(("127.0.0.1", 0)) as listener:
+    with open_workspace(folder) as workspace, socket.create_server(("127.0.0.1", port)) as listener:
+        app = create_app(offer, Limits(**limits), ["lab.example"], workspace, is_shared)
+        server = uvicorn.Server(uvicorn.Config(app, log_config=None, ws="none"))
         thread = threading.Thread(target=server.run, args=([listener],))
         thread.start()
         try:
             address = f"http://127.0.0.1:{listener.getsockname()[1]}"
             with httpx.Client(base_url=address, timeout=60, trust_env=False) as client:
+                client.workspace = workspace
                 yield client
         finally:
             server.should_exit = True
@@ -72,16 +84,49 @@ def offer(tmp_path_factory):
     return Offer({"embedded": "embedded", "endless": str(pipe)}, jobs=1)
 
 
-@pytest.fixture(scope="module")
-def client(offer):
-    with serving(offer, upload_bytes=100_000, spectra=40, candidates=5, queue=2) as started:
+@pytest.fixture(scope="session")
+def client(offer, tmp_path_factory):
+    """One server for most tests, since each new one must load the models again."""
+    with serving(
+        offer, tmp_path_factory.mktemp("workspace"), upload_bytes=100_000, spectra=40, candidates=5, queue=2
+    ) as started:
         yield started
 
 
 @pytest.fixture
-def start_server(offer):
+def server_in(offer, tmp_path):
+    """For a `with` block. Each server of a test has the same workspace."""
+    return lambda own=offer, **options: serving(own, tmp_path / "workspace", **options)
+
+
+@pytest.fixture
+def start_server(server_in):
     with ExitStack() as stack:
-        yield lambda own=offer, **limits: stack.enter_context(serving(own, **limits))
+        yield lambda *own, **options: stack.enter_context(server_in(*own, **options))
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """Makes the test's workspace one of 0.3.0, with a judged study and a search that was cut off.
+
+    Its report has lost its script and styles, which are large, and which the page does not use.
+    """
+    shutil.copytree(Path(__file__).with_name("version1.workspace"), tmp_path / "workspace")
+
+
+@pytest.fixture(scope="session")
+def submit():
+    """Upload files, given by role as paths or as pairs of a name and bytes, and start a study of them."""
+
+    def study(client, files, **options):
+        def uploaded(file):
+            name, content = (file.name, file.read_bytes()) if isinstance(file, Path) else file
+            return client.post("/api/uploads", params={"name": name}, content=content).json()["id"]
+
+        ids = {role: list(map(uploaded, own)) for role, own in files.items()}
+        return client.post("/api/studies", json={"files": ids, **options})
+
+    return study
 
 
 @pytest.fixture(scope="session")

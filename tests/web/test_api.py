@@ -142,15 +142,14 @@ def test_a_job_past_the_time_limit_fails(start_server, wait):
 
 
 @pytest.mark.parametrize("limit", ["retention_seconds", "kept_jobs"])
-def test_old_jobs_are_deleted_with_their_files(start_server, limit, tmp_path, monkeypatch):
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+def test_old_jobs_are_deleted_with_their_files(start_server, limit):
     client = start_server(**{limit: 0})
     _, queued = (client.post("/api/jobs", json=ENDLESS).headers["location"] for _ in range(2))
-    assert len(list(tmp_path.glob("*/*/spectra"))) == 2
+    assert len(list(client.workspace.studies.rglob("pasted spectra"))) == 2
     client.post(f"{queued}/cancel")
     status, message = refusal(client.get(queued))
     assert (status, "jobs are kept for" in message) == (404, True)
-    assert len(list(tmp_path.glob("*/*/spectra"))) == 1
+    assert len(list(client.workspace.studies.rglob("pasted spectra"))) == 1
 
 
 def test_the_library_is_read_until_it_is_known_and_no_folder_is_shown(start_server, offer, wait, tmp_path):

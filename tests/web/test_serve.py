@@ -23,6 +23,7 @@ def test_it_listens_on_the_loopback_and_offers_named_databases(cli, served, quir
 def test_another_address_gets_a_warning(cli, served, monkeypatch):
     monkeypatch.setattr("ms2rank.web.server.is_loopback", lambda _: False)
     assert "is not a loopback address" in cli("serve", "--port", 0).err
+    assert served[0].state.is_shared
 
 
 def test_a_port_in_use_is_named(cli, served):
@@ -43,3 +44,10 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
     run = cli("serve")
     assert run.status == 2
     assert 'pip install ".[web]"' in run.err
+
+
+def test_the_workspace_is_named_and_is_shared_only_if_others_can_come(cli, served, tmp_path):
+    assert str(tmp_path / "data" / "workspace") in cli("serve", "--port", 0).err
+    cli("serve", "--port", 0, "--workspace", tmp_path / "mine", "--allow-host", "lab.example")
+    assert [app.state.is_shared for app in served] == [False, True]
+    assert served[1].state.workspace.file.is_relative_to(tmp_path / "mine")

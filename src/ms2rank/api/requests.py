@@ -41,6 +41,8 @@ class Request:
 
     db: Databases = None
     candidates: PathLike | Sequence[str] | None = None
+    fitting_only: bool = False
+    """Only the web page asks for this. `CandidateOptions` says what it means."""
     formula: str | None = None
     transform: bool = True
     prior: str | None = None
@@ -131,7 +133,9 @@ class Request:
         )
 
     def candidate_options(self) -> CandidateOptions:
-        return CandidateOptions(self.db, self.candidates, self.formula, self.transform, self.standards)
+        return CandidateOptions(
+            self.db, self.candidates, self.formula, self.transform, self.standards, self.fitting_only
+        )
 
     def prior_options(self) -> PriorOptions:
         organisms = [self.organism] if isinstance(self.organism, str) else self.organism or ()

@@ -82,7 +82,8 @@ def identify(
         db: A structure file, a built database or the name of one, or a list of these to search as one.
             By default, the standard database is searched if it has been fetched, else the embedded one.
         candidates: Structures to rank whatever their mass, in place of a database. This is a list of
-            SMILES, or a table with the columns `query`, `id` and `smiles`.
+            SMILES, or a table with the columns `query`, `id` and `smiles`. If a table without `query`
+            serves several spectra, each gets only the structures that fit its precursor.
         transform: Whether compounds that are one common change from the database's are offered too.
         prior: `known` adds to each score how well known its compound is, and `none` does not. By default
             a database search does, and candidate lists do not.

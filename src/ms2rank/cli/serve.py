@@ -1,6 +1,7 @@
 """`ms2rank serve`."""
 
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -27,6 +28,14 @@ def serve(
         int | None,
         Option(min=1, help="Worker processes for a large job. Default: the CPUs that may be used."),
     ] = None,
+    workspace: Annotated[
+        Path | None,
+        Option(
+            metavar="FOLDER",
+            envvar="MS2RANK_WORKSPACE",
+            help="Where studies are kept. Default: in your data folder.",
+        ),
+    ] = None,
 ) -> None:
     """Search from a browser, or through a JSON API."""
     if not all(map(find_spec, ("fastapi", "python_multipart", "uvicorn"))):
@@ -34,9 +43,17 @@ def serve(
     from ms2rank.libraries.catalogue import located_library
     from ms2rank.web.server import run_server
 
-    def announce(address: str) -> None:
+    def announce(address: str, folder: Path) -> None:
         say(f"ms2rank is at {address} (Ctrl-C stops it)")
+        say(f"Studies are kept in {folder}")
 
     run_server(
-        host, port, allow_host or (), db or (), located_library(library) if library else None, jobs, announce
+        host,
+        port,
+        allow_host or (),
+        db or (),
+        located_library(library) if library else None,
+        jobs,
+        workspace,
+        announce,
     )

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -46,6 +47,8 @@ class CandidateOptions:
     transform: bool = True
     """Whether a search by mass also offers compounds that are one step from the database's."""
     standards: PathLike | None = None
+    fitting_only: bool = False
+    """Whether a file that names no query is searched by mass even for a single query."""
 
     def __post_init__(self) -> None:
         if self.lists is not None and self.db not in (None, [], ()):
@@ -133,6 +136,9 @@ class Identification:
                 )
                 known = (each.known for own in by_query.values() for each in own)
                 warn_of_unknown_organisms(self.prior.organisms, known, lists)
+                # One file for several queries is a small database, so each gets only what fits its precursor.
+                if "" in by_query and (self.candidates.fitting_only or len(list(islice(study, 2))) > 1):
+                    work = replace(work, fitting_only=True)
                 yield work, with_lists(study, by_query, str(lists))
             else:
                 self._check_column(())

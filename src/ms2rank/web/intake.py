@@ -1,105 +1,144 @@
-"""Turn a request into a task, or refuse it at once. Nothing that a client sends is used as a path."""
+"""Turn a request into an order with its files, or refuse it at once."""
 
+import io
 import re
 import shutil
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from itertools import islice
-from pathlib import Path, PureWindowsPath
-from typing import BinaryIO
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 from ms2rank.api.requests import Request
 from ms2rank.base.errors import InputError
-from ms2rank.base.text import format_suffix, open_bytes
-from ms2rank.compounds.database import Database
+from ms2rank.base.text import open_bytes
 from ms2rank.compounds.formats.reading import read_candidate_lists
-from ms2rank.spectra.formats import FORMATS
-from ms2rank.web.limits import Limits, too_large, upload_too_large
+from ms2rank.features.openms import require_raw_extra
+from ms2rank.features.runs import run_files
+from ms2rank.spectra.inputs import queries_of
+from ms2rank.spectra.reading import spectrum_files
+from ms2rank.web.limits import Limits, too_large, too_many_bytes, too_many_spectra
+from ms2rank.web.names import fit_name, unused_name
 from ms2rank.web.offer import Offer
-from ms2rank.web.schemas import SearchOptions
-from ms2rank.web.task import Task
+from ms2rank.web.order import INPUT, Order
+from ms2rank.web.schemas import Role, StudyOptions
+from ms2rank.web.task import PASTED_CANDIDATES, Task
 
-_PASSED_ON = {
-    *("scorer", "formula", "top", "adducts", "polarity", "precursor_mz"),
-    *("ppm", "da", "fragment_ppm", "fragment_da", "correct", "prior", "organism", "transform"),
-    *("group_ions", "merge_scans", "fdr", "coverage"),
-}
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_SEVERAL: tuple[Role, ...] = ("spectra", "structures")
+_PARSED_AT_ONCE = 2_000  # spectra, or about a second. The search counts the rest.
+# Once in each spectrum of MGF, MSP, mzML and mzXML. Counting these is a hundred times quicker than parsing.
+_MARKS = (b"BEGIN IONS", b"\nNum Peaks", b"\nNUM PEAKS", b'name="ms level" value="2"', b'msLevel="2"')
+
+
+class Given(NamedTuple):
+    name: str
+    """What the client calls it."""
+    content: BinaryIO | Path
+    upload: str | None = None
+
+    @staticmethod
+    def text(name: str, text: str) -> "Given":
+        return Given(name, io.BytesIO(text.encode(errors="replace")))
 
 
 def accept(
-    options: SearchOptions, content: BinaryIO, name: str, folder: Path, offer: Offer, limits: Limits
-) -> Task:
-    """Save the input in `folder` and check it. Raises `InputError`, or `HTTPException` past a limit."""
-    name = PureWindowsPath(name).name[-200:] or "upload"  # this also splits at "/"
-    known = (suffix for each in FORMATS for suffix in each.suffixes if suffix == format_suffix(Path(name)))
-    request = Request(**options.model_dump(include=_PASSED_ON), jobs=offer.jobs)
-    request.search_options()  # each of these refuses what it cannot use
-    request.candidate_options()
-    request.prior_options()
-    request.run_options()
-    _check_choice("scorer", options.scorer, offer.scorers)
-    request = replace(
-        request,
-        library=offer.library_for(options.scorer),
-        db=_database(options, offer),
-        candidates=(candidates := _saved_candidates(options.candidates, folder, limits)),
+    options: StudyOptions, files: Mapping[Role, Sequence[Given]], folder: Path, offer: Offer, limits: Limits
+) -> tuple[Order, int]:
+    """Save the input in `folder` and check it. Also gives the number of spectra, as far as it is known.
+
+    Raises `InputError`, or `HTTPException` past a limit.
+    """
+    files = {role: given for role, given in files.items() if given}
+    if options.candidates is not None:
+        files["candidates"] = [*files.get("candidates", ()), _pasted_candidates(options.candidates, limits)]
+    if "spectra" not in files:
+        raise InputError("there are no spectra to search")
+    if options.db is None and not options.only_structures and "candidates" not in files:
+        options = options.model_copy(update={"db": next(iter(offer.current_databases()))})
+    order = Order(
+        options=options.model_copy(update={"candidates": None}),
+        files={role: _saved(role, given, folder / INPUT / role) for role, given in files.items()},
+        uploads=[each.upload for given in files.values() for each in given if each.upload],
     )
-    task = Task(folder / f"spectra{next(known, '')}", name, request)
-    with task.spectra.open("wb") as saved:
-        shutil.copyfileobj(content, saved)
+    if sum(file.stat().st_size for file in spectrum_files([folder / INPUT])) > limits.upload_bytes:
+        raise too_many_bytes(limits.upload_bytes)
+    task = Task.of(order, folder, offer, limits)
     try:
-        _check_size(task.spectra, limits)
-        count = sum(1 for _ in islice(task.queries(), limits.spectra + 1))
-        if count == 1 and (only := next(task.queries())).spectrum is None:
-            raise InputError(
-                f"{name}: {'; '.join(only.notes)}".replace(
-                    "--precursor-mz", "the option Precursor m/z (`precursor_mz`)"
-                )
-            )
-        if candidates:
-            read_candidate_lists(candidates)
+        return order, _checked_count(task.spectra, task.request, limits)
     except InputError as error:
         raise InputError(task.for_client(str(error))) from error
-    if count > limits.spectra:
-        raise too_large(f"{name} holds too many spectra", f"{limits.spectra:,} in one job")
-    return replace(task, count=count)
 
 
-def _database(options: SearchOptions, offer: Offer) -> Database | str | None:
-    if options.candidates is not None:
-        if options.db:
-            raise InputError("give either a database or candidates, not both")
-        return None
-    name = options.db or next(iter(offer.databases))
-    _check_choice("database", name, list(offer.databases))
-    return offer.databases[name]
-
-
-def _saved_candidates(text: str | None, folder: Path, limits: Limits) -> Path | None:
-    if text is None:
-        return None
+def _pasted_candidates(text: str, limits: Limits) -> Given:
     if _BINARY.search(text):  # it could pass for a compressed format
         raise InputError("the candidates must be plain text")
     if len(text.strip().splitlines()) > limits.candidates:
         raise too_large("there are too many candidates", f"{limits.candidates:,} lines")
-    (path := folder / "candidates.smi").write_text(text, encoding="utf-8", errors="replace")
-    return path
+    return Given.text(PASTED_CANDIDATES, text)
 
 
-def _check_choice(kind: str, name: str, offered: list[str]) -> None:
-    if name not in offered:
-        raise InputError(f"there is no {kind} {name[:100]!r}; choose from {', '.join(offered)}")
+def _saved(role: Role, files: Sequence[Given], folder: Path) -> list[str]:
+    """The names of the files and folders that are now in `folder`."""
+    if len(files) > 1 and role not in _SEVERAL:
+        raise InputError(f"{role}: give one file, not {len(files)}")
+    names, taken = [], set[str]()
+    for given in files:
+        name = unused_name(fit_name(given.name, role == "spectra" and given.upload is not None), taken)
+        taken |= {str(each).lower() for each in (name, *name.parents)}
+        names.append(name.parts[0])
+        try:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError) as error:
+            raise InputError(f"{name}: a file has the name of its folder; rename one of them") from error
+        _store(given.content, folder / name)
+    return list(dict.fromkeys(names))
 
 
-def _check_size(path: Path, limits: Limits) -> None:
-    if path.stat().st_size > limits.upload_bytes:
-        raise upload_too_large(limits)
-    size = 0
+def _store(content: BinaryIO | Path, path: Path) -> None:
+    if not isinstance(content, Path):
+        with path.open("wb") as saved:
+            return shutil.copyfileobj(content, saved)
     try:
-        with open_bytes(path) as stream:
-            while size <= limits.upload_bytes and (piece := stream.read(1 << 16)):
-                size += len(piece)
-    except InputError:
-        return  # damaged gzip data: the reader keeps what comes before the damage, and says so
-    if size > limits.upload_bytes:
-        raise upload_too_large(limits, "the upload is too large once decompressed")
+        path.hardlink_to(
+            content
+        )  # The upload stays, for a search with other options, and takes no more room.
+    except OSError:  # as on a memory stick
+        shutil.copyfile(content, path)
+
+
+def _checked_count(spectra: Sequence[Path], request: Request, limits: Limits) -> int:
+    request.search_options()  # each of these refuses what it cannot use
+    request.candidate_options()
+    request.prior_options()
+    request.run_options()
+    if isinstance(request.candidates, Path):
+        read_candidate_lists(request.candidates)
+    if request.find_features:
+        require_raw_extra()
+        run_files(spectra)
+        return 0
+    marked = _marked_count(spectra, limits)
+    most = min(limits.spectra, _PARSED_AT_ONCE)
+    parsed = list(islice(queries_of(spectra, request.read_options()), most + 1))
+    if len(parsed) == 1 and parsed[0].spectrum is None:
+        raise InputError(f"{parsed[0].file}: {'; '.join(parsed[0].notes)}")
+    if len(parsed) > limits.spectra:
+        raise too_many_spectra(limits.spectra)
+    return len(parsed) if len(parsed) <= most else max(marked, len(parsed))
+
+
+def _marked_count(spectra: Sequence[Path], limits: Limits) -> int:
+    """About the number of spectra, and no more. It stops at a limit, so that a refusal comes quickly."""
+    size = count = 0
+    for path in filter(Path.is_file, spectrum_files(spectra)):
+        try:
+            with open_bytes(path) as stream:
+                while piece := stream.read(1 << 20):
+                    size, count = size + len(piece), count + max(map(piece.count, _MARKS))
+                    if size > limits.upload_bytes:
+                        raise too_many_bytes(limits.upload_bytes, "the upload is too large once decompressed")
+                    if count > limits.spectra:
+                        raise too_many_spectra(limits.spectra)
+        except InputError:
+            continue  # damaged gzip data: the reader keeps what comes before the damage, and says so
+    return count

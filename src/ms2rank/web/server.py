@@ -2,8 +2,12 @@
 
 import ipaddress
 import logging
+import os
+import signal
 import socket
-from collections.abc import Callable, Sequence
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import uvicorn
@@ -13,6 +17,7 @@ from ms2rank.web.app import create_app
 from ms2rank.web.guard import is_loopback
 from ms2rank.web.limits import Limits
 from ms2rank.web.offer import open_offer
+from ms2rank.web.workspace import default_workspace, open_workspace
 
 _SHUTDOWN_SECONDS = 5  # After Ctrl-C, requests that are under way get this long to finish.
 
@@ -26,10 +31,19 @@ def run_server(
     databases: Sequence[str],
     library: Path | None,
     jobs: int | None,
-    announce: Callable[[str], None],
+    folder: Path | None,
+    announce: Callable[[str, Path], None],
 ) -> None:
-    """`announce` gets the page's address once it can be opened."""
-    with _listen(host, port) as listener, open_offer(databases, library, jobs) as offer:
+    """`announce` gets the page's address once it can be opened, and the workspace's folder."""
+    # Closing the terminal ends the server as termination does, unless it runs under nohup.
+    if (hang_up := getattr(signal, "SIGHUP", None)) and signal.getsignal(hang_up) is signal.SIG_DFL:
+        signal.signal(hang_up, lambda *_: signal.raise_signal(signal.SIGTERM))
+    with (
+        _listen(host, port) as listener,
+        open_workspace(folder) if folder else default_workspace() as workspace,
+        _temporary_files_in(workspace.scratch),
+        open_offer(databases, library, jobs) as offer,
+    ):
         address, port = listener.getsockname()[:2]
         names = [host, *allowed_hosts]
         if not is_loopback(address):
@@ -39,14 +53,28 @@ def run_server(
                 "with no password and no encryption",
                 address,
             )
-        app = create_app(offer, Limits(), names)
+        app = create_app(offer, Limits(), names, workspace, bool(allowed_hosts) or not is_loopback(address))
         # An access log would hold the jobs' ids, which are their only protection.
         config = uvicorn.Config(
             app, log_level="warning", access_log=False, ws="none", timeout_graceful_shutdown=_SHUTDOWN_SECONDS
         )
         shown = "localhost" if ipaddress.ip_address(address).is_unspecified else host
-        announce(f"http://{f'[{shown}]' if ':' in shown else shown}:{port}/")
+        announce(f"http://{f'[{shown}]' if ':' in shown else shown}:{port}/", workspace.folder)
         uvicorn.Server(config).run([listener])
+
+
+@contextmanager
+def _temporary_files_in(folder: Path) -> Iterator[None]:
+    """For the workers too. The system's folder may be held in memory, and nobody empties it after a kill."""
+    earlier = tempfile.tempdir, os.environ.get("TMPDIR")
+    tempfile.tempdir = os.environ["TMPDIR"] = str(folder)
+    try:
+        yield
+    finally:
+        tempfile.tempdir = earlier[0]
+        del os.environ["TMPDIR"]
+        if earlier[1] is not None:
+            os.environ["TMPDIR"] = earlier[1]
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -1,29 +1,29 @@
-"""The process that searches. The server stays responsive beside it, and cancels a job by ending it."""
+"""The process that searches or fetches. The server stays responsive beside it, and cancels by ending it."""
 
 import logging
 import os
-import pickle
 import signal
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol
 
 from loky.backend import get_context
 
 from ms2rank.base.errors import InputError
-from ms2rank.base.progress import Advance
-from ms2rank.web.task import Task
-
-REPORT, NETWORK, TABLE = "report.html", "network.graphml", "table.pickle"
+from ms2rank.base.progress import Progress
 
 _POLL_SECONDS = 0.1
 _SECONDS_TO_UNWIND = 2
 
 
+class Work(Protocol):
+    def run(self, progress: Progress) -> None: ...
+
+
 class News(NamedTuple):
-    kind: Literal["waiting", "progress", "warning", "done", "failed"]
+    kind: Literal["waiting", "progress", "warning", "done", "failed", "lost"]
     value: Any = None
 
 
@@ -41,17 +41,17 @@ class Worker:
     def alive(self) -> bool:
         return self._process.is_alive()
 
-    def run(self, task: Task) -> Iterator[News]:
-        """News several times a second, up to `done` or `failed`. A caller that leaves early must `stop`."""
+    def run(self, work: Work) -> Iterator[News]:
+        """News several times a second, up to `done`, `failed` or `lost`. Who leaves early must `stop`."""
         with suppress(EOFError, OSError):
-            self._pipe.send(task)
+            self._pipe.send(work)
             while self.alive:
                 news = self._pipe.recv() if self._pipe.poll(_POLL_SECONDS) else News("waiting")
                 yield news
                 if news.kind in ("done", "failed"):
                     return
         self.stop()
-        yield News("failed", "the search ended unexpectedly; the server may be short of memory")
+        yield News("lost", "the work ended unexpectedly; the server may be short of memory")
 
     def stop(self) -> None:
         self._process.terminate()
@@ -73,24 +73,20 @@ class _Forwarder(logging.Handler):
 
 
 def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server handles Ctrl-C
+    for handled in {signal.SIGINT, getattr(signal, "SIGHUP", signal.SIGINT)}:
+        signal.signal(handled, signal.SIG_IGN)  # The server handles Ctrl-C, and the closing of its terminal.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # unwinding stops this process's own workers
     logging.getLogger("ms2rank").addHandler(_Forwarder(pipe))
     with suppress(EOFError, OSError):  # the server is gone
         while True:
-            pipe.send(_search(pipe.recv(), pipe))
+            pipe.send(_outcome(pipe.recv(), pipe))
 
 
-def _search(task: Task, pipe: Connection) -> News:
-    def progress(advance: Advance) -> None:
-        pipe.send(News("progress", advance._replace(total=advance.total or task.count)))
-
-    folder = task.spectra.parent
+def _outcome(work: Work, pipe: Connection) -> News:
     try:
-        table = task.run(folder / REPORT, folder / NETWORK, progress)
-        (folder / TABLE).write_bytes(pickle.dumps(table))
+        work.run(lambda advance: pipe.send(News("progress", advance)))
     except InputError as error:
         return News("failed", str(error))
     except Exception as error:
-        return News("failed", f"the search failed: {type(error).__name__}: {error}")
+        return News("failed", f"ms2rank failed: {type(error).__name__}: {error}")
     return News("done")

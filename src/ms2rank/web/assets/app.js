@@ -1,12 +1,16 @@
-// From the form through a job to its results. The job's id is the address's fragment, so a reload finds it again.
-import { html } from "../../output/report/assets/dom.js";
-import { counted } from "../../output/report/assets/format.js";
-import { resultsView } from "../../output/report/assets/results.js";
+// From the form through a job to its study. The address names the study, so links, Back and reload work.
 import { brand } from "../../output/report/assets/summary.js";
-import { request, requestJson } from "./client.js";
-import { form, searchBody, setUpForm } from "./form.js";
+import { jobPath, patiently, pause, request, requestJson } from "./client.js";
+import { setUpFetches } from "./fetches.js";
+import { clearForm, form, reveal, searchBody, setUpForm, showChoices, uploadProgress, verifyUploads } from "./form.js";
+import { recall, remember } from "./memory.js";
+import { bytes, isUnfinished, showShare, stageText } from "./progress.js";
+import { refreshStudies, setUpStudies } from "./studies.js";
+import { studyView } from "./study.js";
+import { inPageWords } from "./wording.js";
 
 const POLL_MILLISECONDS = 300;
+const BARE_ID = /^#([\w-]{32})$/; // as earlier releases wrote it
 const [startView, problem, running, stage, cancelButton, submitButton] = [
   "start",
   "problem",
@@ -15,108 +19,161 @@ const [startView, problem, running, stage, cancelButton, submitButton] = [
   "cancel",
   "submit",
 ].map((id) => document.getElementById(id));
-let visit = 0; // This counts changes of address, so that the polling for an earlier one can end.
+
+/** What the bar beside the button is about: a form that is being sent, or the job with this `id`. */
+let current = null;
+let addressed = null;
+let view = null;
+
+function showStage(text, progress) {
+  running.hidden = !text;
+  if (text) problem.hidden = true;
+  if (stage.textContent !== text) stage.textContent = text;
+  showShare(running.querySelector("progress"), progress);
+}
+
+/** Until the form is edited, sending it again would only repeat the search. */
+function attend(task) {
+  current = task;
+  submitButton.ariaDisabled = Boolean(task && !task.isLeft);
+  remember("job", task?.id ?? null);
+  if (!task) showStage("");
+  return task;
+}
 
 function complain(error) {
-  showStage(null);
-  problem.textContent = error.message;
-  problem.hidden = false;
+  const { text, field } = inPageWords(error.message);
+  [problem.textContent, problem.hidden] = [text, false];
+  if (error.field ?? field) reveal(error.field ?? field);
 }
 
-/** `share` is the part that is done, if known. Without `text`, the form can be sent again. */
-function showStage(text, share) {
-  const hadFocus = [submitButton, cancelButton].includes(document.activeElement);
-  [running.hidden, submitButton.hidden, problem.hidden] = [!text, Boolean(text), true];
-  if (stage.textContent !== text) stage.textContent = text;
-  const bar = running.querySelector("progress");
-  if (share == null) bar.removeAttribute("value");
-  else bar.value = share;
-  if (hadFocus) (text ? cancelButton : submitButton).focus();
+function showStart() {
+  view?.remove();
+  [view, startView.hidden, document.title] = [null, false, "ms2rank"];
+  refreshStudies();
 }
 
-function showProgress({ state, jobs_ahead: ahead, progress }) {
-  if (state === "queued" && ahead) return showStage(`Waiting for ${counted(ahead, "earlier job")}`);
-  if (!progress) return showStage("Searching. The first search after installing can take a minute.");
-  const { unit, done, total } = progress;
-  const count = [done, total]
-    .filter((each) => each != null)
-    .map((each) => each.toLocaleString("en"))
-    .join(" of ");
-  showStage(`${count} ${unit}`, total && done / total);
+function newSearch() {
+  clearForm();
+  history.pushState(null, "", location.pathname);
+  followAddress();
 }
 
-function resultActions(job, formats) {
-  const link = (path, text) => html("a", { href: `api/jobs/${job.id}/${path}`, download: true }, text);
-  return [
-    html(
-      "span",
-      { class: "downloads" },
-      "Download",
-      link("report", "report"),
-      formats.map((each) => link(`results.${each}`, each)),
-      link("network", "graphml"),
-    ),
-    html("button", { onclick: () => (location.hash = "") }, "New search"),
-  ];
-}
-
-async function followAddress({ formats }) {
-  const [mine, id] = [++visit, location.hash.slice(1)];
-  document.querySelector(".results")?.remove();
-  startView.hidden = false;
-  if (!id) return showStage(null);
-  let job;
-  for (;;) {
-    job = await requestJson(`jobs/${encodeURIComponent(id)}`);
-    if (mine !== visit) return;
-    if (job.state !== "queued" && job.state !== "running") break;
-    showProgress(job);
-    await new Promise((resume) => setTimeout(resume, POLL_MILLISECONDS));
-  }
-  if (job.state !== "done") throw new Error(job.error ?? "The search was cancelled");
-  const report = new DOMParser().parseFromString(await (await request(`jobs/${job.id}/report`)).text(), "text/html");
-  const view = await resultsView(report, resultActions(job, formats), job.warnings);
-  if (mine !== visit) return;
-  showStage(null);
-  startView.hidden = true;
-  document.body.append(view);
-}
-
-async function submitSearch({ limits }) {
-  if (!running.hidden) return; // Enter in a field sends the form even while its button is hidden.
-  const body = searchBody(limits);
-  let cancelled = false;
-  cancelButton.onclick = () => (cancelled = true);
-  showStage("Reading the spectra");
+/** The job is followed to its end, whatever the address or the connection does meanwhile. */
+async function follow(id) {
+  const task = attend({ id });
+  const isAway = () => current === task && (showStage("The server does not answer. Trying again"), true);
   try {
-    // The reply is awaited even after Cancel, since only it has the id of the job to stop.
-    const { id } = await requestJson("jobs/upload", { method: "POST", body });
-    if (cancelled) await cancelJob(id);
-    location.hash = id;
+    let job;
+    while (isUnfinished((job = await patiently(() => requestJson(jobPath(id)), isAway)))) {
+      if (current !== task) return;
+      showStage(stageText(job), job.progress);
+      await pause(POLL_MILLISECONDS);
+    }
+    if (current !== task) return;
+    if (job.state !== "done") throw new Error(job.error ?? "The search was cancelled");
+    if (task.isLeft) return attend(null); // The list shows it, and the user's typing is not interrupted.
+    if (addressed !== id) history.pushState(null, "", `#study=${(addressed = id)}`);
+    showStage("Opening the study");
+    const opened = await patiently(() => studyView(job, newSearch), isAway);
+    if (current !== task) return;
+    attend(null);
+    if (addressed !== id) return;
+    [view, startView.hidden, document.title] = [opened, true, `${job.name} · ms2rank`];
+    document.body.append(view);
+  } catch (error) {
+    if (current !== task) return;
+    attend(null);
+    if (addressed === id) history.replaceState(null, "", location.pathname);
+    addressed = null;
+    complain(error.status === 404 ? new Error("There is no such study. It may have been deleted") : error);
   } finally {
-    cancelButton.onclick = cancelCurrent;
+    refreshStudies();
   }
 }
 
-function cancelJob(id) {
-  return request(`jobs/${encodeURIComponent(id)}/cancel`, { method: "POST" });
+/** The rest of the address belongs to the study's views. */
+function followAddress() {
+  if (BARE_ID.test(location.hash)) history.replaceState(null, "", location.hash.replace(BARE_ID, "#study=$1"));
+  const id = new URLSearchParams(location.hash.slice(1)).get("study");
+  if (id === addressed) return;
+  addressed = id;
+  showStart();
+  if (id) follow(id);
 }
 
-function cancelCurrent() {
-  cancelJob(location.hash.slice(1)).catch(complain);
+async function send(task) {
+  const json = await searchBody();
+  if (task.isCancelled) return null;
+  task.isSent = true;
+  showStage("Reading the spectra");
+  return requestJson("studies", { method: "POST", json });
+}
+
+async function submitSearch() {
+  if (current && !current.isLeft) return;
+  const task = attend({});
+  const showSending = () => {
+    const progress = uploadProgress();
+    if (current === task && !task.isSent)
+      showStage(`Sending: ${bytes(progress.done)} of ${bytes(progress.total)}`, progress);
+  };
+  const ticker = setInterval(showSending, POLL_MILLISECONDS);
+  problem.hidden = true;
+  try {
+    const job = await send(task).catch(async (error) => {
+      if (error.status !== 404) throw error;
+      task.isSent = false;
+      await verifyUploads(); // The server has been restarted since the files were sent.
+      return send(task);
+    });
+    if (job && task.isCancelled) await request(jobPath(job.id), { method: "DELETE" });
+    else if (job && current === task) location.hash = `study=${job.id}`;
+  } catch (error) {
+    if (current !== task) return;
+    attend(null);
+    complain(error);
+  } finally {
+    clearInterval(ticker);
+  }
+}
+
+function cancel() {
+  submitButton.focus();
+  if (current.id) return request(jobPath(current.id, "cancel"), { method: "POST" }).catch(complain);
+  current.isCancelled = true;
+  attend(null);
+}
+
+function noteEditing() {
+  problem.hidden = true;
+  if (current?.id) attend(Object.assign(current, { isLeft: true }));
 }
 
 async function startApp() {
   startView.querySelector(".top").prepend(brand());
-  const info = requestJson("info");
+  const info = patiently(
+    () => requestJson("info"),
+    () => (showStage("The server does not answer. Trying again"), true),
+  );
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    info.then(submitSearch).catch(complain);
+    info.then(submitSearch);
   });
-  cancelButton.onclick = cancelCurrent;
-  addEventListener("hashchange", () => info.then(followAddress).catch(complain));
   setUpForm(await info, complain);
-  await followAddress(await info);
+  setUpStudies(await info);
+  setUpFetches(({ kind, name }) =>
+    requestJson("info").then((now) => showChoices(now, kind === "library" && name), complain),
+  );
+  showStage("");
+  form.addEventListener("input", noteEditing);
+  cancelButton.onclick = cancel;
+  addEventListener("hashchange", followAddress);
+  addEventListener("popstate", followAddress);
+  const unfinished = recall("job");
+  refreshStudies();
+  followAddress();
+  if (unfinished && !addressed) follow(unfinished);
 }
 
 startApp().catch(complain);
