@@ -90,6 +90,7 @@ nav:
       - methods/ions.md
       - methods/prior.md
       - methods/transformations.md
+      - methods/lipids.md
       - methods/fused.md
       - methods/fingerprint.md
       - methods/fragmenter.md

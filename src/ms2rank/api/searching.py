@@ -84,7 +84,7 @@ def identify(
         candidates: Structures to rank whatever their mass, in place of a database. This is a list of
             SMILES, or a table with the columns `query`, `id` and `smiles`. If a table without `query`
             serves several spectra, each gets only the structures that fit its precursor.
-        transform: Whether compounds that are one common change from the database's are offered too.
+        transform: Whether to offer compounds one common change from the database's, and lipids that it lacks.
         prior: `known` adds to each score how well known its compound is, and `none` does not. By default
             a database search does, and candidate lists do not.
         prior_column: A column of counts or scores in your own table, to use as the prior instead.

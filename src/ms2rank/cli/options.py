@@ -107,7 +107,8 @@ Organism = Annotated[
 Transform = Annotated[
     bool,
     Option(
-        help="Also offer compounds that are one common change from the database's.", rich_help_panel=_PRIOR
+        help="Also offer compounds one common change from the database's, and lipids that it lacks.",
+        rich_help_panel=_PRIOR,
     ),
 ]
 GroupIons = Annotated[
