@@ -72,6 +72,11 @@ def test_every_output_is_written_and_shows_no_folder_of_the_server(client, study
     assert client.get(f"{study}/outputs/result.jsonl.gz").status_code == 404
 
 
+def test_a_download_says_what_its_writer_has_noticed(client, study):
+    notes = json.loads(client.get(f"{study}/outputs/metaboanalyst.csv").headers["ms2rank-notes"])
+    assert any("each of at least three samples" in note for note in notes)
+
+
 def test_mztab_has_the_files_name_checksum_and_abundances(client, study):
     text = output(client, study, "results.mztab").decode()
     assert "ms_run[1]-location\tfile:///features.mgf" in text

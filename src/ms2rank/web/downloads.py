@@ -1,8 +1,11 @@
 """A finished job's outputs. Each is written when it is asked for, with the decisions as they are then."""
 
 import json
+import logging
 import shutil
+import threading
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from tempfile import mkdtemp
@@ -30,6 +33,11 @@ from ms2rank.web.schemas import Output, Results
 from ms2rank.web.stored_result import stored_result
 
 EXTENSIONS = [suffix[1:] for suffix in WRITERS if suffix != ".txt"]
+
+NOTES = "Ms2rank-Notes"
+"""The header in which a download has a JSON list of what its writer said, such as what it left out."""
+
+_MOST_NOTES, _NOTE_CHARACTERS = 5, 400  # A proxy takes only a few kB of headers.
 
 _Writer = Callable[[Path, Content], Sequence[Path] | None]
 
@@ -105,20 +113,28 @@ class Finished:
         if name not in offered:
             raise HTTPException(404, f"there is no such output; choose from {', '.join(offered)}")
         folder = Path(mkdtemp(dir=self._scratch))
+
+        def for_client(message: str) -> str:
+            return message.replace(str(folder / "ms2rank-"), "").replace(str(self._folder), "the study")
+
         try:
             path = folder / f"ms2rank-{name}"
-            if len(files := offered[name].write(path) or [path]) > 1:
+            with _heard() as notes:
+                files = offered[name].write(path) or [path]
+            if len(files) > 1:
                 with ZipFile(path := folder / f"{path.name}.zip", "w", ZIP_DEFLATED) as archive:
                     for file in files:
                         archive.write(file, file.name)
         except BaseException as error:
             shutil.rmtree(folder)
             if isinstance(error, InputError):
-                message = str(error).replace(str(path), name).replace(str(self._folder), "the study")
-                raise InputError(message.replace(str(folder), "")) from error
+                raise InputError(for_client(str(error))) from error
             raise
+        headers = {NOTES: json.dumps([for_client(each)[:_NOTE_CHARACTERS] for each in notes[:_MOST_NOTES]])}
         cleaning = BackgroundTask(shutil.rmtree, folder, ignore_errors=True)
-        return FileResponse(path, media_type=media_type, filename=path.name, background=cleaning, **how)
+        return FileResponse(
+            path, headers=headers, media_type=media_type, filename=path.name, background=cleaning, **how
+        )
 
     def _downloads(self) -> Iterator[Download]:
         run, has_claims = self._as_searched.run, "claim" in self._as_searched.columns
@@ -148,6 +164,23 @@ class Finished:
 
     def _of_rows(self, write: _Writer, path: Path) -> Sequence[Path] | None:
         return write(path, self.content())
+
+
+@contextmanager
+def _heard() -> Iterator[list[str]]:
+    """What this thread logs is meant for the client, and not for the server's terminal."""
+    log, thread, messages = logging.getLogger("ms2rank"), threading.get_ident(), []
+
+    def is_of_others(record: logging.LogRecord) -> bool:
+        if record.thread == thread:
+            messages.append(record.getMessage())
+        return record.thread != thread
+
+    log.addFilter(is_of_others)
+    try:
+        yield messages
+    finally:
+        log.removeFilter(is_of_others)
 
 
 def _as_json(name: str, title: str, purpose: str, value: object) -> Download:

@@ -218,4 +218,4 @@ class JobQueue:
 
 def _name_of(order: Order) -> str:
     first, *others = order.files["spectra"]
-    return f"{first} and {len(others)} more" if others else first
+    return f"{first.partition('.')[0] or first} and {len(others)} more" if others else first

@@ -4,7 +4,7 @@ import { jobPath, patiently, pause, request, requestJson } from "./client.js";
 import { setUpFetches } from "./fetches.js";
 import { clearForm, form, reveal, searchBody, setUpForm, showChoices, uploadProgress, verifyUploads } from "./form.js";
 import { recall, remember } from "./memory.js";
-import { bytes, isUnfinished, showShare, stageText } from "./progress.js";
+import { bytes, isUnfinished, showShare, stageText, timeLeft } from "./progress.js";
 import { refreshStudies, setUpStudies } from "./studies.js";
 import { studyView } from "./study.js";
 import { inPageWords } from "./wording.js";
@@ -61,13 +61,13 @@ function newSearch() {
 
 /** The job is followed to its end, whatever the address or the connection does meanwhile. */
 async function follow(id) {
-  const task = attend({ id });
+  const [task, left] = [attend({ id }), timeLeft()];
   const isAway = () => current === task && (showStage("The server does not answer. Trying again"), true);
   try {
     let job;
     while (isUnfinished((job = await patiently(() => requestJson(jobPath(id)), isAway)))) {
       if (current !== task) return;
-      showStage(stageText(job), job.progress);
+      showStage(stageText(job) + left(job.progress), job.progress);
       await pause(POLL_MILLISECONDS);
     }
     if (current !== task) return;

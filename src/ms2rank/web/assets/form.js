@@ -108,6 +108,7 @@ async function loadExample() {
 /** Past a limit, nothing is sent. */
 function addFiles(field, chosen) {
   const files = chosen.filter(({ name }) => !name.includes("/.")); // such as a folder's .DS_Store
+  files.sort((one, other) => one.name.localeCompare(other.name, "en", { numeric: true }));
   const sizeOf = (each) => each.size ?? asItIsNow(each.file).size;
   const all = [...usedUploads().filter((each) => !files.some(({ name }) => name === each.name)), ...files];
   const [size, { upload_bytes: mostBytes, uploads: mostFiles }] = [
@@ -168,7 +169,7 @@ export function showChoices(offered, library) {
     fill(fields[name], options).value = earlier;
     if (fields[name].selectedIndex < 0) fields[name].selectedIndex = 0;
   }
-  if (library) edited();
+  if (library) (adapt(), keep());
 }
 
 export function setUpForm(offered, complain) {

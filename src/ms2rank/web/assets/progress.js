@@ -1,6 +1,7 @@
 // The server's progress, and sizes, in words.
 import { counted, thousands } from "../../output/report/assets/format.js";
 
+const SECONDS_TO_JUDGE = 15;
 const UNITS = { queries: "spectra searched", "queries drawn": "spectra drawn" };
 
 export function bytes(size) {
@@ -21,6 +22,18 @@ export function isUnfinished({ state }) {
 export function stageText({ state, jobs_ahead: ahead, progress }) {
   if (state === "queued" && ahead) return `Waiting for ${counted(ahead, "earlier search", "earlier searches")}`;
   return progress ? progressText(progress) : "Searching. The first search after installing can take a minute.";
+}
+
+/** Gives a function that hears of each progress, and says how long its phase will yet take, once that shows. */
+export function timeLeft() {
+  let first = null;
+  return (progress) => {
+    if (!progress?.total) return "";
+    if (first?.unit !== progress.unit || progress.done < first.done) first = { ...progress, time: Date.now() };
+    const [done, seconds] = [progress.done - first.done, (Date.now() - first.time) / 1000];
+    const minutes = Math.round(((progress.total - progress.done) * seconds) / done / 60);
+    return done && seconds > SECONDS_TO_JUDGE && minutes > 1 ? `, about ${thousands(minutes)} minutes left` : "";
+  };
 }
 
 /** Without a total, the bar only shows that something goes on. */

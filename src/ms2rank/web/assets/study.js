@@ -40,7 +40,8 @@ function downloadsDialog(job, store) {
     const response = await request(path);
     const name = response.headers.get("Content-Disposition").match(/filename="ms2rank-(.*)"/)[1];
     download(fileName(job.name, name), await response.blob());
-    say("");
+    const notes = JSON.parse(response.headers.get("Ms2rank-Notes") ?? "[]");
+    say(notes.map(reword).join("\n"), notes.length > 0);
   }
   function item({ name, title, purpose }) {
     const path = jobPath(job.id, `outputs/${name}`);
