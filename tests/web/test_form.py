@@ -130,6 +130,20 @@ def test_a_refused_file_is_mended_on_disk_and_sent_again(form, tmp_path):
     expect(form.locator(".structure h3")).to_have_text("1 caffeine")
 
 
+def test_a_file_that_the_server_has_forgotten_is_sent_again(form, client, quirks):
+    add_files(form, "Spectra or raw runs", quirks / "empty.mgf")
+    with form.expect_request(lambda sent: sent.url.endswith("studies") and sent.method == "POST") as sent:
+        button(form, "Identify").click()
+    expect(form.get_by_role("alert")).to_be_visible()
+    client.delete(f"/api/uploads/{sent.value.post_data_json['files']['spectra'][0]}")
+    with form.expect_request("**/api/uploads?*"):
+        button(form, "Identify").click()
+    expect(form.get_by_role("alert")).to_contain_text("empty.mgf: no ")
+    form.reload()
+    button(form, "Identify").click()
+    expect(form.get_by_role("alert")).to_contain_text("choose it again")
+
+
 def test_files_past_the_limit_are_refused_before_they_are_sent(form, tmp_path):
     (path := tmp_path / "large.mgf").write_bytes(b" " * 200_000)
     add_files(form, "Spectra or raw runs", path)

@@ -38,7 +38,7 @@ def study(client, submit, wait, quirks):
     spectra = [SPECTRA, ("more/clean.mgf", (quirks / "clean.mgf").read_bytes())]
     job = wait(client, submit(client, {"spectra": spectra, **FILES}, rt_tolerance=10, top=50))
     assert (job["state"], job["error"], job["expires"]) == ("done", None, None)
-    assert (job["name"], job["queries"]) == ("features.mgf and 1 more", 3)
+    assert (job["name"], job["queries"]) == ("features and 1 more", 3)
     return f"/api/jobs/{job['id']}"
 
 
@@ -139,6 +139,9 @@ def test_raw_runs_give_their_features(submit, wait, shared, start_server):
     [
         ({}, {}, "there are no spectra"),
         ({"spectra": [SPECTRA, ("b.mgf", b"nothing")]}, {}, "b.mgf: no MS/MS spectra"),
+        ({"spectra": [SPECTRA, *FILES["feature_table"]]}, {}, "feature_table.csv: this is a feature table"),
+        ({"spectra": [SPECTRA], "feature_table": FILES["samples"]}, {}, "samples.csv: no feature table"),
+        ({"spectra": [SPECTRA], "samples": FILES["samples"]}, {}, "a sample sheet needs intensities"),
         ({"spectra": [SPECTRA], "library": FILES["library"] * 2}, {}, "library: give one file"),
         ({"spectra": [SPECTRA]}, {"library": str(ms2rank.EXAMPLES)}, "there is no library"),
         ({"spectra": [SPECTRA]}, {"only_structures": True}, "there are no structures"),

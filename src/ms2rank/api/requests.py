@@ -143,6 +143,11 @@ class Request:
             self.prior and self.prior.lower(), self.prior_column, self.suspects, tuple(organisms)
         )
 
+    def ion_options(self) -> IonOptions:
+        return IonOptions(
+            self.group_ions, self.feature_table, self.merge_scans, self.samples, self.find_features
+        )
+
     def run_options(self, ions: IonOptions | None = None) -> RunOptions:
         decisions = None if self.decisions is None else read_decisions(Path(self.decisions))
         return RunOptions(
@@ -162,11 +167,7 @@ class Request:
     ) -> tuple[Identification, RunOptions]:
         """The quick checks come first, because a scorer may have a large library to read."""
         search, candidates = self.search_options(), self.candidate_options()
-        options = self.run_options(
-            IonOptions(
-                self.group_ions, self.feature_table, self.merge_scans, self.samples, self.find_features
-            )
-        )
+        options = self.run_options(self.ion_options())
         if self.rt_tolerance is not None and self.standards is None and self.suspects is None:
             raise InputError("--rt-tolerance serves only --standards and --suspects")
         scoring = ScorerOptions(self.scorer, self.model, self.library, self.gan_round, self.refine)

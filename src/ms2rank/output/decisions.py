@@ -41,7 +41,8 @@ class JudgedStructure(msgspec.Struct, omit_defaults=True):
     name: _Text | None = None
     formula: _Text | None = None
     adduct: _Text | None = None
-    id: _Text | None = None
+    id: str | None = None
+    """A common compound has hundreds, which are joined."""
 
 
 class Decision(msgspec.Struct):

@@ -1,11 +1,8 @@
 """A finished job's outputs. Each is written when it is asked for, with the decisions as they are then."""
 
 import json
-import logging
 import shutil
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from tempfile import mkdtemp
@@ -28,6 +25,7 @@ from ms2rank.output.handoffs import write_compounds, write_maf, write_metaboanal
 from ms2rank.output.methods import methods_of
 from ms2rank.output.privacy import without_paths
 from ms2rank.output.report.document import copy_with_decisions
+from ms2rank.web.notes import collected_notes
 from ms2rank.web.order import FEATURES, REPORT
 from ms2rank.web.schemas import Output, Results
 from ms2rank.web.stored_result import stored_result
@@ -119,7 +117,7 @@ class Finished:
 
         try:
             path = folder / f"ms2rank-{name}"
-            with _heard() as notes:
+            with collected_notes() as notes:
                 files = offered[name].write(path) or [path]
             if len(files) > 1:
                 with ZipFile(path := folder / f"{path.name}.zip", "w", ZIP_DEFLATED) as archive:
@@ -164,23 +162,6 @@ class Finished:
 
     def _of_rows(self, write: _Writer, path: Path) -> Sequence[Path] | None:
         return write(path, self.content())
-
-
-@contextmanager
-def _heard() -> Iterator[list[str]]:
-    """What this thread logs is meant for the client, and not for the server's terminal."""
-    log, thread, messages = logging.getLogger("ms2rank"), threading.get_ident(), []
-
-    def is_of_others(record: logging.LogRecord) -> bool:
-        if record.thread == thread:
-            messages.append(record.getMessage())
-        return record.thread != thread
-
-    log.addFilter(is_of_others)
-    try:
-        yield messages
-    finally:
-        log.removeFilter(is_of_others)
 
 
 def _as_json(name: str, title: str, purpose: str, value: object) -> Download:

@@ -4,6 +4,7 @@ import io
 import re
 import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -14,10 +15,13 @@ from ms2rank.base.text import open_bytes
 from ms2rank.compounds.formats.reading import read_candidate_lists
 from ms2rank.features.openms import require_raw_extra
 from ms2rank.features.runs import run_files
+from ms2rank.features.samples import SampleSheet
+from ms2rank.features.table import FeatureTable
 from ms2rank.spectra.inputs import queries_of
 from ms2rank.spectra.reading import spectrum_files
 from ms2rank.web.limits import Limits, too_large, too_many_bytes, too_many_spectra
 from ms2rank.web.names import fit_name, unused_name
+from ms2rank.web.notes import collected_notes
 from ms2rank.web.offer import Offer
 from ms2rank.web.order import INPUT, Order
 from ms2rank.web.schemas import Role, StudyOptions
@@ -64,9 +68,11 @@ def accept(
         raise too_many_bytes(limits.upload_bytes)
     task = Task.of(order, folder, offer, limits)
     try:
-        return order, _checked_count(task.spectra, task.request, limits)
+        with collected_notes():  # The search will say them again.
+            _check_options(task.request)
+            return order, _checked_count(task.spectra, task.request, limits)
     except InputError as error:
-        raise InputError(task.for_client(str(error))) from error
+        raise InputError(task.for_client(_misplaced_table(task.spectra, error) or str(error))) from error
 
 
 def _pasted_candidates(text: str, limits: Limits) -> Given:
@@ -106,13 +112,30 @@ def _store(content: BinaryIO | Path, path: Path) -> None:
         shutil.copyfile(content, path)
 
 
-def _checked_count(spectra: Sequence[Path], request: Request, limits: Limits) -> int:
+def _check_options(request: Request) -> None:
     request.search_options()  # each of these refuses what it cannot use
     request.candidate_options()
     request.prior_options()
     request.run_options()
     if isinstance(request.candidates, Path):
         read_candidate_lists(request.candidates)
+    request.ion_options()
+    if request.feature_table and not request.find_features:
+        FeatureTable.open(Path(request.feature_table))
+    if request.samples:
+        SampleSheet.read(Path(request.samples))
+
+
+def _misplaced_table(spectra: Sequence[Path], refusal: InputError) -> str | None:
+    """An export is a file of spectra and a table, and both are often dropped on the page together."""
+    for path in (each for each in spectra if str(refusal).startswith(f"{each}: no spectra")):
+        with suppress(InputError):
+            FeatureTable.open(path)
+            return f"{path}: this is a feature table; move it from the spectra to --feature-table"
+    return None
+
+
+def _checked_count(spectra: Sequence[Path], request: Request, limits: Limits) -> int:
     if request.find_features:
         require_raw_extra()
         run_files(spectra)

@@ -2,7 +2,17 @@
 import { brand } from "../../output/report/assets/summary.js";
 import { jobPath, patiently, pause, request, requestJson } from "./client.js";
 import { setUpFetches } from "./fetches.js";
-import { clearForm, form, reveal, searchBody, setUpForm, showChoices, uploadProgress, verifyUploads } from "./form.js";
+import {
+  adviceOnFiles,
+  clearForm,
+  form,
+  reveal,
+  searchBody,
+  setUpForm,
+  showChoices,
+  uploadProgress,
+  verifyUploads,
+} from "./form.js";
 import { recall, remember } from "./memory.js";
 import { bytes, isUnfinished, showShare, stageText, timeLeft } from "./progress.js";
 import { refreshStudies, setUpStudies } from "./studies.js";
@@ -43,7 +53,7 @@ function attend(task) {
 
 function complain(error) {
   const { text, field } = inPageWords(error.message);
-  [problem.textContent, problem.hidden] = [text, false];
+  [problem.textContent, problem.hidden] = [text + adviceOnFiles(error.message), false];
   if (error.field ?? field) reveal(error.field ?? field);
 }
 

@@ -213,6 +213,12 @@ export function uploadProgress() {
   return { done: sum("sent"), total: sum("size") };
 }
 
+/** After a reload, the page has only the server's copy of a file, and cannot see it change on disk. */
+export function adviceOnFiles(message) {
+  const isRecalled = usedUploads().some(({ name, file, id }) => id && !file && message.startsWith(`${name}: `));
+  return isRecalled ? "\nOnce you have mended the file, choose it again." : "";
+}
+
 export function verifyUploads() {
   return Promise.all(usedUploads().map((each) => each.verify()));
 }
