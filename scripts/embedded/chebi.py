@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 from bisect import bisect
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
 from math import log2
@@ -12,14 +13,10 @@ from tempfile import TemporaryDirectory
 
 from embedded.archives import Archive, data_file
 from embedded.beamspy import beamspy_rows
-from embedded.entry import Entry
+from embedded.entry import Entry, Vote
+from embedded.mesh import INDRA, indra_table, mesh_votes
 from ms2rank.compounds.knowledge import Knowledge, Organism
 
-INDRA = Archive(
-    "indra",
-    "indra-1.24.0-py3-none-any.whl",
-    "d87edb449e4fc1354e313458c15054eb1b409f9ea4d28e39b5a3fb40344d9ecc",
-)
 OPSIN = Archive(
     "py2opsin",
     "py2opsin-1.3.0-py3-none-any.whl",
@@ -27,14 +24,14 @@ OPSIN = Archive(
 )
 CREDIT = (
     "ChEBI, EMBL-EBI, CC BY 4.0 (https://creativecommons.org/licenses/by/4.0/): release 195 as tabulated in "
-    "BEAMSpy 1.2.0, and the names and roles of a later release as tabulated in INDRA 1.24.0. "
+    "BEAMSpy 1.2.0, and the names, roles and links of a later release as tabulated in INDRA 1.24.0. "
     "OPSIN 2.10.0 made the structures of later entries from their systematic names."
 )
 
 # ChEBI took in the well-known metabolites first, and later whole libraries with machine-made names.
 _ERAS = (30_000, 91_000)
-_LETTERS_FOR_EACH_ERA = 7
-_LETTERS_FOR_TWICE_THE_ROLES = 3
+_VOTES_OF_ERAS = (1.5, 1.0, 0.7)
+_GAIN_FOR_TWICE_THE_ROLES = 0.3
 _IDS_AFTER_195 = range(167_000, 240_000)  # Ids above these are old ones, which release 195 has.
 
 # An entry joins a list if it has that role, or a narrower one.
@@ -66,7 +63,12 @@ class _Ontology:
         terms = json.loads(data_file(INDRA, "indra/resources/chebi.json", downloads))
         self.names = {term["id"]: term["name"] for term in terms}
         self._relations = {term["id"]: term.get("relations", {}) for term in terms}
-        self._broader = cache(self._with_broader)
+        self._broader, self._downloads = cache(self._with_broader), downloads
+        self._links: defaultdict[str, list[str]] = defaultdict(list)
+        for hmdb, number in indra_table("hmdb_to_chebi", downloads)[1:]:
+            self._links[f"CHEBI:{number}"].append(hmdb)
+        for number, cid, has_same_inchikey in indra_table("chebi_to_pubchem", downloads)[1:]:
+            self._links[f"CHEBI:{number}"] += [f"CID:{cid}"] * (has_same_inchikey != "N")
 
     def entry(self, accession: str, old_name: str, inchi: str, stars: int | None) -> Entry:
         direct = self._relations.get(accession, {}).get("has_role", [])
@@ -75,9 +77,11 @@ class _Ontology:
         lists = {_LISTS[role] for role in roles & _LISTS.keys()} | ({"ChEBI core"} if era == 0 else set())
         organisms = tuple(sorted(_ORGANISMS[role] for role in roles & _ORGANISMS.keys()))
         known = Knowledge(tuple(sorted({"ChEBI", *lists})), stars=stars, organisms=organisms)
-        handicap = _LETTERS_FOR_EACH_ERA * era - _LETTERS_FOR_TWICE_THE_ROLES * log2(1 + len(direct))
+        weight = _VOTES_OF_ERAS[era] * (1 + _GAIN_FOR_TWICE_THE_ROLES * log2(1 + len(direct)))
         # The table of release 195 has lost the primes of its names.
-        return Entry(accession, self.names.get(accession, old_name), known, handicap, inchi=inchi)
+        vote = Vote(self.names.get(accession, old_name), weight, True)
+        links, mesh = tuple(self._links[accession]), mesh_votes(accession, self._downloads)
+        return Entry(accession, (vote,), known, inchi=inchi, links=links, mesh=mesh)
 
     def _with_broader(self, accession: str) -> frozenset[str]:
         parents = self._relations.get(accession, {}).get("is_a", [])

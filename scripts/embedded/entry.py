@@ -12,15 +12,33 @@ _SALT_ELEMENTS = frozenset(("C", "H", "N", "O", "P", "S", "F", "Cl", "Br", "I", 
 _STEREO_LAYER = re.compile(r"/[btms][^/]*")
 
 
+class Vote(NamedTuple):
+    name: str
+    weight: float
+    """About 1 for the name in a well-kept database."""
+    is_curated: bool = False
+    has_capitals: bool = True
+    """False for a source that has put its names in lower case."""
+
+
 class Entry(NamedTuple):
     id: str
-    name: str
+    votes: tuple[Vote, ...]
     known: Knowledge
-    name_handicap: float = 0
-    """In letters. The shortest name wins, after each source's doubt about its own is added."""
     smiles: str = ""
     inchi: str = ""
     origin: Origin = LISTED
+    links: tuple[str, ...] = ()
+    """Its ids in other databases."""
+    mesh: tuple[Vote, ...] = ()
+    drug_names: tuple[str, ...] = ()
+    """Those marked as an International Nonproprietary Name."""
+
+    @property
+    def is_ion(self) -> bool:
+        if "/p" in self.inchi and "/q" not in self.inchi:
+            return True
+        return any(re.search(r"\(\d[+-]\)$", vote.name) for vote in self.votes[:1])
 
     @property
     def has_parts(self) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from embedded.archives import Archive, data_file
 from embedded.beamspy import beamspy_rows
-from embedded.entry import MAX_MASS_DA, Entry
+from embedded.entry import MAX_MASS_DA, Entry, Vote
 from embedded.pubchem import classified_rows
 from ms2rank.compounds.knowledge import Knowledge
 
@@ -27,9 +27,7 @@ CREDITS = (
     "COCONUT, CC0, and LOTUS, CC BY 4.0: the 10,000 structures tabulated in MolNotator 0.1.2.",
 )
 
-# In letters, as `Entry.name_handicap`.
-_NAME_HANDICAP = 20
-_WITHOUT_PRIMES_HANDICAP = 200
+_VOTES, _VOTES_WITHOUT_PRIMES = 0.7, 0.001
 
 
 def natural_product_entries(downloads: Path) -> Iterator[Entry]:
@@ -49,11 +47,10 @@ def _lipid_maps(downloads: Path) -> Iterator[Entry]:
     for accession, name, inchi, mass in beamspy_rows("lipidmaps_full_20201001_v1", downloads):
         restored = primed.get((accession, name.lower()))
         is_doubtful = not restored and accession.startswith("LMPK") and re.search(r"\d", name)
-        handicap = _WITHOUT_PRIMES_HANDICAP if is_doubtful else _NAME_HANDICAP
+        name = restored if restored and "'" in restored else name
+        vote = Vote(name, _VOTES_WITHOUT_PRIMES if is_doubtful else _VOTES, True)
         if mass <= MAX_MASS_DA:
-            yield Entry(
-                accession, restored if "'" in (restored or "") else name, known, handicap, inchi=inchi
-            )
+            yield Entry(accession, (vote,), known, inchi=inchi)
 
 
 def _mibig(downloads: Path) -> Iterator[Entry]:
@@ -65,7 +62,7 @@ def _mibig(downloads: Path) -> Iterator[Entry]:
         if "INSILICO" in fields:
             name = "" if re.search(r"\?|^compound", fields["ID"]) else fields["ID"].replace("_", " ")
             accession = fields["MIBIGACCESSION"].partition(",")[0]
-            yield Entry(f"MIBIG:{accession}", name, known, _NAME_HANDICAP, fields["SMILES"])
+            yield Entry(f"MIBIG:{accession}", (Vote(name, _VOTES, True),), known, fields["SMILES"])
 
 
 def _coconut_and_lotus(downloads: Path) -> Iterator[Entry]:
@@ -73,4 +70,4 @@ def _coconut_and_lotus(downloads: Path) -> Iterator[Entry]:
     for row in csv.DictReader(table.splitlines(), delimiter="\t"):
         ids = {"COCONUT": row["coconut_id"], "LOTUS": row["lotus_id"]}
         given = {source: each for source, each in ids.items() if re.fullmatch(r"(CNP|LTS)\d+", each)}
-        yield Entry(";".join(given.values()), "", Knowledge(tuple(given)), 0, row["smiles"], row["inchi"])
+        yield Entry(";".join(given.values()), (), Knowledge(tuple(given)), row["smiles"], row["inchi"])

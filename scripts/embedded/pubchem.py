@@ -10,15 +10,16 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from functools import cache
-from math import log2
+from itertools import islice
+from math import sqrt
 from pathlib import Path
 from typing import NoReturn
 
 from embedded.archives import Archive, data_file, data_files
-from embedded.chebi import INDRA
-from embedded.entry import MAX_MASS_DA, Entry
+from embedded.entry import MAX_MASS_DA, Entry, Vote
+from embedded.mesh import in_mesh, mesh_votes
+from embedded.naming import is_name
 from ms2rank.compounds.knowledge import Knowledge
-from ms2rank.compounds.synonyms import is_registry_number
 
 CHEMICALS = Archive(
     "chemicals",
@@ -58,10 +59,11 @@ _REGISTRIES = {
 }
 _PATTERNS = {name: re.compile(text, re.IGNORECASE | re.MULTILINE) for name, text in _REGISTRIES.items()}
 
-# In letters, as `Entry.name_handicap`. PubChem's title is curated, while a synonym is any depositor's word.
-_TITLE_HANDICAP, _SYNONYM_HANDICAP, _UNCHECKED_HANDICAP = 24, 32, 60
-_LETTERS_FOR_TWICE_THE_SYNONYMS = 2
-_SYNONYMS_THAT_MAY_NAME = 4  # PubChem lists the most used first.
+_LINK = re.compile(r"C([01]\d|2[0-2])\d{3}|HMDB\d{5,7}", re.IGNORECASE)  # Higher C numbers are vendors'.
+
+_VOTES_OF_ONE_SYNONYM = 0.1  # A record with a hundred has ten times as many.
+_SYNONYMS_THAT_VOTE = 10  # PubChem lists the most used first.
+_VOTES_OF_A_DRUG, _UNCHECKED_VOTES, _VOTES_OF_LAST_RESORT = 0.7, 0.1, 0.02
 
 
 def pubchem_entries(downloads: Path) -> Iterator[Entry]:
@@ -84,21 +86,19 @@ def _common_chemicals(downloads: Path) -> Iterator[Entry]:
         for line in html.unescape(content.decode()).rstrip("\n").split("\n"):
             cid, _cas, _formula, _weight, smiles, inchi, _key, systematic, *names = line.rstrip().split("\t")
             if int(cid) > 0 and inchi:
-                name = _common_name(names) or systematic
                 known = _knowledge(cid, names, "PubChem common chemicals", downloads)
-                handicap = _SYNONYM_HANDICAP - _fame(names)
-                yield Entry(f"CID:{cid}", name, known, handicap, smiles, f"InChI=1S/{inchi}")
+                entry = _entry(cid, names, known, False, downloads)
+                votes = *entry.votes, Vote(systematic, _VOTES_OF_LAST_RESORT, has_capitals=False)
+                yield entry._replace(votes=votes, smiles=smiles, inchi=f"InChI=1S/{inchi}")
 
 
 def _classified(downloads: Path) -> Iterator[Entry]:
     for cid, title, listed, mass, inchi, smiles in classified_rows(downloads):
         if inchi.startswith("InChI=") and float(mass) <= MAX_MASS_DA:
             synonyms = [synonym for synonym in listed.split("|") if synonym]
-            usable = [name for name in (title, *synonyms[:_SYNONYMS_THAT_MAY_NAME]) if _is_name(name)]
-            name = next((each for each in usable if len(each) <= _UNCHECKED_HANDICAP), "".join(usable[:1]))
-            handicap = (_TITLE_HANDICAP if name == title else _SYNONYM_HANDICAP) - _fame(synonyms)
             known = _knowledge(cid, synonyms, "PubChem biomolecules", downloads)
-            yield Entry(f"CID:{cid}", name, known, handicap, smiles.replace("\\\\", "\\"), inchi)
+            entry = _entry(cid, [title, *synonyms], known, True, downloads)
+            yield entry._replace(smiles=smiles.replace("\\\\", "\\"), inchi=inchi)
 
 
 def _drugs(downloads: Path) -> Iterator[Entry]:
@@ -107,42 +107,34 @@ def _drugs(downloads: Path) -> Iterator[Entry]:
     known = Knowledge(("MeSH", "MeSH drugs"))
     for name, drug in _PlainData(io.BytesIO(content)).load()["drug_canonical_to_data"].items():
         if drug.get("smiles") and drug.get("mesh_id"):
-            yield Entry("", name, known, _SYNONYM_HANDICAP, drug["smiles"])
+            yield Entry("", (Vote(name, _VOTES_OF_A_DRUG, True),), known, drug["smiles"])
 
 
 def _phosphorus_compounds(downloads: Path) -> Iterator[Entry]:
     known = Knowledge(("Ligand2SMILES",))
     for name, smiles in json.loads(data_file(PHOSPHORUS, "*/ligand_list.json", downloads)).items():
-        yield Entry("", name, known, _UNCHECKED_HANDICAP, smiles)
+        yield Entry("", (Vote(name, _UNCHECKED_VOTES),), known, smiles)
 
 
 def _knowledge(cid: str, synonyms: Sequence[str], table: str, downloads: Path) -> Knowledge:
     text = "\n".join(synonyms)
     sources = [table, *(registry for registry, pattern in _PATTERNS.items() if pattern.search(text))]
-    return Knowledge(tuple(sorted(sources + ["MeSH"] * (cid in _in_mesh(downloads)))), synonyms=len(synonyms))
+    return Knowledge(tuple(sorted(sources + ["MeSH"] * (cid in in_mesh(downloads)))), synonyms=len(synonyms))
 
 
-@cache
-def _in_mesh(downloads: Path) -> frozenset[str]:
-    """The CIDs of the compounds by which PubMed's papers are indexed."""
-    table = data_file(INDRA, "indra/resources/pubchem_mesh_map.tsv", downloads).decode()
-    return frozenset(line.partition("\t")[0] for line in table.splitlines())
-
-
-def _fame(synonyms: Sequence[str]) -> float:
-    return _LETTERS_FOR_TWICE_THE_SYNONYMS * log2(1 + len(synonyms))
-
-
-def _is_name(text: str) -> bool:
-    """PubChem writes a Greek letter that it cannot show as a bar and a capital."""
-    return bool(text) and not is_registry_number(text) and not re.search(r"[|?]", text)
-
-
-def _common_name(names: Sequence[str]) -> str:
-    """The traditional name, unless it is long and the leading synonym is a plain word, like dichlone."""
-    traditional, synonym, *_ = *filter(_is_name, names[:_SYNONYMS_THAT_MAY_NAME]), "", ""
-    plain = re.fullmatch(r"[a-z]{5,}([ -][a-z]{4,})*", synonym)
-    return synonym if plain and len(traditional) > max(len(synonym), 24) else traditional
+def _entry(cid: str, names: Sequence[str], known: Knowledge, has_capitals: bool, downloads: Path) -> Entry:
+    """Without its structure. The second name has half the votes of the first, the third a third."""
+    fame = _VOTES_OF_ONE_SYNONYM * sqrt(len(names))
+    usable = enumerate(islice(filter(is_name, names), _SYNONYMS_THAT_VOTE), 1)
+    links = (each.upper() for each in names if _LINK.fullmatch(each))
+    return Entry(
+        f"CID:{cid}",
+        tuple(Vote(name, fame / place, False, has_capitals) for place, name in usable),
+        known,
+        links=tuple(f"KEGG:{each}" if each[0] == "C" else f"HMDB{each[4:]:0>7}" for each in links),
+        mesh=mesh_votes(f"CID:{cid}", downloads),
+        drug_names=tuple(re.split(r" ?[\[(]", each)[0] for each in names if _PATTERNS["INN"].search(each)),
+    )
 
 
 class _PlainData(pickle.Unpickler):

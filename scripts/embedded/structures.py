@@ -1,27 +1,26 @@
 """Join the sources into the embedded database."""
 
 import logging
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple
 from pathlib import Path
 
 from embedded import chebi, natural_products, pubchem
-from embedded.entry import Entry
+from embedded.entry import Entry, Vote
+from embedded.naming import Namer
 from ms2rank.base.atomic import atomic_path
 from ms2rank.base.progress import Tally
 from ms2rank.chem.structure import Structure, standardise_all
 from ms2rank.compounds.build.checkpoint import Journal
 from ms2rank.compounds.build.writing import DatabaseWriter
 from ms2rank.compounds.compound import Compound, joined_ids, joined_origin
-from ms2rank.compounds.formats.cells import ABSENT, clean_label
 from ms2rank.compounds.generated.families import generated_records
 from ms2rank.compounds.generated.lipid_names import lipid_name
+from ms2rank.compounds.identifiers import first_ids
 from ms2rank.compounds.knowledge import pooled
 from ms2rank.compounds.manifest import DatabaseManifest, standardiser_versions
 from ms2rank.compounds.row import Row
-from ms2rank.compounds.synonyms import is_registry_number
 from ms2rank.parallel.mapping import batched, ordered_map
 
 SOURCES = ["ChEBI", "PubChem", "LIPID MAPS", "MIBiG", "COCONUT", "LOTUS", "Wikidata", "generated"]
@@ -32,11 +31,7 @@ CREDITS = [
     "All were filtered, standardised and merged, and lipids were renamed.",
 ]
 
-# In letters, as `Entry.name_handicap`.
-_STEREO_HANDICAP = 6  # A 2D structure should not claim to be one stereoisomer.
-_GENERATED_HANDICAP = 40  # A listed name, such as anandamide, is better known than its code.
-_ODD_NAME_HANDICAP = 15
-_ODD_NAME = re.compile(r"^.{1,4}$|, ")  # An abbreviation, or an index name such as `Mannose, D-`.
+_GENERATED_VOTES = 0.2  # A listed name, such as anandamide, is better known than its code.
 _SPELLINGS_IN_TASK = 1000
 
 _log = logging.getLogger(__name__)
@@ -52,7 +47,10 @@ def write_database(path: Path, downloads: Path, jobs: int | None) -> None:
             rejections[outcome] += 1
         else:
             by_smiles[outcome.smiles].append((outcome, entry))
-    rows = sorted(map(_merged, by_smiles.values()), key=lambda row: (row.mass, row.smiles))
+    namer = Namer(entries)
+    rows = sorted(
+        (_merged(each, namer) for each in by_smiles.values()), key=lambda row: (row.mass, row.smiles)
+    )
     draft = DatabaseManifest(
         0, SOURCES, CREDITS, *standardiser_versions(), dict(rejections.most_common()), {}, []
     )
@@ -66,7 +64,9 @@ def _entries(downloads: Path) -> Iterator[Entry]:
     yield from pubchem.pubchem_entries(downloads)
     yield from natural_products.natural_product_entries(downloads)
     for record in generated_records():
-        yield Entry("", record.name, record.known, _GENERATED_HANDICAP, record.text, origin=record.origin)
+        yield Entry(
+            "", (Vote(record.name, _GENERATED_VOTES, True),), record.known, record.text, origin=record.origin
+        )
 
 
 def _standardised(spellings: Iterable[str], downloads: Path, jobs: int | None) -> dict[str, Structure | str]:
@@ -88,13 +88,13 @@ def _standardise(spellings: list[str]) -> dict[str, tuple[object, ...] | str]:
     }
 
 
-def _merged(listings: Sequence[tuple[Structure, Entry]]) -> Row:
+def _merged(listings: Sequence[tuple[Structure, Entry]], namer: Namer) -> Row:
     structure = min((structure for structure, _ in listings), key=lambda each: each.inchikey)
-    entries = sorted((entry for _, entry in listings), key=_naming_order)
-    name = "" if _is_unnamed(entries[0]) else clean_label(entries[0].name)
+    name, entries, bearers = namer([entry for _, entry in listings])
+    ids = joined_ids(entry.id for entry in entries if entry.id) or structure.inchikey
     compound = Compound(
         structure,
-        joined_ids(entry.id for entry in entries if entry.id) or structure.inchikey,
+        joined_ids([ids, *_links(ids, entries, bearers)]),
         lipid_name(structure) or name,
         known=pooled(entry.known for entry in entries),
         origin=joined_origin([entry.origin for entry in entries]),
@@ -102,13 +102,13 @@ def _merged(listings: Sequence[tuple[Structure, Entry]]) -> Row:
     return Row.of(compound)
 
 
-def _naming_order(entry: Entry) -> tuple[bool, bool, bool, float, str]:
-    """Real names of the free, neutral form come first, and among them the short ones of trusted sources."""
-    letters = len(entry.name) + entry.name_handicap + _STEREO_HANDICAP * entry.has_stereo
-    letters += _ODD_NAME_HANDICAP * bool(_ODD_NAME.search(entry.name) and not entry.known.stars)
-    is_ion = ("/p" in entry.inchi and "/q" not in entry.inchi) or bool(re.search(r"\(\d[+-]\)$", entry.name))
-    return _is_unnamed(entry), entry.has_parts, is_ion, letters, entry.id
-
-
-def _is_unnamed(entry: Entry) -> bool:
-    return entry.name in ABSENT or is_registry_number(entry.name)
+def _links(ids: str, entries: Sequence[Entry], bearers: Sequence[Entry]) -> list[str]:
+    """One id of each further database: the lowest, since databases take in the commonest isomer first."""
+    offered = [
+        (entry not in bearers, entry.has_parts, len(link), link) for entry in entries for link in entry.links
+    ]
+    links: dict[str, str] = {}
+    for *_, link in sorted(offered):
+        for column in first_ids(link).keys() - first_ids(ids).keys():
+            links.setdefault(column, link)
+    return list(links.values())

@@ -1,3 +1,8 @@
+import csv
+import re
+from pathlib import Path
+
+import pyarrow.parquet as pq
 import pytest
 
 from ms2rank.base.resources import DATA
@@ -46,6 +51,39 @@ def test_common_compounds_have_their_names_and_ids(embedded, name, smiles, ids):
 def test_no_name_is_a_registry_number(embedded):
     names = [compound.name for compound in embedded.between(300, 303)]
     assert len(names) > 1000 and not any(map(is_registry_number, names))
+
+
+@pytest.fixture(scope="module")
+def names():
+    """By SMILES."""
+    table = pq.read_table(EMBEDDED, columns=["smiles", "name"])
+    return dict(zip(table["smiles"].to_pylist(), table["name"].to_pylist(), strict=True))
+
+
+def test_common_compounds_have_the_names_that_chemists_use(names):
+    def letters(name):
+        return re.sub(r"\W", "", name.lower())
+
+    lines = Path(__file__).with_name("common_names.tsv").read_text("utf-8").splitlines()[1:]
+    rows = list(csv.DictReader(lines, delimiter="\t"))
+    right = [letters(names[row["smiles"]]) in map(letters, row["names"].split("|")) for row in rows]
+    assert len(rows) == 352 and sum(right) >= 336
+
+
+def test_no_name_is_a_trade_name_a_vendors_number_or_an_escape(names):
+    known = set(names.values())
+    assert {"NAD", "NMN", "glycerophosphocholine", "paclobutrazol"} < known
+    assert {"testosterone", "threonine", "isoleucine", "cytidine"} < known  # and not their epimers
+    assert not known & {"Nadide", "choline alfoscerate", "Bonzi", "amgard tmcp", "ac1l3meo"}
+    assert not [name for name in known if "\\" in name or name.endswith("zwitterion")]
+
+
+def test_the_ids_of_other_databases_are_those_of_the_named_stereoisomer(embedded):
+    glucose = compound_of(embedded, "OCC1OC(O)C(O)C(O)C1O")
+    assert (
+        glucose.name == "glucose" and "HMDB0000122" in glucose.id and "C00124" not in glucose.id
+    )  # galactose
+    assert "KEGG:C00025" in compound_of(embedded, "NC(CCC(=O)O)C(=O)O").id.split(";")
 
 
 def test_it_knows_what_is_well_known(embedded):

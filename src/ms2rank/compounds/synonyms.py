@@ -4,7 +4,7 @@ import re
 
 _REGISTRY_NUMBER = re.compile(
     r"""
-    (cas[-\s]?)?\d{2,7}-\d\d-\d                 # A CAS number.
+    (cas[-\s]?)?\d{2,7}-\d\d-\d(\s\(.*\))?      # A CAS number, perhaps with the form that it stands for.
     | [A-Z]{14}-[A-Z]{10}-[A-Z]                 # An InChIKey.
     | (?=\D*\d)[A-Z\d]{10}                      # A UNII.
     | [\d\s.,-]+
@@ -12,6 +12,7 @@ _REGISTRY_NUMBER = re.compile(
        |ccris|refchem|orb|q|db|hmdb|cnp|ns|ft|cs|hy|en|sr|stk|stl|bbl|ai3|acon|megx[mp]|oprea|tox21|brd)
       [-\s:_]*[a-z]?\d[\w-]{3,}
     | unii-\w+
+    | ac1[a-z]\w{4} | agn-pc-\w+ | ag-[a-z]-\d+ | ctk\d\w+ | st\d{6,} | surecn\d+ | ls-\d{5,}
     | lm(fa|gl|gp|sp|st|pr|sl|pk)\w{8,}         # An id of LIPID MAPS.
     """,
     re.VERBOSE | re.IGNORECASE,
