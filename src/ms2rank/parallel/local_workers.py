@@ -18,6 +18,8 @@ from ms2rank.base.errors import InputError
 _CHECK_SECONDS = 0.5  # Within this time a worker notices that its parent was killed, and the parent Ctrl-C.
 # There is a worker for each CPU, so threads within a worker would only compete.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# loky restarts a worker that grows by 300 MB, with a warning. Caches and mapped weights fill more than that.
+_ROOM_TO_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e9"}
 
 _installed: list[bytes] = []
 
@@ -78,7 +80,7 @@ class LocalWorkers:
         from loky import ProcessPoolExecutor
 
         # Unless this is set, loky has a crashing worker print its stack.
-        env = {"PYTHONFAULTHANDLER": os.environ.get("PYTHONFAULTHANDLER", ""), **_ONE_THREAD}
+        env = {"PYTHONFAULTHANDLER": os.environ.get("PYTHONFAULTHANDLER", ""), **_ONE_THREAD, **_ROOM_TO_GROW}
         try:
             return ProcessPoolExecutor(
                 self._count, initializer=_install, initargs=(self._work, os.getpid()), env=env
