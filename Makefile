@@ -7,7 +7,7 @@ BIN = $(VENV)/bin
 demo: $(VENV)/.plain
 	@$(BIN)/ms2rank identify src/ms2rank/data/examples.mgf --top 1
 
-serve: $(VENV)/.web
+serve: $(VENV)/.serve
 	@$(BIN)/ms2rank serve
 
 # The tests of PyTorch and matchms skip until `make dev` has installed them, and the browser tests without Chromium.
@@ -29,8 +29,8 @@ $(VENV)/.plain: pyproject.toml
 	$(BIN)/pip install --quiet -e .
 	@touch $@
 
-$(VENV)/.web: $(VENV)/.plain
-	$(BIN)/pip install --quiet -e '.[web]'
+$(VENV)/.serve: $(VENV)/.plain
+	$(BIN)/pip install --quiet -e '.[web,raw]'
 	@touch $@
 
 $(VENV)/.docs: $(VENV)/.plain
