@@ -130,8 +130,8 @@ def test_only_negative_adducts_outrank_a_plus_sign(quirks, adducts, sign):
     assert ("the exporter's default" in table[0]["message"]) == (sign == "-")
 
 
-def test_one_file_of_candidates_gives_each_of_several_spectra_those_that_fit(quirks, caffeine, tmp_path):
-    (path := tmp_path / "mine.smi").write_text(f"{CAFFEINE} caffeine\nCCO ethanol\n")
-    several = ms2rank.identify(quirks / "clean.mgf", candidates=path, scorer="fragments")
-    assert (several["name"], several["status"]) == (["caffeine", None], ["ok", "no_candidates"])
-    assert ms2rank.identify(caffeine, candidates=path, scorer="fragments")["name"] == ["caffeine", "ethanol"]
+def test_one_file_of_candidates_is_ranked_whole_but_another_mass_is_not_trusted(caffeine, tmp_path):
+    (path := tmp_path / "mine.smi").write_text("Cn1cnc2c1c(=O)n(CCO)c(=O)n2C a heavier relative\n")
+    table = ms2rank.identify([caffeine, caffeine], candidates=path)
+    assert table["name"] == ["a heavier relative"] * 2
+    assert max(table["confidence"]) <= 0.1

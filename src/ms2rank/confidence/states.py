@@ -34,6 +34,7 @@ _FORMULA_FITS = ("precursor.fit", "tree.score", "tree.explained", "tree.accuracy
 # No spectrum of the fit has an isotope pattern or a reference spectrum, so these weights are set.
 _USUAL_ISOTOPE_FIT, _MOST_FOR_ISOTOPES = -2.0, 1.0
 _IMPOSSIBLE_ISOTOPE_FIT = -4.0  # as for one chlorine, whose M+2 is 32%, where 15% was measured
+_ANOTHER_MASS_PPM = 10_000.0  # A list is ranked whatever its masses, but no precursor is this far off.
 _LIBRARY_NATS = 4.0  # for a perfect match, and half as much for one at `GOOD_MATCH`
 
 
@@ -52,7 +53,7 @@ class States(NamedTuple):
     offsets: Floats
     """For each state, the log odds that are set and not fitted."""
     is_supported: Sequence[bool]
-    """For each state, whether a peak or the isotope pattern speaks for it, and the pattern allows it."""
+    """For each state, whether a peak or the isotope pattern speaks for it, and pattern and mass allow it."""
 
     @property
     def first_formula(self) -> int:
@@ -183,4 +184,5 @@ def _isotope_odds(match: FormulaMatch) -> float:
 
 def _is_supported(match: FormulaMatch) -> bool:
     is_ruled_out = match.isotope_fit is not None and match.isotope_fit < _IMPOSSIBLE_ISOTOPE_FIT
+    is_ruled_out |= abs(match.error_ppm) > _ANOTHER_MASS_PPM
     return not is_ruled_out and (match.explained.peaks > 0 or _isotope_odds(match) > 0)

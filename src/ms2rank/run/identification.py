@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -48,7 +47,7 @@ class CandidateOptions:
     """Whether a search by mass also offers compounds that are one step from the database's."""
     standards: PathLike | None = None
     fitting_only: bool = False
-    """Whether a file that names no query is searched by mass even for a single query."""
+    """Whether a file that names no query is searched by mass, as a database is."""
 
     def __post_init__(self) -> None:
         if self.lists is not None and self.db not in (None, [], ()):
@@ -136,8 +135,7 @@ class Identification:
                 )
                 known = (each.known for own in by_query.values() for each in own)
                 warn_of_unknown_organisms(self.prior.organisms, known, lists)
-                # One file for several queries is a small database, so each gets only what fits its precursor.
-                if "" in by_query and (self.candidates.fitting_only or len(list(islice(study, 2))) > 1):
+                if "" in by_query and self.candidates.fitting_only:
                     work = replace(work, fitting_only=True)
                 yield work, with_lists(study, by_query, str(lists))
             else:

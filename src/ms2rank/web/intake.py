@@ -70,9 +70,12 @@ def accept(
     try:
         with collected_notes():  # The search will say them again.
             _check_options(task.request)
-            return order, _checked_count(task.spectra, task.request, limits)
+            count = _checked_count(task.spectra, task.request, limits)
     except InputError as error:
         raise InputError(task.for_client(_misplaced_table(task.spectra, error) or str(error))) from error
+    if count > 1:  # One list for several spectra is a small database.
+        order = order.model_copy(update={"options": order.options.model_copy(update={"fitting_only": True})})
+    return order, count
 
 
 def _pasted_candidates(text: str, limits: Limits) -> Given:
