@@ -76,15 +76,17 @@ def test_an_ion_is_matched_to_its_peak(smiles, adduct, explained, foreign):
     assert observed.mz[np.unique(peak[fit > 0.9])].tolist() == explained
 
 
-def test_four_bits_keep_a_sum_of_vectors(tmp_path):
+@pytest.mark.parametrize(("bits", "error"), [(4, 0.15), (2, 0.4)])
+def test_a_few_bits_keep_a_sum_of_vectors(tmp_path, bits, error):
     random = np.random.default_rng(0)
     vectors, offset = random.normal(size=(50, 64)) * random.random((50, 1)), random.normal(size=64)
     (tmp_path / "table").write_bytes(
-        saved := EmbeddingTable.of(np.arange(50), np.ones(50), vectors, offset).to_bytes()
+        saved := EmbeddingTable.of(np.arange(50), np.ones(50), vectors, offset, bits).to_bytes()
     )
     table = EmbeddingTable(
         **ModelFolder(tmp_path, {"files": {"table": checksum(saved)}}).read_arrays("table")
     )
     rows, values = np.arange(0, 50, 3), random.random(17).astype(np.float32)
     exact = values @ vectors[rows]
-    assert np.linalg.norm(table.embed(rows, values) - offset - exact) < 0.15 * np.linalg.norm(exact)
+    assert np.linalg.norm(table.embed(rows, values) - offset - exact) < error * np.linalg.norm(exact)
+    assert table.codes.nbytes == vectors.size * bits / 8

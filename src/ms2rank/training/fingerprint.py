@@ -14,7 +14,7 @@ import numpy as np
 import torch
 
 from ms2rank.base.errors import InputError
-from ms2rank.base.types import Ints
+from ms2rank.base.types import Floats, Ints
 from ms2rank.chem.graph import molecular_graph
 from ms2rank.chem.structure import Structure
 from ms2rank.scorers.analysis import Analysis
@@ -29,7 +29,7 @@ from ms2rank.scorers.fingerprint.table import EmbeddingTable, commonest, known_r
 from ms2rank.spectra.spectrum import Spectrum
 from ms2rank.training.library import LibraryIon
 from ms2rank.training.loop import Trainer
-from ms2rank.training.sampling import validation_views
+from ms2rank.training.sampling import UNSURE_WEIGHT, series_sizes, validation_views
 from ms2rank.training.simulated import read_simulated
 from ms2rank.training.sparse import CentredRows, principal_axes, product, ridge
 from ms2rank.training.workspace import Item
@@ -38,6 +38,7 @@ _LEAST_COMPOUNDS = 3
 _KIND_WEIGHTS = np.array([0.7, 1, 1, 1, 0.5, 0.7, 0.7, 0.8, 0.5, 1, 1])
 _RARITY_POWER = 0.75
 _ITERATIONS = 14
+_MANY_COMPONENTS = 512
 _TYPICAL_SIMULATED = 1  # for each structure of the library
 
 
@@ -73,12 +74,14 @@ def keys_of_structure(structure: Structure) -> Item:
 
 
 def fit_fingerprint(
-    structures: Sequence[Structure],
+    ions: Sequence[LibraryIon],
     views: Sequence[Sequence[Item]],
     settings: FingerprintSettings,
     simulated: Simulations,
+    bits: int,
 ) -> dict[str, bytes]:
-    """The model's files, from each ion's structure and the keys of some of its spectra."""
+    """The model's files, from the ions and the keys of some spectra of each."""
+    structures = [ion.structure for ion in ions]
     numbers = {structure: number for number, structure in enumerate(dict.fromkeys(structures))}
     counted = [*map(keys_of_structure, numbers), *simulated.structures]
     # The first of the simulated structures stand for all, since the axes need no more.
@@ -91,7 +94,7 @@ def fit_fingerprint(
     targets = CentredRows(rows[:typical], len(vocabulary), np.ones(typical))
     axes, variances = principal_axes(targets, settings.components)
     # Half whitened, or the few components that tell classes apart would drown those that tell isomers.
-    # The rotation changes no product, and evens out the numbers for their four bits.
+    # The rotation changes no product, and evens out the numbers for their few bits.
     whitening = (variances * len(numbers) / typical + 2) ** -0.25
     axes = axes * whitening @ torch.linalg.qr(torch.randn(len(variances), len(variances))).Q
 
@@ -105,18 +108,27 @@ def fit_fingerprint(
     spectra = CentredRows(
         [known_rows(words, *view) for view in (*measured, *simulated.spectra)],
         len(words),
-        np.append(np.repeat(1 / sizes, sizes), np.full(len(simulated.spectra), simulated.weight)),
+        np.append(
+            np.repeat(_weights_of(ions) / sizes, sizes), np.full(len(simulated.spectra), simulated.weight)
+        ),
     )
     owners = [*np.repeat([numbers[each] for each in structures], sizes), *range(len(numbers), len(rows))]
     wanted = product([rows[owner] for owner in owners], axes).sub_(targets.mean @ axes)
     solution = ridge(spectra, wanted, settings.penalty, _ITERATIONS)
     tables = {
-        STRUCTURE_TABLE: EmbeddingTable.of(vocabulary, weights, axes.numpy(), -(targets.mean @ axes).numpy()),
-        SPECTRUM_TABLE: EmbeddingTable.of(
-            words, np.ones(0), solution.numpy(), -(spectra.mean @ solution).numpy()
-        ),
+        name: EmbeddingTable.of(keys, own, vectors.numpy(), -(matrix.mean @ vectors).numpy(), bits)
+        for name, keys, own, vectors, matrix in (
+            (STRUCTURE_TABLE, vocabulary, weights, axes, targets),
+            (SPECTRUM_TABLE, words, np.ones(0), solution, spectra),
+        )
     }
     return {name: table.to_bytes() for name, table in tables.items()}
+
+
+def _weights_of(ions: Sequence[LibraryIon]) -> Floats:
+    """A large series is weighed down, except among lipids from samples, which are all in series."""
+    is_sure = np.array([ion.is_sure for ion in ions])
+    return np.where(is_sure, 1 / np.sqrt(series_sizes(ions)), UNSURE_WEIGHT)
 
 
 def _commonest(held: Sequence[Ints], most: int) -> tuple[Ints, Ints]:
@@ -146,6 +158,12 @@ class FingerprintTraining:
         found = iter(self._trainer.featurised("spectrum keys", keys_of_spectrum, listed))
         return {id(ion): [next(found) for _ in own] for ion, own in zip(self._ions, pairs, strict=True)}
 
+    @property
+    def _bits(self) -> int:
+        """Over many components, the errors of two bits cancel. Models before version 3 had only four."""
+        count, version = self._settings.components, self._trainer.workspace.model_version
+        return 2 if version >= 3 and count >= _MANY_COMPONENTS and count % 4 == 0 else 4
+
     def _simulations(self) -> Simulations:
         if not self._simulated or not (ions := list(read_simulated(self._simulated))):
             return Simulations()
@@ -164,7 +182,7 @@ class FingerprintTraining:
             keys, simulations = [self._keys[id(ion)] for ion in ions], self._simulations()
             self._trainer.progress(f"fingerprint on {stage}")
             self._trainer.generator(stage)
-            tables = fit_fingerprint([ion.structure for ion in ions], keys, self._settings, simulations)
+            tables = fit_fingerprint(ions, keys, self._settings, simulations, self._bits)
             return [(np.array([file]), np.frombuffer(content, np.uint8)) for file, content in tables.items()]
 
         kept = self._trainer.workspace.remembered_items(name, fit)

@@ -82,13 +82,17 @@ def _without_chains(structure: Structure) -> str:
     return str(Chem.MolToSmiles(mol))
 
 
-def draw_weights(ions: Sequence[LibraryIon]) -> Floats:
-    """An ion with more spectra is drawn more often. A large series, source or polarity is weighed down."""
+def series_sizes(ions: Sequence[LibraryIon]) -> list[int]:
+    """The number of compounds in each ion's series, which is 1 outside any."""
     series = series_of(ion.structure for ion in ions)
     members = Counter(series.values())
-    relatives = [members[series[ion.structure]] if ion.structure in series else 1 for ion in ions]
+    return [members[series[ion.structure]] if ion.structure in series else 1 for ion in ions]
+
+
+def draw_weights(ions: Sequence[LibraryIon]) -> Floats:
+    """An ion with more spectra is drawn more often. A large series, source or polarity is weighed down."""
     spectra = np.minimum([len(ion.spectra) for ion in ions], _ENOUGH_SPECTRA)
-    weights = spectra**_SPECTRA_POWER / np.sqrt(relatives)
+    weights = spectra**_SPECTRA_POWER / np.sqrt(series_sizes(ions))
     weights *= [1 if ion.is_sure else UNSURE_WEIGHT for ion in ions]
     of_source: Counter[str] = Counter()
     for ion, weight in zip(ions, weights, strict=True):

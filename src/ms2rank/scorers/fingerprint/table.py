@@ -1,4 +1,4 @@
-"""A vector for each known key, stored in four bits a number."""
+"""A vector for each known key, stored in two or four bits a number."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,8 +8,8 @@ import numpy as np
 from ms2rank.base.compiled import inlined, kernel
 from ms2rank.base.types import Array, Floats, Ints
 
-_STEP = 0.335  # in standard deviations: the even spacing of 16 levels that suits a normal distribution best
-_MIDDLE = 7.5
+# By the number of bits, the even spacing that suits a normal distribution best, in standard deviations.
+_STEPS = {2: 0.996, 4: 0.335}
 
 
 class EmbeddingTable(NamedTuple):
@@ -18,19 +18,19 @@ class EmbeddingTable(NamedTuple):
     weights: Floats
     """What a key's value is multiplied by before a structure is scaled to length 1."""
     codes: Array
-    """(keys, size / 2): the low bits are the first half of a vector, and the high bits the second."""
+    """(keys, size × bits / 8): a vector is cut into even parts, and the lowest bits hold the first part."""
     steps: Floats
     offset: Floats
     """Is added to every sum."""
 
     @staticmethod
-    def of(keys: Ints, weights: Floats, vectors: Floats, offset: Floats) -> "EmbeddingTable":
-        steps = (_STEP * np.sqrt(np.square(vectors).mean(axis=1)) + 1e-20).astype(np.float32)
-        levels = np.rint(vectors / steps[:, None] + np.float32(_MIDDLE)).clip(0, 15).astype(np.uint8)
-        low, high = np.hsplit(levels, 2)
-        return EmbeddingTable(
-            keys, weights.astype(np.float32), low | high << 4, steps, offset.astype(np.float32)
-        )
+    def of(keys: Ints, weights: Floats, vectors: Floats, offset: Floats, bits: int = 4) -> "EmbeddingTable":
+        steps = (_STEPS[bits] * np.sqrt(np.square(vectors).mean(axis=1)) + 1e-20).astype(np.float32)
+        top = (1 << bits) - 1
+        levels = np.rint(vectors / steps[:, None] + np.float32(top / 2)).clip(0, top).astype(np.uint8)
+        parts = [part << bits * number for number, part in enumerate(np.hsplit(levels, 8 // bits))]
+        codes = np.bitwise_or.reduce(parts)
+        return EmbeddingTable(keys, weights.astype(np.float32), codes, steps, offset.astype(np.float32))
 
     def to_bytes(self, **further: Array) -> bytes:
         from safetensors.numpy import save  # only training writes
@@ -79,20 +79,25 @@ def _find(vocabulary: Ints, keys: Ints, rows: Ints, places: Ints) -> int:
 @kernel
 def _add_rows(codes: Array, steps: Floats, offset: Floats, rows: Ints, values: Floats, total: Floats) -> None:
     """Four rows at a time, because the time goes into fetching them."""
-    half, last, shift = codes.shape[1], len(rows) - 1, np.float32(0)
-    low, high = total[:half], total[half:]
+    width, last, shift = codes.shape[1], len(rows) - 1, np.float32(0)
+    bits = 8 * width // len(total)
+    top = (1 << bits) - 1
     for first in range(0, len(rows), 4):
         a, of_a = _row(codes, steps, rows, values, first, last)
         b, of_b = _row(codes, steps, rows, values, first + 1, last)
         c, of_c = _row(codes, steps, rows, values, first + 2, last)
         d, of_d = _row(codes, steps, rows, values, first + 3, last)
         shift = shift + of_a + of_b + of_c + of_d
-        for at in range(half):
-            w, x, y, z = a[at], b[at], c[at], d[at]
-            low[at] = low[at] + of_a * _low(w) + of_b * _low(x) + of_c * _low(y) + of_d * _low(z)
-            high[at] = high[at] + of_a * _high(w) + of_b * _high(x) + of_c * _high(y) + of_d * _high(z)
+        for number in range(8 // bits):
+            # The bits stay where they are, and their factors shrink to match.
+            mask, scale = np.uint8(top << bits * number), np.float32(1 / (1 << bits * number))
+            w, x, y, z = of_a * scale, of_b * scale, of_c * scale, of_d * scale
+            part = total[number * width : (number + 1) * width]
+            for at in range(width):
+                half = part[at] + w * _level(a[at], mask) + x * _level(b[at], mask)
+                part[at] = half + y * _level(c[at], mask) + z * _level(d[at], mask)
     for at in range(len(total)):
-        total[at] += offset[at] - np.float32(_MIDDLE) * shift
+        total[at] += offset[at] - np.float32(top / 2) * shift
 
 
 @inlined
@@ -103,10 +108,5 @@ def _row(codes: Array, steps: Floats, rows: Ints, values: Floats, index: int, la
 
 
 @inlined
-def _low(code: Any) -> Any:
-    return np.float32(np.int32(code & np.uint8(15)))
-
-
-@inlined
-def _high(code: Any) -> Any:
-    return np.float32(np.int32(code >> np.uint8(4)))
+def _level(code: Any, mask: Any) -> Any:
+    return np.float32(np.int32(code & mask))

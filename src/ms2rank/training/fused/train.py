@@ -35,6 +35,7 @@ TEACHER_STEPS = 5000
 
 # A training that began with version 2 of the model goes on with the sizes that it began with.
 _VERSION_2_DEFAULTS = {"fragments": 1536, "chosen": 128, "width": 160, "layers": 6, "hidden": 160}
+_VERSION_2_DEFAULTS |= {"final_steps": 2000}
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class FusedProfile(FingerprintSettings, FragmenterSettings):
 
     steps: int = 20_000
     """The most on the training compounds. Training stops sooner once the held-out curve is flat."""
-    final_steps: int = 2000
+    final_steps: int = 5000
     """Once the held-out compounds have joined."""
     isomers: int = 300
     simulated: int = 160_000
