@@ -34,11 +34,11 @@ def test_the_columns(cli, quirks):
     assert " ".join(cli("identify", quirks / "clean.mgf", "--scorer", "midas").rows[0]) == (
         "file query status message rank score confidence id name formula adduct smiles inchikey precursor_mz "
         "retention_time error_ppm explained_peaks explained_intensity stated_precursor_mz prior origin "
-        "other_sites ion_group ion_role family midas_score"
+        "other_sites ion_group ion_role family midas_score chebi_id pubchem_id hmdb_id kegg_id lipidmaps_id"
     )
 
 
-def test_scores_are_written_with_all_their_digits(cli, quirks):
+def test_a_file_and_python_give_the_same_scores(cli, quirks):
     written = [float(row["score"]) for row in cli("identify", quirks / "clean.mgf").rows]
     assert written == ms2rank.identify(quirks / "clean.mgf")["score"]
 

@@ -6,6 +6,7 @@ from itertools import count, pairwise
 
 DECIMALS = 4
 DECIMALS_OF_NATS = 3  # a thousandth of the odds
+DECIMALS_OF_OTHER_SCORES = 6  # Isomers often differ only in the fourth decimal of MIDAS's score.
 
 
 def telling_decimals(scores: Iterable[float], fewest: int = DECIMALS) -> dict[float, int]:

@@ -7,7 +7,13 @@ from functools import partial
 from ms2rank.classes.taxonomy import RANKS
 from ms2rank.compounds.identifiers import ID_COLUMNS, first_ids
 from ms2rank.output.content import LIKELIEST, Columns, QueryRows, Row, SpectrumFacts
-from ms2rank.output.digits import DECIMALS, DECIMALS_OF_NATS, rounded, rounded_up, telling_decimals
+from ms2rank.output.digits import (
+    DECIMALS_OF_NATS,
+    DECIMALS_OF_OTHER_SCORES,
+    rounded,
+    rounded_up,
+    telling_decimals,
+)
 from ms2rank.scorers.protocol import Explained
 from ms2rank.search.result import Hit, QueryResult, shared_ranks
 from ms2rank.search.structures import Searcher
@@ -76,9 +82,8 @@ def hit_layout(searcher: Searcher, has_fdr: bool = False, has_standards: bool = 
         **(_SUSPECTS if searcher.prior.suspects is not None else {}),
         **dict.fromkeys(ID_COLUMNS, str),
     }
-    return Layout(
-        columns, partial(_hit_cells, scorer.name, DECIMALS_OF_NATS if searcher.gives_log_odds else DECIMALS)
-    )
+    decimals = DECIMALS_OF_NATS if searcher.gives_log_odds else DECIMALS_OF_OTHER_SCORES
+    return Layout(columns, partial(_hit_cells, scorer.name, decimals))
 
 
 def _of_query(result: QueryResult) -> Row:

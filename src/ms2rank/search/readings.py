@@ -16,6 +16,7 @@ from ms2rank.search.options import SearchOptions
 from ms2rank.search.ranking import CREDIBLE_FIT, Ranking
 
 _GOOD_FIT = 0.8  # the share of the intensity that a hit must explain, or else the unlikely readings are tried
+_FAIR_FIT = 0.5
 _BARELY_CREDIBLE, _BEYOND_CHANCE = 0.2, 1.5  # the fit of the best hit's predicted spectrum
 _SCREEN_ERROR_NATS = 2.0
 _NEARLY = 0.8  # of the best tree's score so far
@@ -103,15 +104,13 @@ def _may_be_miscalibrated(trials: Sequence[Trial]) -> bool:
     """A spectrum with a mass error of its own misses its compound, and what it finds fits by chance."""
     if len(trials[0].analysis.builder.peaks.intensity) < _LEAST_PEAKS or _fits_well(trials):
         return False
-    return not any(
-        each.best and each.ranking and each.ranking.scores.fits and each.ranking.best_fit >= _BEYOND_CHANCE
-        for each in trials
-    )
+    # Stray peaks alone can give such a fit, so half the intensity must lie within the tolerance too.
+    return not _fits_well(trials, _BEYOND_CHANCE, _FAIR_FIT)
 
 
-def _fits_well(trials: Sequence[Trial]) -> bool:
+def _fits_well(trials: Sequence[Trial], fit: float = CREDIBLE_FIT, explained: float = _GOOD_FIT) -> bool:
     return any(
-        trial.analysis.explained(best.candidate).intensity >= _GOOD_FIT and _is_credible(trial.ranking)
+        _is_credible(trial.ranking, fit) and trial.analysis.explained(best.candidate).intensity >= explained
         for trial in trials
         if (best := trial.best)
     )
