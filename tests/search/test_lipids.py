@@ -88,6 +88,13 @@ def test_a_sum_that_the_database_lacks_needs_fragments(tmp_path):
     assert ms2rank.identify(**noise, db=db)["status"] == ["no_candidates"]
 
 
+def test_a_terpene_glycoside_is_not_taken_for_a_glycolipid(tmp_path):
+    parts = {"C16H28O4": 100, "C16H26O3": 30, "C13H20O": 60}  # without a hexose, water, and then glycerol
+    peaks = [(parse_adduct("[M+H]+").mz(Formula.parse(part).mass), height) for part, height in parts.items()]
+    mz, db = parse_adduct("[M+NH4]+").mz(Formula.parse("C22H38O9").mass), database(tmp_path, "CCO")
+    assert ms2rank.identify(peaks, precursor_mz=mz, adducts="[M+NH4]+", db=db)["status"] == ["no_candidates"]
+
+
 def test_a_head_group_alone_claims_no_chains(tmp_path):
     mz = parse_adduct("[M+H]+").mz(Formula.parse("C42H80NO9P").mass)
     peaks = [(86.0964, 8), (104.107, 2), (124.9998, 6), (184.0733, 100)]

@@ -38,6 +38,8 @@ _LEAST_ODDS = -6.0  # of the best chains of an unlisted sum: their log probabili
 _LEAST_EVIDENCE = 2.5  # in nats, for an unlisted sum, which otherwise has only its mass
 _HEAD_NATS = 5.0
 _LIKELY_ION_NATS = 4.0
+# With any chain at all, these would match most glycosides and polyols of terpenes, which lose the same head.
+_ONLY_LISTED = frozenset({"MG", "MGMG", "DGMG"})
 
 
 class _Member(NamedTuple):
@@ -79,7 +81,7 @@ class LipidWeigher:
         width = float(self.precursor_window.at(mz))
         for adduct in ions.likely(_LIKELY_ION_NATS):
             for each in sums_between(adduct.neutral_mass(mz - width), adduct.neutral_mass(mz + width)):
-                if adduct.molecules == 1 and _is_usual(each, adduct):
+                if adduct.molecules == 1 and each.lipid_class not in _ONLY_LISTED and _is_usual(each, adduct):
                     yield each, adduct
 
     def _divided(
