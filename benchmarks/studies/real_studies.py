@@ -22,9 +22,8 @@ STUDIES = ("plant-coca", "yeast", "lipids-positive")
 def write_studies(data: Path, command: str) -> None:
     score, ours, theirs = imported(data / "studies" / "score.py"), [], []
     for study in (data / "studies" / name for name in STUDIES):
-        counts = score.count(
-            cached(("study", study, command), partial(score.search, command, study, [])), study
-        )
+        hits = cached(("study", study, command), partial(score.search, command, study, []))
+        counts, accepted = score.count(hits, study), score.count([row | {"claim": ""} for row in hits], study)
         print(f"{study.name}: {score.line(counts)}", flush=True)
         share = partial(_share, counts)
         named = [counts["named_right"], counts["named_wrong"]]
@@ -43,13 +42,14 @@ def write_studies(data: Path, command: str) -> None:
                         counts["sirius_named_right"],
                         counts["sirius_named_wrong"],
                         share("agreed", "both_answer"),
+                        _share(accepted, "agreed", "both_answer"),
                     ),
                 ]
             )
     header = ["ms2rank", "features", "named", "answers", "top-1", "formula", "named rightly", "named wrongly"]
     write_table(PAGE, "studies", [*header, "AUROC", "lipid sum or more: formula right, wrong"], ours)
     header = ["SIRIUS", "named", "top-1", "named rightly", "named wrongly", "agrees with our named"]
-    write_table(PAGE, "sirius", header, theirs)
+    write_table(PAGE, "sirius", [*header, "with our accepted"], theirs)
 
 
 def write_nonsense(data: Path, command: str) -> None:
