@@ -340,3 +340,11 @@ def test_standards_and_suspects_lead_to_their_features(page, made_up):
     expect(page.locator(".listing tbody tr")).to_have_text(["caffeine7MS/MS", f"{FORMULA}C8H10N4O2not found"])
     page.locator(".listing").get_by_role("link").click()
     expect_open(page, "7")
+
+
+def test_internal_standards_and_series_are_listed(page, made_up):
+    internal = [{"name": "diuron-d6", "found": True, "evidence": "mass", "query": "9", "error_ppm": 1.7}]
+    series = [{"name": "CF2 1", "unit": "CF2", "members": 3, "mz": [313, 413], "retention_time": [306, 402]}]
+    page.goto(made_up.write("series.html", internal_standards=internal, series=series).as_uri())
+    rows = ["diuron-d69mass+1.7", "CF2 1CF23313.00–413.005.10–6.70"]
+    expect(page.locator(".listing tbody tr")).to_have_text(rows)
