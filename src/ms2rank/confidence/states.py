@@ -13,6 +13,7 @@ import numpy as np
 
 from ms2rank.base.types import Floats
 from ms2rank.compounds.compound import TRANSFORMED
+from ms2rank.ions.ion_evidence import AdductKind, kind_of
 from ms2rank.scorers.library import GOOD_MATCH
 from ms2rank.search.result import FormulaMatch, Hit, QueryResult
 from ms2rank.search.support import UNRANKED_NATS
@@ -185,4 +186,6 @@ def _isotope_odds(match: FormulaMatch) -> float:
 def _is_supported(match: FormulaMatch) -> bool:
     is_ruled_out = match.isotope_fit is not None and match.isotope_fit < _IMPOSSIBLE_ISOTOPE_FIT
     is_ruled_out |= abs(match.error_ppm) > _ANOTHER_MASS_PPM
-    return not is_ruled_out and (match.explained.peaks > 0 or _isotope_odds(match) > 0)
+    # The tree of a water loss starts at the whole ion, and so explains the precursor's own peak too.
+    fragments = match.explained.peaks - (kind_of(match.adduct) is AdductKind.WATER_LOSS)
+    return not is_ruled_out and (fragments > 0 or _isotope_odds(match) > 0)
