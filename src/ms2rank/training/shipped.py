@@ -16,16 +16,21 @@ from filelock import FileLock
 
 from ms2rank.base.resources import DATA
 from ms2rank.scorers.model_folder import SHIPPED_MODELS
+from ms2rank.spectra.common_fragments import TABLE as SIGNS
+from ms2rank.spectra.reading import read_queries
 from ms2rank.training.classes.train import ClassSettings, train_classes
 from ms2rank.training.confidence.train import train_confidence
+from ms2rank.training.fragment_signs import table_of
 from ms2rank.training.fused.train import HELD_OUT, TEACHER_STEPS, train_fused
+from ms2rank.training.library import read_library
 from ms2rank.training.run import TrainingOptions
+from ms2rank.training.search_weights.chains import fit_chain_weights
 from ms2rank.training.search_weights.fit import fit_search_weights
 from ms2rank.training.stages import TREE_STATISTICS, train_stage
 from ms2rank.training.supplements import shipped_supplements
 from ms2rank.training.trees.fitting import fit_tree_statistics
 
-STAGES = ("trees", "scorers", "search", "confidence")
+STAGES = ("trees", "tables", "scorers", "search", "confidence")
 
 _MODULE = "ms2rank.training.shipped"
 _PUPILS = ("gan", "gat", "classes")  # They learn from the spectra that `fused` simulates.
@@ -43,6 +48,13 @@ class Stages:
 
     def trees(self) -> None:
         fit_tree_statistics(self._libraries[0], DATA / TREE_STATISTICS, progress=print)
+
+    def tables(self) -> None:
+        """The polarities of fragments and the chains of lipids, which need no scorer."""
+        (DATA / SIGNS).write_text(table_of(read_queries(self._libraries[:1])), encoding="utf-8")
+        ions = read_library(self._libraries, print).ions
+        ions += [ion for each in shipped_supplements(self._data) for ion in each.read(print).ions]
+        fit_chain_weights(ions, self._data / "studies" / "tuning" / "lipids-negative" / "answers.tsv")
 
     def scorers(self) -> None:
         """The pupils are trained halfway through `fused`, because its fusion borrows `gan`."""
@@ -98,7 +110,9 @@ class Stages:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds library/ and structures/")
+    parser.add_argument(
+        "data", type=Path, help="the folder that holds library/, structures/, studies/ and bench/"
+    )
     parser.add_argument("work", type=Path, help="a folder for the checkpoints, with room for 10 GB")
     parser.add_argument("--only", nargs="+", choices=(*STAGES, *_PUPILS), default=STAGES)
     given = parser.parse_args()

@@ -18,7 +18,7 @@ from ms2rank.compounds.generated.lipid_sums import LipidSum, Radyl, radyls, rady
 from ms2rank.search.chains import SEEN_AGAIN, WEIGHTS, ChainModel, clue_names, clues_of, traits_of
 from ms2rank.search.options import SearchOptions
 from ms2rank.spectra.spectrum import Spectrum
-from ms2rank.training.library import read_library
+from ms2rank.training.library import LibraryIon, read_library
 from ms2rank.training.listwise import Choice, fit_choices
 
 _RIVALS = 40  # the best by a rough model; a triglyceride has thousands of combinations
@@ -39,8 +39,11 @@ def main() -> None:
     parser.add_argument("libraries", type=Path, nargs="+", help="only their lipids are used")
     parser.add_argument("--seen", type=Path, help="the structures of further lipids that a study has found")
     given = parser.parse_args()
-    ions = read_library(given.libraries, print).ions
-    seen = [standardise(each.text) for each in read_records(given.seen)] if given.seen else []
+    fit_chain_weights(read_library(given.libraries, print).ions, given.seen)
+
+
+def fit_chain_weights(ions: Sequence[LibraryIon], found_in_study: Path | None) -> None:
+    seen = [standardise(each.text) for each in read_records(found_in_study)] if found_in_study else []
     prior = fit_prior([*(ion.structure for ion in ions), *seen])
     examples = examples_of((ion.structure, ion.adduct, ion.spectra[len(ion.spectra) // 2]) for ion in ions)
     WEIGHTS.write_text(json.dumps(prior | fit_evidence(list(examples), prior), indent=1) + "\n")
