@@ -11,6 +11,7 @@ from ms2rank.ions.calibrants import calibrants_of
 from ms2rank.ions.mass_error import learn
 from ms2rank.ions.options import PrepareOptions
 from ms2rank.ions.preparing import prepare
+from ms2rank.ions.readings import Reading, further_readings
 from ms2rank.search.options import SearchOptions
 from ms2rank.spectra.spectrum import Peaks, Query, Spectrum
 
@@ -155,3 +156,16 @@ def test_set_masses_give_way_to_the_precursors_own_peaks():
         assert abs(spectrum.precursor_mz - mz) <= (
             1e-6 if number % 4 else SearchOptions().precursor_window(spectrum).at(mz)
         )
+
+
+@pytest.mark.parametrize(
+    ("copies", "has_times", "stray_ppm", "is_shared"),
+    [(6, True, 0, True), (6, True, 35, False), (6, False, 0, False), (2, True, 0, False)],
+    ids=["a study", "one in five strays", "no times", "too few"],
+)
+def test_only_a_large_study_with_no_strays_is_spared_other_errors(copies, has_times, stray_ppm, is_shared):
+    queries = [drifted(query, *[stray_ppm * (at % 5 == 0)] * 2) for at, query in enumerate(ACIDS * copies)]
+    timed = [replace(each, spectrum=replace(each.spectrum, retention_time=60.0)) for each in queries]
+    error = error_of(timed if has_times else queries)
+    assert error.is_shared == is_shared
+    assert bool(list(further_readings(Reading(ACIDS[0].spectrum, error=error)))) != is_shared

@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import logging
+import os
 import signal
 import sys
 from typing import Annotated
@@ -44,6 +45,7 @@ def _about(
 def main() -> None:
     # By default the collector goes through the imported libraries again and again, and once more at the end.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own keeps what it has freed.
     # pyOpenMS needs that last collection, or it reports each of its classes as a leak.
     atexit.register(lambda: None if "pyopenms" in sys.modules else gc.freeze())
     log = logging.getLogger("ms2rank")

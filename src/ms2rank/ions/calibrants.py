@@ -119,7 +119,7 @@ def _plausible(spectrum: Spectrum, polarity: int) -> FormulaMatches:
 
 
 def _known(spectrum: Spectrum, polarity: int) -> FormulaMatches:
-    masses, structures, formulas, charges = _known_formulas()
+    masses, structures, first, table = _known_formulas()
     offered = (
         [spectrum.adduct] if spectrum.adduct else [ion for ion in common_ions() if ion.polarity == polarity]
     )
@@ -136,16 +136,17 @@ def _known(spectrum: Spectrum, polarity: int) -> FormulaMatches:
     best = _likeliest(spectrum, error_da, weight, _KNOWN_FORMULAS)
     atoms = np.zeros((len(best), len(ELEMENTS)))
     for own, (adduct, row, *_) in zip(atoms, (entries[at] for at in best), strict=True):
-        formula, change = Formula.parse(formulas[row].as_py()), adduct.with_hydrogens(-charges[row]).change
+        written, charge = (table[name][int(first[row])].as_py() for name in ("formula", "charge"))
+        formula, change = Formula.parse(written), adduct.with_hydrogens(-charge).change
         own[:] = [formula.count(each) * adduct.molecules + change.count(each) for each in ELEMENTS]
     return FormulaMatches(0 * best, error_da[best], weight[best], atoms, 0 * best + polarity)
 
 
 @cache
-def _known_formulas() -> tuple[Floats, Ints, pa.Array, list[int]]:
-    """Each neutral mass once, ascending, with its number of structures, a formula and that one's charge."""
+def _known_formulas() -> tuple[Floats, Ints, Ints, pa.Table]:
+    """Each neutral mass once, ascending, with its number of structures and its first row in the table."""
     with pq.ParquetFile(EMBEDDED) as file:
         table = file.read(["mass", "formula", "charge"], use_threads=False)
-    masses, first, counts = np.unique(table["mass"].to_numpy(), return_index=True, return_counts=True)
-    formulas, charges = (table[name].take(first).combine_chunks() for name in ("formula", "charge"))
-    return masses, counts, formulas, charges.to_pylist()
+    every = np.from_dlpack(table["mass"].combine_chunks())  # Arrow's own `to_numpy` would import pandas.
+    masses, first, counts = np.unique(np.asarray(every, float), return_index=True, return_counts=True)
+    return masses, counts, first, table

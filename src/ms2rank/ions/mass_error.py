@@ -29,6 +29,9 @@ _UNKNOWN_SHARE = 0.1  # of the precursors, whose formula is none of the calibran
 _TOLERATED_SPREADS, _WIDEST_PPM = 3.5, 40.0
 _BEND_MZ = (50.0, 100.0, 200.0, 400.0, 800.0)
 _SPECTRA_FOR_A_KNOT, _MOST_KNOTS = 25, 8  # in time
+_SPECTRA_OF_A_STUDY = 100  # so many show whether some have an error of their own
+# A wrong formula lets up to 6% of a real study's spectra fit a far offset by so clear a ratio.
+_CLEAR_STRAY_RATIO, _CHANCE_STRAY_SHARE = 1000.0, 0.08
 _KNOT_PPM = 2.5  # the prior's standard deviation at each knot, in m/z or in time
 _PRIOR_MATCHES = 4.0  # the grid's spread counts as so many matches
 _MATCHES_OF_A_SPECTRUM = 3.0  # the peaks of one spectrum err alike, so they count as no more
@@ -82,6 +85,8 @@ class MassError(NamedTuple):
     fragments: Curve = Curve()
     spectra: int = 0
     """The size of the file's sample."""
+    is_shared: bool = False
+    """Whether the file is a study whose spectra all have this error, so that none is tried with another."""
 
     def removed_from(self, spectrum: Spectrum) -> Spectrum:
         if spectrum.low_resolution or not self.spectra:
@@ -105,7 +110,7 @@ class MassError(NamedTuple):
 
     def described(self) -> dict[str, Any]:
         """For the run's record."""
-        facts: dict[str, Any] = {"spectra": self.spectra}
+        facts: dict[str, Any] = {"spectra": self.spectra, "is_shared": self.is_shared}
         kinds = (
             ("precursor", self.precursor, PRECURSOR_TOLERANCE),
             ("fragment", self.fragments, FRAGMENT_TOLERANCE),
@@ -132,7 +137,8 @@ class MassError(NamedTuple):
 
 def learn(sample: Sequence[Calibrants], prior: Floats | None = None) -> MassError:
     """From spectra of one file and polarity. `prior` is over the grid, for the fragments."""
-    of_fragments = _posterior(_PRIOR if prior is None else prior, [_tied(own).sum(axis=0) for own in sample])
+    likelihoods = [_tied(own).sum(axis=0) for own in sample]
+    of_fragments = _posterior(_PRIOR if prior is None else prior, likelihoods)
     fragments, found = _mean(of_fragments), []
     # The fragments choose among each precursor's formulas, and each formula implies an offset.
     for own in sample:
@@ -157,7 +163,11 @@ def learn(sample: Sequence[Calibrants], prior: Floats | None = None) -> MassErro
             precursors.append((own.precursors, joint, time))
         own_shares = joint @ shares
         parts.append((own.fragments, own_shares / max(own_shares.sum() / _MATCHES_OF_A_SPECTRUM, 1), time))
-    return MassError(_refined(of_precursors, precursors), _refined(of_fragments, parts), len(sample))
+    is_study = sum(own.spectrum.retention_time is not None for own in sample) >= _SPECTRA_OF_A_STUDY
+    is_shared = is_study and _share_of_strays(of_fragments, likelihoods) < _CHANCE_STRAY_SHARE
+    return MassError(
+        _refined(of_precursors, precursors), _refined(of_fragments, parts), len(sample), is_shared
+    )
 
 
 def _offsets_da(mz: Floats, offset_ppm: Floats | float, tilt_mda: Floats | float) -> Floats:
@@ -202,6 +212,13 @@ def _posterior(prior: Floats, likelihoods: Sequence[Floats]) -> Floats:
         odds += np.log((1 - STRAY_SHARE) * each + STRAY_SHARE * (each @ _PRIOR) + _UNKNOWN_SHARE)
     posterior = np.exp(odds - odds.max())
     return posterior / posterior.sum()
+
+
+def _share_of_strays(posterior: Floats, likelihoods: Sequence[Floats]) -> float:
+    """The spectra that fit the file's error no better than chance, and a far one clearly."""
+    far = _STRAY_PRIOR * (np.abs(_OFFSET - posterior @ _OFFSET) > _NEAR_PPM)
+    near_fit, far_fit = (np.array(likelihoods) @ prior + _UNKNOWN_SHARE for prior in (posterior, far))
+    return float(np.mean((near_fit < 1) & (far_fit > _CLEAR_STRAY_RATIO * near_fit)))
 
 
 def _deviation(posterior: Floats) -> float:

@@ -190,7 +190,7 @@ def calibrated_readings(reading: Reading, error: MassError) -> Iterator[Reading]
 def further_readings(reading: Reading) -> Iterator[Reading]:
     """The tails of the file's error: an error that the spectrum's own peaks show, or a far precursor."""
     error, unlikely = reading.error, replace(reading, log_odds=log(STRAY_SHARE), is_stated=False)
-    if not error.spectra or reading.measured.low_resolution:
+    if not error.spectra or error.is_shared or reading.measured.low_resolution:
         return
     if (own := calibrants_of(reading.measured)) and (stray := error.of_stray(own)):
         words = (*reading.words, "its own peaks agree on a mass error that the file does not share")

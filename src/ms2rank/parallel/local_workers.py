@@ -1,5 +1,6 @@
 """Worker processes on this machine, and what any other kind of workers has to provide."""
 
+import gc
 import os
 import pickle
 import signal
@@ -15,6 +16,7 @@ from typing import Any, Protocol
 from ms2rank.base import errors
 from ms2rank.base.errors import InputError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # By default, the garbage collector takes a twentieth of a search.
 _CHECK_SECONDS = 0.5  # Within this time a worker notices that its parent was killed, and the parent Ctrl-C.
 # There is a worker for each CPU, so threads within a worker would only compete.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -122,6 +124,7 @@ def _cannot_start(cause: str) -> InputError:
 
 def _install(work: bytes, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent handles Ctrl-C and stops the workers.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     _installed[:] = [work]
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
 

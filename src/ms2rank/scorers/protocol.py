@@ -12,7 +12,7 @@ from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.structure import Structure
 from ms2rank.compounds.compound import Encoder
 
-_REMEMBERED_BYTES = 50_000_000  # Past this, a worker forgets what it computed, so that its memory stays flat.
+_REMEMBERED_BYTES = 25_000_000  # Past this, a worker forgets what it computed, so that its memory stays flat.
 _ENTRY_BYTES = 200  # This is roughly what an entry takes beside its value, for its SMILES and its slot.
 
 if TYPE_CHECKING:

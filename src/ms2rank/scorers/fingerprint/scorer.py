@@ -19,7 +19,7 @@ from ms2rank.scorers.protocol import Candidate, Scorer, Scores, StoredOrComputed
 SPECTRUM_TABLE, STRUCTURE_TABLE = "spectrum_table.safetensors", "structure_table.safetensors"
 MAX_STRUCTURE_KEYS = 1 << 16
 
-_REMEMBERED_EMBEDDINGS = 4096  # about 5 kB each; isomers and the ions of one compound share candidates
+_REMEMBERED_EMBEDDINGS = 512  # about 5 kB each; isomers and the ions of one compound share candidates
 _STORED = np.dtype([("row", "<u2"), ("count", "u1")])
 _DAMPED = 1 + 0.3 * np.log(np.arange(256).clip(1))  # by count; a stored count ends at 255 too
 

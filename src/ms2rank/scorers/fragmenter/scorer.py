@@ -17,7 +17,7 @@ _CHANCE = 3e-4  # the share that a peak has if no fragment explains it
 # A prediction mixes the spectrum's own stage of breakup, at this weight, with the mean of all stages.
 # Adapting it fully to the spectrum would help wrong structures to fit too.
 _OWN_STAGE = 0.5
-_REMEMBERED = 2048  # The files of a study, and the isomers in a file, ask for the same ions again.
+_REMEMBERED = 512  # The files of a study, and the isomers in a file, ask for the same ions again.
 
 
 class Prediction(NamedTuple):
