@@ -5,10 +5,13 @@ import numpy as np
 import pytest
 
 import ms2rank
-from ms2rank.chem.adducts import parse_adduct
+from ms2rank.chem.adducts import PROTONATED, parse_adduct
 from ms2rank.chem.isotopes import isotope_patterns
-from ms2rank.scorers.analysis import plain_adduct
+from ms2rank.chem.structure import standardise
+from ms2rank.scorers.analysis import Analysis, plain_adduct
 from ms2rank.scorers.fused.scorer import SHORTLIST
+from ms2rank.scorers.protocol import Candidate
+from ms2rank.scorers.registry import make_scorer
 from ms2rank.spectra.spectrum import Peaks
 
 CAFFEINE = "Cn1c(=O)c2c(ncn2C)n(C)c1=O"
@@ -86,3 +89,11 @@ def test_an_fdr_accepts_the_most_confident_hits(cli):
     )
     assert min(accepted) >= max(refused)
     assert np.mean(accepted) >= 0.9
+
+
+def test_a_short_shortlist_does_not_lift_the_others_up_to_it(caffeine):
+    candidates = [Candidate(standardise(each), PROTONATED) for each in (CAFFEINE, "OCC1C(O)C(O)C(O)C(O)C1O")]
+    screening = make_scorer("fused").screening(Analysis(caffeine), {})
+    quick = screening.add(candidates)
+    values = screening.finish(np.array([0])).values
+    assert values[0] - values[1] == pytest.approx(quick[0] - quick[1]) and quick[0] - quick[1] > 5

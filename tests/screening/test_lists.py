@@ -232,3 +232,9 @@ def test_an_interrupted_search_goes_on_with_another_tolerance(folder):
 def test_wrong_options_are_refused(folder, options, cause):
     with pytest.raises(ms2rank.InputError, match=cause):
         search(folder, **options)
+
+
+def test_another_isomer_leads_where_the_time_rules_out_the_well_known_ones(folder):
+    table = ms2rank.identify(folder / "study.mgf", standards=folder / "standards.mgf", jobs=1)
+    late = next(row for row in table if row["query"] == "late")
+    assert late["formula"] == "C6H13NO2" and late["smiles"] not in (LEUCINE, ISOLEUCINE)

@@ -96,3 +96,18 @@ def test_an_ester_with_no_acidic_hydrogen_loses_to_the_acid_as_a_stated_anion():
 def test_an_adduct_of_the_other_polarity_is_not_dropped_silently():
     ions = weigh_ions(unstated(CAFFEINE, "[M+H]+", OF_CAFFEINE), (parse_adduct("[M-H]-"),), {})
     assert "other polarity" in ions.notes[0]
+
+
+def test_a_rare_ion_needs_a_closer_mass_unless_it_is_asked_for_or_alone(tmp_path):
+    """Tryptoline as [M+Na]+ is 8 ppm off caffeine's precursor, and the inositol as [M+H]+ 7 ppm."""
+    spectrum = unstated(CAFFEINE, "[M+H]+", OF_CAFFEINE)
+    tryptoline, inositol = "c1ccc2c3c([nH]c2c1)CNCC3", "OCC1C(O)C(O)C(O)C(O)C1O"
+
+    def ions(*structures, **options):
+        (db := tmp_path / f"{len(structures)}.smi").write_text("\n".join(structures))
+        return set(ms2rank.identify(spectrum, db=db, transform=False, **options)["adduct"])
+
+    assert ions(tryptoline, inositol) == {"[M+H]+"}
+    assert ions(tryptoline) == {"[M+Na]+"}
+    assert ions(tryptoline, inositol, ppm=10) == {"[M+H]+", "[M+Na]+"}
+    assert ions(tryptoline, inositol, adducts=["[M+H]+", "[M+Na]+"]) == {"[M+H]+", "[M+Na]+"}

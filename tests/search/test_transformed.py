@@ -78,9 +78,9 @@ def test_a_mass_that_no_fragment_supports_gives_no_product(tmp_path):
 
 def test_a_compound_of_a_rare_element_is_no_parent(tmp_path):
     peaks, found = [(79.9574, 20), (96.9601, 100)], {}
-    for element in ("Si", "Ge"):
+    for element in ("C", "Ge"):
         phenol = standardise(f"C[{element}](C)(C)c1ccc(O)cc1")
         mz, db = phenol.mass + 78.9495, database(tmp_path, phenol=phenol.smiles)
         spectrum = [*peaks, (phenol.mass - 1.00728, 100)]
         found[element] = ms2rank.identify(spectrum, precursor_mz=mz, adducts="[M-H]-", db=db)["origin"]
-    assert found == {"Si": ["transformed"], "Ge": [None]}
+    assert found == {"C": ["transformed"], "Ge": [None]}

@@ -45,7 +45,7 @@ class _Effort(NamedTuple):
 
 
 _ALL = _Effort(MAX_FORMULAS, MAX_SCREENED, np.inf, MAX_TREES, np.inf)
-_HOPEFUL = _Effort(3000, 150, 12.0, 10, 8.0)
+_HOPEFUL = _Effort(1500, 100, 10.0, 8, 7.0)
 
 
 @dataclass(frozen=True)

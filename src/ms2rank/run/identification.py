@@ -126,7 +126,7 @@ class Identification:
                 for part in filter(None, [self.suspects and self.suspects.structures, self.standards]):
                     database = with_part(database, part)
                 warn_of_unknown_organisms(self.prior.organisms, organisms_of(database), self.candidates.db)
-                work = replace(work, database=database)
+                work = replace(work, database=database, beside_lists=bool(self.standards or self.suspects))
                 yield work, ((query, ()) for query in study)
             elif isinstance(lists, str | os.PathLike):
                 by_query = read_candidate_lists(Path(lists))

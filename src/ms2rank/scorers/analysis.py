@@ -15,6 +15,7 @@ from ms2rank.chem.structure import Structure
 from ms2rank.chem.tolerance import FRAGMENT_TOLERANCE, Tolerance
 from ms2rank.formulas.ionisation import ionisation_of
 from ms2rank.formulas.isotope_pattern import PrecursorIsotopes
+from ms2rank.formulas.ranking import FormulaHit
 from ms2rank.formulas.trees.building import TreeBuilder
 from ms2rank.formulas.trees.peaks import TreePeaks
 from ms2rank.formulas.trees.tree import Tree
@@ -62,6 +63,8 @@ class Analysis:
         self.isotopes = PrecursorIsotopes(spectrum)
         self.simulated: dict[tuple[Structure, Adduct], Simulated] = {}
         """The forward model's prediction for each candidate that it has scored."""
+        self.own_formulas: Sequence[FormulaHit] | None = None
+        """Those of a search with no database, once it has been made."""
         self._builders: dict[Adduct, tuple[TreeBuilder, SpectrumKeys]] = {}
         self._annotations: dict[tuple[Formula, Adduct], Annotation] = {}
         self._matchers: dict[tuple[Adduct, FragmentRules], FragmentMatcher] = {}

@@ -1,5 +1,6 @@
 """Choose how a spectrum's candidates are found: by mass, by formula, or from its own list."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -59,7 +60,11 @@ class Finder:
             asked = self._best_formulas(analysis, ions, notes) if formulas is None else formulas
             database = database.asking_for(dict.fromkeys(asked), notes)
         if database is not None and formulas is None:
-            return by_mass(database, mz, width, list(ions.odds), tags)
+            found = by_mass(database, mz, width, list(ions.odds), tags)
+            widths = {ion: ions.share_of_window(ion) * width / mz * 1e6 for ion in ions.odds}
+            is_open = spectrum.precursor_rounding or self.options.precursor_tolerance
+            close = [each for each in found if abs(each.error_ppm(mz)) <= widths.get(each.adduct, math.inf)]
+            return found if is_open else close or found
 
         compounds: Sequence[Compound]
         if database is not None:

@@ -22,6 +22,7 @@ from ms2rank.search.result import FormulaMatch, QueryResult
 from ms2rank.spectra.spectrum import Query
 
 _LIKELY_ION_NATS = 2.5  # some formula fits nearly any ion, so with no database only the likely ones are tried
+_HOPEFUL_ION_NATS = 2.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class FormulaSearcher:
     """A folder for each query's best tree."""
 
     def rank(self, analysis: Analysis, ions: Ions, top: int, hopeful_only: bool = False) -> FormulaRanking:
-        adducts = ions.likely(_LIKELY_ION_NATS) if not self.options.adducts else list(ions.odds)
+        reach = _HOPEFUL_ION_NATS if hopeful_only else _LIKELY_ION_NATS
+        adducts = list(ions.odds) if self.options.adducts else ions.likely(reach)
         spectrum, own = analysis.spectrum, self.statistics
         return rank_formulas(
             spectrum,

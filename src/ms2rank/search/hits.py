@@ -11,10 +11,9 @@ from ms2rank.scorers.protocol import Scorer
 from ms2rank.search.prior import Prior
 from ms2rank.search.ranking import Ranking
 from ms2rank.search.readings import Trial
-from ms2rank.search.result import Hit, shared_ranks
+from ms2rank.search.result import KEPT_HITS, Hit, shared_ranks
 from ms2rank.search.support import described
 
-_DESCRIBED_HITS = 20  # An ion group hardly ever lifts a later one to the top.
 _SAME_FIT_NATS = 1.5  # sites whose scores are this close are not told apart by the spectrum
 
 
@@ -37,7 +36,7 @@ class HitList:
         hits = []
         for place, own in enumerate(members[:top]):
             hit = self._hit(own, ranks[place], totals)
-            hit = described(hit) if hit.fits and place < _DESCRIBED_HITS else hit
+            hit = described(hit) if hit.fits and place < KEPT_HITS else hit
             hits.append((hit, self.trials[own[0]].analysis))
         return hits, ranks[top:].count(ranks[top - 1])
 

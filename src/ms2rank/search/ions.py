@@ -16,6 +16,8 @@ from ms2rank.spectra.spectrum import Spectrum
 _UNCOMMON_SHARE = 0.005  # of an adduct that the table of common ones lacks
 _HOPELESS_NATS = 6.0  # an ion this far behind the likeliest is not worth the time of its candidates
 _HOPELESS_AT_LOW_RESOLUTION = 2.0  # where each further ion brings hundreds of candidates
+_COMMON_NATS = 1.5  # an ion this close to the likeliest gets the whole window of the precursor
+_NO_SITE_NATS = 9.0  # against losing a proton. It must outweigh a fragment that such an ester would explain.
 _UNUSUAL_FOR_A_LIPID = 3.0  # against an ion that its class is not known to form, such as [M-H]- for a PC
 
 # The groups that decide which ions a molecule forms.
@@ -44,9 +46,19 @@ class Ions(NamedTuple):
     odds: Mapping[Adduct, float]
     """In natural log odds, the likeliest first and at 0."""
     notes: tuple[str, ...] = ()
+    are_guessed: bool = False
+    """Whether neither the file nor the user named them."""
 
     def likely(self, within: float) -> list[Adduct]:
         return [adduct for adduct, odds in self.odds.items() if odds >= -within]
+
+    def share_of_window(self, adduct: Adduct) -> float:
+        """A rare ion needs a closer mass: its odds and a mass error together leave a candidate no chance."""
+        if not self.are_guessed or kind_of(adduct) is AdductKind.PLAIN:
+            return 1.0
+        return (
+            min((_HOPELESS_NATS + self.odds.get(adduct, 0.0)) / (_HOPELESS_NATS - _COMMON_NATS), 1.0) ** 1.5
+        )
 
     def odds_of(self, found: Found) -> float:
         unusual = -_UNUSUAL_FOR_A_LIPID if found.lipid and not found.lipid.is_usual_ion else 0.0
@@ -62,7 +74,7 @@ class Ions(NamedTuple):
         """The log odds that a structure with these groups forms this ion, beside an acid's plain one."""
         structure, kind, odds = found.compound.structure, kind_of(found.adduct), 0.0
         if found.adduct.polarity < 0 and kind not in (AdductKind.ANION, AdductKind.RADICAL):
-            odds += fitted_weights()["deprotonation"]["site"].get(acidic_site_of(structure), -_HOPELESS_NATS)
+            odds += fitted_weights()["deprotonation"]["site"].get(acidic_site_of(structure), -_NO_SITE_NATS)
         if len(self.odds) > 1 and kind is not AdductKind.PLAIN:
             odds += sum(fitted_weights()["candidate"][kind].get(group, 0.0) for group in groups_of(structure))
         return odds
@@ -103,7 +115,7 @@ def weigh_ions(spectrum: Spectrum, given: tuple[Adduct, ...], of_study: Mapping[
     hopeless = _HOPELESS_AT_LOW_RESOLUTION if spectrum.low_resolution else _HOPELESS_NATS
     odds = _weighed(spectrum, offered, of_study)
     kept = {ion: value for ion, value in odds.items() if value >= -hopeless or ion in plain}
-    return Ions(kept, (*notes, "no adduct stated: weighed the common ones"))
+    return Ions(kept, (*notes, "no adduct stated: weighed the common ones"), are_guessed=True)
 
 
 def _weighed(

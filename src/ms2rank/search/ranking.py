@@ -22,10 +22,13 @@ CREDIBLE_FIT = 1.0
 _OF_EACH_FOUND = ("ion_odds", "prior", "of_chains")
 _FIT = "fragmenter.score"
 _CONVINCING_FIT = 2.0  # A best hit that fits so well leaves transformed ones little chance.
-_PROMISING_FIT = 0.5  # If none of the screen's best fits even so well, the order of the rest means nothing.
+_PROMISING_FIT = 0.8  # If none of the screen's best fits even so well, the order of the rest means nothing.
 _REACH_NATS = 4.0  # behind the best screen; a database offers many candidates of other formulas and ions
-_FEWEST_PLACES = 4  # on the shortlist, so that the confidence can weigh the best hit against its rivals
-_USUAL_PLACES, _SHARE_OF_A_CROWD = 10, 1 / 3  # of those within reach, whichever is more
+_FEWEST_PLACES = 2  # on the shortlist, so that the confidence can weigh the best hit against a rival
+_FIRST_PLACES = 3  # These show whether the others are worth the time.
+_PLACES_BESIDE_LISTS = 6  # A listed time may rule out the leading hits, and others must then take over.
+_TOO_FEW_TO_SCREEN = 4
+_USUAL_PLACES, _SHARE_OF_A_CROWD = 10, 1 / 2  # of those within reach, whichever is more
 _PLACES_OF_PRODUCTS = 6  # on the shortlist, beside those of the listed candidates
 _CLOSE_IONS_NATS = 1.5  # a scorer without log odds takes ions this close to the likeliest as equally likely
 
@@ -99,6 +102,7 @@ class Ranker:
     in_database: bool = False
     """If not, the candidates are a user's own list, which gets all the places on the shortlist."""
     lipids: LipidWeigher | None = None
+    beside_lists: bool = False
 
     def rank(self, analysis: Analysis, found: Sequence[Found], to_beat: float = -math.inf) -> Ranking | None:
         """None if there is no candidate, not even a transformed one, or if none screens above `to_beat`."""
@@ -132,12 +136,15 @@ class Ranker:
 
     def _shortlisted(self, pool: "_Pool", screened: "_Screened") -> Ranking:
         best, hopeful = screened
-        if not self.in_database:
+        if not self.in_database or len(best) <= _TOO_FEW_TO_SCREEN:
             return pool.ranking(best[: pool.screening.places])
-        ranking = pool.ranking(best[:_FEWEST_PLACES])
+        first = (
+            _PLACES_BESIDE_LISTS if self.beside_lists else min(max(hopeful, _FEWEST_PLACES), _FIRST_PLACES)
+        )
+        ranking = pool.ranking(best[:first])
         places = min(hopeful, max(_USUAL_PLACES, int(_SHARE_OF_A_CROWD * hopeful)), pool.screening.places)
-        if places > _FEWEST_PLACES and np.nanmax(ranking.scores.fits[_FIT]) >= _PROMISING_FIT:
-            return pool.ranking(best[_FEWEST_PLACES:places])
+        if places > first and np.nanmax(ranking.scores.fits[_FIT]) >= _PROMISING_FIT:
+            return pool.ranking(best[first:places])
         return ranking
 
     def _without_log_odds(self, analysis: Analysis, found: Sequence[Found]) -> Ranking:

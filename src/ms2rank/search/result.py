@@ -21,7 +21,7 @@ Status = Literal["ok", "no_candidates", "skipped"]
 Labels = Sequence[tuple[int, float]]
 """The likeliest positions in the taxonomy of classes, each with its probability."""
 
-KEPT_HITS = 30
+KEPT_HITS = 16
 """An ion group and the confidence weigh so many hits, however many are shown."""
 
 

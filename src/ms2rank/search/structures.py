@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from typing import Literal
 
@@ -22,7 +23,7 @@ from ms2rank.search.prior import Prior
 from ms2rank.search.ranking import Ranker, Ranking, of_likeliest_ions
 from ms2rank.search.readings import Gate, Trial, joined, searched, trials_of
 from ms2rank.search.result import KEPT_HITS, Hit, QueryResult
-from ms2rank.search.support import formulas_of, quality_of
+from ms2rank.search.support import formulas_of, own_formulas, quality_of
 from ms2rank.search.transformed import Transformer
 from ms2rank.spectra.spectrum import Query, Spectrum
 
@@ -43,6 +44,8 @@ class Searcher:
     """Whether each result carries what a report draws."""
     fitting_only: bool = False
     """Whether listed candidates must fit the precursor, as those of a database do."""
+    beside_lists: bool = False
+    """Whether the hits will be held against the user's standards or suspects."""
 
     @property
     def gives_confidence(self) -> bool:
@@ -154,11 +157,20 @@ class Searcher:
             self.options.precursor_window(spectrum),
             self.transforms and not spectrum.low_resolution,
         )
-        transformer = Transformer(self.database, self.prior, window) if makes and is_likeliest else None
+        formulas = partial(own_formulas, self.options)
+        transformer = Transformer(self.database, self.prior, formulas) if makes and is_likeliest else None
         lipids = LipidWeigher(
             window, self.prior.uses_renown, makes, makes and is_likeliest, self.scorer.library
         )
-        return Ranker(self.scorer, ions, self.prior, transformer, in_database=True, lipids=lipids)
+        return Ranker(
+            self.scorer,
+            ions,
+            self.prior,
+            transformer,
+            in_database=True,
+            lipids=lipids,
+            beside_lists=self.beside_lists,
+        )
 
     def _source(self) -> Source | None:
         """A reference compound is found even if no database has it."""

@@ -9,10 +9,12 @@ from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import Adduct
 from ms2rank.chem.formula import Formula
 from ms2rank.classes.classifier import shipped_classifier
+from ms2rank.formulas.ranking import FormulaHit
 from ms2rank.scorers.analysis import Analysis
 from ms2rank.scorers.fused.evidence import formula_fits, isotope_fits
 from ms2rank.scorers.protocol import Explained
 from ms2rank.search.formulas import FormulaSearcher
+from ms2rank.search.ions import Ions
 from ms2rank.search.options import SearchOptions
 from ms2rank.search.readings import Trial
 from ms2rank.search.result import FormulaMatch, Hit, Labels, SpectrumQuality
@@ -41,6 +43,16 @@ def quality_of(analysis: Analysis) -> SpectrumQuality:
     return SpectrumQuality(len(heights), richness, spectrum.low_resolution)
 
 
+def own_formulas(options: SearchOptions, analysis: Analysis, ions: Ions) -> Sequence[FormulaHit]:
+    """The best of a search with no database, which is made once for each analysis."""
+    spectrum = analysis.spectrum
+    if spectrum.low_resolution or options.precursor_window(spectrum).ppm > _WIDEST_PPM:
+        return ()
+    if analysis.own_formulas is None:
+        analysis.own_formulas = FormulaSearcher(options).rank(analysis, ions, top=0, hopeful_only=True).hits
+    return analysis.own_formulas
+
+
 def formulas_of(
     trial: Trial, options: SearchOptions, hits: Sequence[tuple[Hit, Analysis]], given: Formula | None
 ) -> list[FormulaMatch]:
@@ -54,8 +66,8 @@ def formulas_of(
     if given:
         scores[given] = 0.0
         adducts[given] = min(ions.odds, key=lambda ion: abs(ion.mz(given.mass) - spectrum.precursor_mz))
-    elif not spectrum.low_resolution and options.precursor_window(spectrum).ppm <= _WIDEST_PPM:
-        for each in FormulaSearcher(options).rank(analysis, ions, top=0, hopeful_only=True).hits:
+    else:
+        for each in own_formulas(options, analysis, ions):
             scores[each.formula] = float(np.logaddexp(scores.get(each.formula, -np.inf), each.score))
             adducts.setdefault(each.formula, each.adduct)
     chosen = {formula: (adducts[formula], analysis) for formula in list(scores)[:_OWN_FORMULAS]}

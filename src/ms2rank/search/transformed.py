@@ -11,16 +11,17 @@ import numpy as np
 from ms2rank.base.types import Floats
 from ms2rank.chem.adducts import DEPROTONATED, Adduct
 from ms2rank.chem.formula import Formula
-from ms2rank.chem.tolerance import Tolerance
 from ms2rank.compounds.compound import ID_SEPARATOR, LISTED, TRANSFORMED, Compound
 from ms2rank.compounds.generated.lipid_names import lipid_of
 from ms2rank.compounds.source import Source
 from ms2rank.compounds.transformations import Transformation, products, transformations
+from ms2rank.formulas.ranking import FormulaHit
+from ms2rank.formulas.trees.tree import Tree
 from ms2rank.scorers.analysis import Analysis, plain_adduct
 from ms2rank.scorers.protocol import Candidate
 from ms2rank.search.ions import Ions
 from ms2rank.search.lookup import Found, Offer
-from ms2rank.search.prior import Prior, has_rare_element
+from ms2rank.search.prior import Prior
 from ms2rank.spectra.cleaning import clean
 
 PARENT_SHARE = 0.5  # of a parent's prior, which its products inherit
@@ -28,6 +29,7 @@ UNLISTED_NATS = -1.0  # against a product, beside a listed compound of which not
 HIGHEST_PRIOR = -0.5
 
 _LIKELY_ION_NATS = 1.0  # a rare ion of a made-up compound is not worth the time
+_FORMULAS_TRIED, _SAME_MASS_DA = 2, 1e-4
 _PARENTS_TRIED = 24  # of each change, the best known first
 _PARENTS_KEPT = 2
 _LEAST_PEAKS, _LEAST_INTENSITY = 2, 0.15  # explained by some product, or else only the mass speaks for it
@@ -57,18 +59,24 @@ class _Parent(NamedTuple):
 class Transformer:
     database: Source
     prior: Prior
-    precursor_window: Tolerance
+    own_formulas: Callable[[Analysis, Ions], Sequence[FormulaHit]]
+    """A product must have one of the likeliest formulas of a search with no database."""
 
     def products(
         self, analysis: Analysis, ions: Ions, screen: Callable[[Sequence[Candidate]], Floats], to_beat: float
     ) -> list[Offer]:
         """`to_beat` is the best listed candidate's screen, with its ion's odds and its prior."""
-        parents = [parent for ion in ions.likely(_LIKELY_ION_NATS) for parent in self._parents(analysis, ion)]
-        stand_ins = [parent.stand_in() for parent in parents]
-        fitting = [at for at, each in enumerate(stand_ins) if _has_fitting_formula(analysis, each)]
-        if not (parents := [parents[at] for at in fitting]):
+        likely = ions.likely(_LIKELY_ION_NATS)
+        hits = [each for each in self.own_formulas(analysis, ions) if each.adduct in likely][:_FORMULAS_TRIED]
+        parents = [
+            parent
+            for hit in hits
+            if _explains_enough(analysis.tree(hit.formula, hit.adduct))
+            for parent in self._parents(analysis, hit.formula, hit.adduct)
+        ]
+        if not parents:
             return []
-        odds = screen([stand_ins[at] for at in fitting])
+        odds = screen([parent.stand_in() for parent in parents])
         odds += [parent.prior + ions.odds[parent.adduct] for parent in parents]
         hopeful = (
             parents[at] for at in np.argsort(-odds, kind="stable") if odds[at] > to_beat - _HOPELESS_NATS
@@ -88,16 +96,16 @@ class Transformer:
             for peaks, intensity in map(analysis.explained, candidates)
         )
 
-    def _parents(self, analysis: Analysis, adduct: Adduct) -> Iterator[_Parent]:
-        mz = analysis.spectrum.precursor_mz
-        width = float(self.precursor_window.at(mz))
+    def _parents(self, analysis: Analysis, product: Formula, adduct: Adduct) -> Iterator[_Parent]:
         for each in transformations():
-            if each.losses and not self._shows(analysis, each, plain_adduct(adduct), adduct.neutral_mass(mz)):
+            if each.losses and not self._shows(analysis, each, plain_adduct(adduct), product.mass):
                 continue
-            low, high = (adduct.neutral_mass(mz + side * width) - each.change.mass for side in (-1, 1))
+            formula = product - each.change
             # A generated series already holds its own neighbours, and those of a lipid are lipids.
             compounds = [
-                c for c in self.database.between(low, high) if c.origin == LISTED and _can_change(c, each)
+                c
+                for c in self.database.between(formula.mass - _SAME_MASS_DA, formula.mass + _SAME_MASS_DA)
+                if c.origin == LISTED and c.structure.neutral_formula == formula and not lipid_of(c.structure)
             ]
             priors = self.prior(compounds)
             for at in np.argsort(-priors, kind="stable")[:_PARENTS_TRIED].tolist():
@@ -111,19 +119,8 @@ class Transformer:
         return bool((np.abs(fragments[:, None] - markers) <= analysis.tolerance.at(fragments)[:, None]).any())
 
 
-def _has_fitting_formula(analysis: Analysis, product: Candidate) -> bool:
-    tree = analysis.tree(product.structure.neutral_formula, product.adduct)
+def _explains_enough(tree: Tree) -> bool:
     return tree.explained_peaks >= _LEAST_PEAKS and tree.explained_intensity >= _LEAST_OF_FORMULA
-
-
-def _can_change(compound: Compound, transformation: Transformation) -> bool:
-    formula = compound.structure.neutral_formula
-    return (
-        all(formula.count(atom) > -count for atom, count in transformation.change.items() if count < 0)
-        and "C" in formula
-        and not has_rare_element(compound)
-        and not lipid_of(compound.structure)
-    )
 
 
 def _products_of(parent: _Parent) -> list[Offer]:

@@ -64,8 +64,9 @@ class FusedScreening:
         is_rough = self._likeliest and scorer.model.untrained_adducts([self._likeliest])
         unfit = {f"{part}.score": np.zeros(len(chosen)) for part in scorer.evidence.others if is_rough}
         ranked = scorer.ranker(detailed | unfit, self._context) + detailed[_ISOTOPES]
-        if len(chosen) < len(values):  # the others keep their order, below the shortlist
-            values += ranked.min() - np.delete(values, chosen).max() - 1
+        if len(chosen) < len(values):  # The others keep their order and their lag, below the shortlist.
+            below = ranked.min() - np.delete(values, chosen).max() - 1
+            values += min(below, ranked.max() - values[chosen].max())
         values[chosen] = ranked
 
         parts = {part: self._of_all(f"{part}.score", detailed) for part in scorer.shown_parts}
