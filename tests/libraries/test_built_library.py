@@ -16,7 +16,6 @@ from ms2rank.libraries.file import Packer
 from ms2rank.libraries.search import ReferenceLibrary
 from ms2rank.libraries.spectrum import LibrarySpectrum
 
-VERSION_1 = Path(__file__).with_name("version1.ms2lib")
 REFERENCES = [
     ("caffeine", "Cn1cnc2c1c(=O)n(C)c(=O)n2C", "[M+H]+", 195.0877, "110.0713 260\n138.0662 1000"),
     ("théophylline", "Cn1c(=O)c2[nH]cnc2n(C)c1=O", "[M+H]+", 181.072, "96.0556 200\n124.0505 1000"),
@@ -47,11 +46,13 @@ def searched(quirks, library):
     ).rows
 
 
-def test_a_built_library_gives_what_its_source_gives_and_so_does_version_1(quirks, plain, built):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_built_library_gives_what_its_source_gives_and_so_do_released_ones(quirks, plain, built, version):
+    released = Path(__file__).with_name(f"version{version}.ms2lib")
     rows = searched(quirks, plain)
     assert {"caffeine", "tryptophan"} <= {row["library_match"] for row in rows}
     assert searched(quirks, built) == rows
-    assert [(row["id"], row["library_match"], row["score"]) for row in searched(quirks, VERSION_1)] == [
+    assert [(row["id"], row["library_match"], row["score"]) for row in searched(quirks, released)] == [
         (row["id"], row["library_match"], pytest.approx(row["score"], abs=1e-5)) for row in rows
     ]
 

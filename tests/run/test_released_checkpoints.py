@@ -1,4 +1,4 @@
-"""Searches that release 0.2.0 began with `top=2`, and that were stopped after four of their seven queries."""
+"""Searches that releases 0.2.0 and 0.3.0 began with `top=2`, and stopped after four of seven queries."""
 
 import shutil
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import ms2rank
+from ms2rank.run.record import identity_of
 
 STORED = Path(__file__).parents[1] / "search"
 
@@ -52,3 +53,16 @@ def test_a_search_for_formulas_goes_on(resume):
 def test_other_settings_are_still_refused(resume):
     with pytest.raises(ms2rank.InputError, match="the setting top has changed"):
         resume(ms2rank.identify, "version2.checkpoint", top=3)
+
+
+def test_a_search_of_0_3_0_goes_on_with_its_evidence(resume, monkeypatch):
+    def with_its_rdkit(record):
+        return identity_of(record | {"versions": record["versions"] | {"rdkit": "2026.9.3"}})
+
+    monkeypatch.setattr("ms2rank.run.searching.identity_of", with_its_rdkit)
+    table = resume(ms2rank.identify, "version3.checkpoint")
+    assert table.run["summary"]["resumed"] == 4
+    best = {int(row["query"]): row for row in table if row["rank"] == 1}
+    assert [best[query]["name"] for query in (2, 4, 7)] == ["caffeine", "phenylalanine", "tryptophan"]
+    assert (best[4]["score"], best[4]["fragmenter_score"]) == (19.909, 6.383)
+    assert best[2]["confidence"] > 0.5

@@ -1,4 +1,4 @@
-"""Tiny models of made-up spectra, trained by release 0.2.0. The scores are the ones that it gave."""
+"""Tiny models of made-up spectra, trained by releases 0.2.0 and 0.3.0. The scores are as they gave them."""
 
 from pathlib import Path
 
@@ -21,6 +21,16 @@ MODELS = Path(__file__).with_name("version2")
 )
 def test_a_version_2_model_still_gives_its_score(caffeine, scorer, score):
     [hit] = ms2rank.identify(caffeine, candidates=["Cn1c(=O)c2c(ncn2C)n(C)c1=O"], model=MODELS, scorer=scorer)
+    assert hit["score"] == pytest.approx(score, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("scorer", "score"),
+    [("gan", 12.151), ("gat", 11.4882), ("fused", -34.176), ("fingerprint", 0.0044), ("fragmenter", 0.5257)],
+)
+def test_a_version_3_model_still_gives_its_score(caffeine, scorer, score):
+    models, smiles = MODELS.with_name("version3"), "Cn1c(=O)c2c(ncn2C)n(C)c1=O"
+    [hit] = ms2rank.identify(caffeine, candidates=[smiles], model=models, scorer=scorer)
     assert hit["score"] == pytest.approx(score, abs=1e-3)
 
 
