@@ -17,7 +17,7 @@ from ms2rank.search.support import described
 from ms2rank.training.confidence.cases import Case
 from ms2rank.training.optimiser import minimise
 
-REMOVED_WEIGHT = 0.05
+REMOVED_WEIGHT = 0.025
 """Of a clear spectrum without its answer. Removing a famous compound leaves its famous isomers in place,
 which is harder than a real database, since that lacks mostly obscure ones. A weak scan counts as much
 without its answer as with it, because a study's weak features are seldom known compounds; so does a list."""

@@ -18,13 +18,12 @@ from ms2rank.training.confidence.cases import Case, Examination, Question, stand
 from ms2rank.training.confidence.fit import fit_weights, labelled
 from ms2rank.training.held_out_search import AnonymousPool
 from ms2rank.training.library import read_library
+from ms2rank.training.supplements import shipped_supplements
 
 CASES = "confidence-cases.pickle"
 
 _DECOYS_OF_A_STUDY = 200
-_STANDARDS = {"natural.mgf.gz": (800, 1.0), "lipids.mgf.gz": (300, 0.5)}
-"""Libraries that no shipped model has learned, each with the ions to draw and their weight. The lipids
-count less, because rules and not standards named them."""
+_UNSURE_WEIGHT = 0.5  # of a library whose structures were named by rules, and not by standards
 _BATCH = 25
 
 
@@ -64,10 +63,10 @@ def _questions(data: Path) -> Iterator[Question]:
     yield from questions
     for each in study_questions(data / "bench" / "casmi2016-tuning", 0):
         yield each._replace(is_standard=True)
-    for name, (count, weight) in _STANDARDS.items():
-        ions = read_library(data / "library" / name, print).ions
-        drawn = [ions[at] for at in np.random.default_rng(0).permutation(len(ions))[:count]]
-        yield from standard_questions(drawn, name.partition(".")[0], weight, scans)
+    for library in shipped_supplements(data):
+        ions = [ion for ion in read_library(library.path, print).ions if library.reserves(ion)]
+        weight = 1.0 if library.is_sure else _UNSURE_WEIGHT
+        yield from standard_questions(ions, library.path.name.partition(".")[0], weight, scans)
 
 
 def _examine(scorer: Scorer, embedded: Source, pool: Source, questions: Sequence[Question]) -> list[Case]:

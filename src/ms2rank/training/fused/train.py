@@ -44,7 +44,7 @@ class FusedProfile(FingerprintSettings, FragmenterSettings):
 
     steps: int = 20_000
     """The most on the training compounds. Training stops sooner once the held-out curve is flat."""
-    final_steps: int = 5000
+    final_steps: int = 12_000
     """Once the held-out compounds have joined."""
     isomers: int = 300
     simulated: int = 160_000
