@@ -20,7 +20,7 @@ _KIND_BY_DOUBLED_ORDER = np.array([SINGLE, SINGLE, SINGLE, AROMATIC, DOUBLE, DOU
 _ATOM_TEXT = re.compile(r"\[.+?\]|Cl|Br|[A-Za-z]")
 # These are the columns of the table that has one row for each atom of a SMILES.
 _NUMBER, _HYDROGENS, _CHARGE, _MASS, _VALENCE = range(5)
-_CACHED_GRAPHS = 1 << 10  # Several scorers go through the same candidates in turn, and share their graphs.
+_CACHED_GRAPHS = 1 << 12  # Several scorers go through the same candidates in turn, and share their graphs.
 
 
 @dataclass(frozen=True, eq=False)

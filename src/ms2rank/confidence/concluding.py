@@ -88,25 +88,25 @@ def conclude(
     lists = lists or Lists({}, SearchOptions())
     screen = Screen(lists, zip(study.features, results, strict=True), judged_alone, options.rt_tolerance)
     summary, outcomes, series = dict(found.summary), Outcomes(screen), FoundSeries([], {})
+    doubts = Doubts()
     if has_log_odds:
-        doubts = Doubts()
         offered = keep(outcomes.marked(_judged(results, options.coverage, doubts, screen.queries)))
         results = keep(_annotated(offered, options.fdr or DEFAULT_RATE))
         series = find_series(results)
-        claims = Counter(result.annotation.claim for result in results if result.annotation)
+    elif screen.queries and lists.ranks_by_library:
+        sightings = {position: seen.sightings for position, seen in screen.queries.items()}
+        results = keep(with_undrawn_matches(each, sightings.get(at, ())) for at, each in enumerate(results))
+    statuses, claims, confidences = _counted(results)
+    if has_log_odds:
         summary |= {
-            "likely": sum((result.confidence or 0) >= LIKELY for result in results),
+            "likely": int((confidences >= LIKELY).sum()),
             "coverage": options.coverage or doubts.coverage,
             "coverage_from": "option" if options.coverage else "run",
             "doubts": doubts.counts(),
             "claims": {claim: claims[claim] for claim in LEVELS},
         }
-    elif screen.queries and lists.ranks_by_library:
-        sightings = {position: seen.sightings for position, seen in screen.queries.items()}
-        results = keep(with_undrawn_matches(each, sightings.get(at, ())) for at, each in enumerate(results))
-    statuses = Counter(result.status for result in results)  # A salt cluster counts as skipped.
-    summary |= {name: statuses[name] for name in get_args(Status)}
-    values = q_values(np.array([result.confidence for result in results], float))
+    summary |= {name: statuses[name] for name in get_args(Status)}  # A salt cluster counts as skipped.
+    values = q_values(confidences)
     if options.fdr is not None:
         summary["accepted"] = int((values <= options.fdr).sum())
     network = build_network(study)
@@ -121,6 +121,16 @@ def conclude(
     by_list = outcomes.by_list()
     findings = outcomes.described(by_list) | ({"series": series.described()} if series.series else {})
     return StudyResults(concluded, summary, network, findings, by_list)
+
+
+def _counted(results: Iterable[QueryResult]) -> tuple[Counter[str], Counter[str], Floats]:
+    """The statuses, the claims and each confidence. They share one pass, since a pass loads every hit."""
+    statuses, claims, confidences = Counter[str](), Counter[str](), []
+    for result in results:
+        statuses[result.status] += 1
+        claims.update([result.annotation.claim] if result.annotation else [])
+        confidences.append(result.confidence)
+    return statuses, claims, np.array(confidences, float)
 
 
 class Doubts:
