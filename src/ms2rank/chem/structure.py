@@ -30,6 +30,17 @@ _CHARGED = Chem.MolFromSmarts("[!+0;!$([N+](=O)[O-]);!$([O-][N+]=O)]")
 _ACID = Chem.MolFromSmarts("[OH1;+0;$(O[C,S,P]=O)]")
 _CARBON = Chem.MolFromSmarts("[#6]")
 _ACID_OR_AMIDE = Chem.MolFromSmarts("O=[CX3][O,N;!H0]")
+# Each has an atom that can take a hydrogen, one in between, and the atom where chemists draw that hydrogen.
+_USUAL_GROUPS = [
+    Chem.MolFromSmarts(group)
+    for group in (
+        "O=[CX3,SX4][OH]",  # acid
+        "[O,S;X1]=[CX3][NX3;!H0]",  # amide, urea or thioamide
+        "O=[SX4][NH2]",  # primary sulfonamide
+        "[nX2]:[c;R1]-[NX3;!H0;!R]",  # aminoazine or aminoazole
+    )
+]
+_RING_NH = Chem.MolFromSmarts("[nH]")
 _MOBILE_GROUP = re.compile(r"\(H[^)]*\)")
 _WILDCARD = Chem.MolFromSmarts("[#0]")
 _HYDROGEN_ATOM_TEXT = re.compile(r"\[\d*(?:H(?![a-z])|#1(?!\d))")
@@ -113,13 +124,19 @@ def _each(step: Callable[[_In], _Out], items: Iterable[_In | StructureError]) ->
 
 
 def _compound(text: str) -> Chem.Mol:
-    plain = len(text) <= MAX_TEXT_CHARACTERS and _PLAIN_SMILES.fullmatch(text) and Chem.MolFromSmiles(text)
+    plain = len(text) <= MAX_TEXT_CHARACTERS and _PLAIN_SMILES.fullmatch(text) and _parse_plain(text)
     mol = _neutral(plain) if plain else _parent(_parse(text))
     if mol.GetNumHeavyAtoms() > MAX_HEAVY_ATOMS:
         raise StructureError(f"more than {MAX_HEAVY_ATOMS} heavy atoms")
     if not mol.GetNumHeavyAtoms():
         raise StructureError("no heavy atom")
     return mol
+
+
+def _parse_plain(smiles: str) -> Chem.Mol | None:
+    """As `MolFromSmiles`, without its search for stereocentres and hydrogen atoms."""
+    mol = Chem.MolFromSmiles(smiles, sanitize=False)
+    return None if mol is None or Chem.SanitizeMol(mol, catchErrors=True) else mol
 
 
 def _parse(text: str) -> Chem.Mol:
@@ -216,8 +233,12 @@ def _neutral(mol: Chem.Mol) -> Chem.Mol:
 
 def _canonical_tautomer(mol: Chem.Mol, inchi: str) -> Chem.Mol:
     """InChI is the same wherever mobile hydrogens and charges are drawn, so rebuild from it."""
-    if _has_only_plain_groups(mol, inchi) and not _is_charged(mol):
-        return mol
+    groups = _MOBILE_GROUP.findall(inchi.partition("/i")[0])
+    if not _is_charged(mol):  # A rebuild costs three parses, so it is left out where it would change nothing.
+        if _has_only_plain_groups(mol, groups):
+            return mol
+        if _has_only_usual_groups(mol, groups):
+            return prefer_heteroatom_tautomer(mol)
     rebuilt = Chem.MolFromInchi(inchi, logLevel=None)
     # InChI cuts bonds to metals, and cannot restore a few odd valences.
     if rebuilt is not None and len(Chem.GetMolFrags(rebuilt)) == 1 and _formula(rebuilt) == _formula(mol):
@@ -230,12 +251,19 @@ def _carbon_tautomer(mol: Chem.Mol) -> Chem.Mol:
     return _canonical_tautomer(shifted, _inchi(shifted)) if shifted else mol
 
 
-def _has_only_plain_groups(mol: Chem.Mol, inchi: str) -> bool:
-    """Whether each mobile hydrogen is in an acid or amide by itself, which a rebuild would draw as it is."""
-    groups = _MOBILE_GROUP.findall(inchi.partition("/i")[0])
+def _has_only_plain_groups(mol: Chem.Mol, groups: Sequence[str]) -> bool:
+    """Whether each of InChI's groups of mobile hydrogens is an acid or amide by itself."""
     if any(group.count(",") != 2 for group in groups):
         return False
     return not groups or len(groups) == len(mol.GetSubstructMatches(_ACID_OR_AMIDE))
+
+
+def _has_only_usual_groups(mol: Chem.Mol, groups: Sequence[str]) -> bool:
+    """Whether each atom of those groups is in one of `_USUAL_GROUPS`."""
+    if mol.HasSubstructMatch(_RING_NH):
+        return False
+    matches = (match for group in _USUAL_GROUPS for match in mol.GetSubstructMatches(group))
+    return len({end for match in matches for end in match[::2]}) == sum(group.count(",") for group in groups)
 
 
 def _inchi(mol: Chem.Mol) -> str:
