@@ -27,8 +27,9 @@ from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
-# These options shorten compiling: no reference counts, no check for division by zero, and no wrapper for C.
-_LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# These options shorten compiling: no reference counts, no check for division by zero, no wrapper for C, and
+# no search for array expressions to fuse.
+_LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 _PATIENCE_SECONDS = 60.0  # No kernel takes this long, so a process that holds its lock has been stopped.
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

@@ -90,8 +90,8 @@ def conclude(
     summary, outcomes, series = dict(found.summary), Outcomes(screen), FoundSeries([], {})
     doubts = Doubts()
     if has_log_odds:
-        offered = keep(outcomes.marked(_judged(results, options.coverage, doubts, screen.queries)))
-        results = keep(_annotated(offered, options.fdr or DEFAULT_RATE))
+        judged = outcomes.marked(_judged(results, options.coverage, doubts, screen.queries))
+        results = keep(_annotated(judged, options.fdr or DEFAULT_RATE, keep))
         series = find_series(results)
     elif screen.queries and lists.ranks_by_library:
         sightings = {position: seen.sightings for position, seen in screen.queries.items()}
@@ -179,10 +179,14 @@ def judged_alone(result: QueryResult) -> QueryResult:
     return next(_judged([result], None, Doubts(), {}))
 
 
-def _annotated(results: Iterable[QueryResult], rate: float) -> Iterator[QueryResult]:
-    offered = [
-        [own.confidence if (own := result.offers.get(tier)) else None for tier in Tier] for result in results
-    ]
+def _annotated(judged: Iterable[QueryResult], rate: float, keep: Keep) -> Iterator[QueryResult]:
+    offered: list[list[float | None]] = []
+
+    def noted(result: QueryResult) -> QueryResult:
+        offered.append([own.confidence if (own := result.offers.get(tier)) else None for tier in Tier])
+        return result
+
+    results = keep(map(noted, judged))
     tiers = chosen_tiers(np.array(offered, float).reshape(-1, len(Tier)), rate)
     for result, tier in zip(results, tiers.tolist(), strict=True):
         said = result.offers.get(tier)
