@@ -2,6 +2,7 @@
 
 import pytest
 from openpyxl import Workbook
+from rdkit import Chem
 
 import ms2rank
 from ms2rank.libraries.search import ReferenceLibrary
@@ -68,6 +69,14 @@ def test_names_of_one_compound_have_one_key():
 def test_a_table_of_masses_and_times(tmp_path, text):
     found = [(each.name, each.mz, each.times) for each in suspects_of(saved(tmp_path, text))]
     assert found == [("DEET", 192.1383, (630,)), ("2,4-D", 218.9621, (540,))]
+
+
+@pytest.mark.parametrize("read", [suspects_of, lambda path: read_standards(path).targets])
+def test_an_sdf_gives_its_times(tmp_path, read):
+    blocks = (Chem.MolToMolBlock(Chem.MolFromSmiles(smiles)) for smiles in ("NCCS(=O)(=O)O", "NCC(=O)O"))
+    text = "{}> <Name>\ntaurine\n\n> <RT (min)>\n1,5\n\n$$$$\n{}> <Name>\nglycine\n\n$$$$\n".format(*blocks)
+    found = [(each.name, each.structure.formula, each.times) for each in read(saved(tmp_path, text, "a.sdf"))]
+    assert sorted(found) == [("glycine", "C2H5NO2", ()), ("taurine", "C2H7NO3S", (90,))]
 
 
 def test_a_workbook(tmp_path):

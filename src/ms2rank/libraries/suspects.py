@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from ms2rank.base.errors import InputError
 from ms2rank.base.text import read_lines
-from ms2rank.compounds.formats.reading import is_table, read_records
+from ms2rank.compounds.formats.reading import is_sdf, is_table, read_records
 from ms2rank.compounds.formats.rows import no_structure_column
 from ms2rank.compounds.opening import searchable
 from ms2rank.compounds.source import Source
-from ms2rank.libraries.target_table import WHAT_A_TABLE_NEEDS, read_entries, targets_of
+from ms2rank.libraries.target_table import WHAT_A_TABLE_NEEDS, read_entries, sdf_entries, targets_of
 from ms2rank.libraries.targets import Target, TargetList
 
 # A whole key anywhere, or its first block alone at the end of a line.
@@ -33,7 +33,8 @@ class Suspects(NamedTuple):
 @contextmanager
 def open_suspects(path: Path, jobs: int | None) -> Iterator[Suspects]:
     """From a table of targets, any structure file, or any text file with InChIKeys. Raises `InputError`."""
-    entries = read_entries(path) if is_table(path) else None
+    is_timed_sdf = is_sdf(path) and any(each.has_time for each in sdf_entries(path))
+    entries = read_entries(path) if is_timed_sdf or is_table(path) else None
     # Structures alone may be very many, and a database standardises them on all workers.
     if entries and any(each.has_time or not each.record.text for each in entries):
         targets = TargetList(targets_of(path, entries))

@@ -5,7 +5,7 @@ import statistics
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -14,13 +14,16 @@ from unicodedata import normalize
 from ms2rank.base.errors import warn_about
 from ms2rank.base.resources import data_table
 from ms2rank.base.text import format_suffix, read_lines
+from ms2rank.chem import sdf
 from ms2rank.chem.adducts import parse_adduct
 from ms2rank.chem.structure import StructureError
 from ms2rank.compounds.formats.cells import ABSENT, clean_label, number_in
 from ms2rank.compounds.formats.columns import Columns, find_columns
 from ms2rank.compounds.formats.delimited import numbered_rows
+from ms2rank.compounds.formats.reading import is_sdf
 from ms2rank.compounds.formats.record import StructureRecord, to_compound
 from ms2rank.compounds.formats.rows import MAX_ROWS_ABOVE_HEADER
+from ms2rank.compounds.formats.sdf import sdf_record
 from ms2rank.compounds.formats.xlsx import WORKBOOK_SUFFIXES, sheets_of
 from ms2rank.libraries.targets import Target
 from ms2rank.libraries.undrawn import INCHIKEY, undrawn
@@ -58,6 +61,8 @@ class _Header(NamedTuple):
 
 def read_entries(path: Path) -> list[Entry] | None:
     """None for a file that is no such table. Raises `InputError`."""
+    if is_sdf(path):
+        return list(sdf_entries(path))
     if format_suffix(path) in WORKBOOK_SUFFIXES:
         sheets = [found for rows in sheets_of(path) if (found := _of_sheet(rows)) is not None]
         return [entry for sheet in sheets for entry in sheet] if sheets else None
@@ -68,6 +73,15 @@ def read_entries(path: Path) -> list[Entry] | None:
             header, delimiter = max(headers, key=lambda pair: len(pair[0].cells))
             return list(_entries(numbered_rows(lines, delimiter, header.columns, len(header.cells)), header))
     return None
+
+
+def sdf_entries(path: Path) -> Iterator[Entry]:
+    """An SDF's fields are its columns."""
+    for entry in sdf.read_entries(path):
+        cells = ((_field_of(header), entry.lines[start].strip()) for header, start in entry.fields()[::-1])
+        yield Entry(
+            sdf_record(entry), {name: cell for name, cell in cells if name in _FIELDS and cell not in ABSENT}
+        )
 
 
 def _of_sheet(rows: Iterator[tuple[int, list[str]]]) -> list[Entry] | None:
@@ -88,6 +102,7 @@ def _header(cells: Sequence[str]) -> _Header | None:
     return _Header(columns, fields, cells) if is_header else None
 
 
+@lru_cache
 def _field_of(header: str) -> str:
     def known(letters: str) -> str:
         return _further_headers().get(letters) or field_name(letters)

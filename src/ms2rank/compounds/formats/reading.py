@@ -74,6 +74,11 @@ def is_table(path: Path) -> bool:
     return not is_pipe(path) and (is_workbook or _format_of(path, _head(path)).read is read_table)
 
 
+def is_sdf(path: Path) -> bool:
+    """Raises `InputError`."""
+    return not is_pipe(path) and _format_of(path, _head(path)).read is read_sdf
+
+
 def is_pipe(path: Path) -> bool:
     """A pipe can be read only once."""
     try:

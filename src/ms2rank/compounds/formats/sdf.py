@@ -14,10 +14,10 @@ def looks_like_sdf(head: bytes) -> bool:
 
 
 def read_sdf(path: Path) -> Iterator[StructureRecord]:
-    return map(_record, read_entries(path))
+    return map(sdf_record, read_entries(path))
 
 
-def _record(entry: SdfEntry) -> StructureRecord:
+def sdf_record(entry: SdfEntry) -> StructureRecord:
     (title, block), found = entry.title_and_block(), entry.fields()
     columns = find_columns(tuple(header for header, _ in found))
     values = [entry.lines[start] for _, start in found]
