@@ -57,6 +57,21 @@ def test_a_built_library_gives_what_its_source_gives_and_so_do_released_ones(qui
     ]
 
 
+@pytest.mark.parametrize("is_built", [False, True])
+@pytest.mark.parametrize(
+    ("level", "claim"), [("2", "library match"), ("3", "structure"), ("Level 4", "structure")]
+)
+def test_a_match_has_no_better_level_than_its_record(quirks, tmp_path, is_built, level, claim):
+    spectra, library = quirks / "clean.mgf", tmp_path / "named.mgf"
+    stated = f"BEGIN IONS\nSMILES={REFERENCES[0][1]}\nCONFIDENCE_LEVEL={level}"
+    library.write_text(BLOCK.format(*REFERENCES[3]) + spectra.read_text().replace("BEGIN IONS", stated, 1))
+    if is_built:
+        ms2rank.build_library(library, library := library.with_suffix(".ms2lib"))
+    best = ms2rank.identify(spectra, library=library, jobs=1).rows[0]
+    assert (best["name"], best["claim"]) == ("caffeine", claim)
+    assert ("tentatively" in (best["message"] or "")) == (claim == "structure")
+
+
 def test_the_command_counts_and_describes(cli, plain, tmp_path):
     result = cli("library", "build", plain, "-o", tmp_path / "any name")
     assert result.err == "5 spectra of 4 compounds; left out: 1 (no usable structure).\n"

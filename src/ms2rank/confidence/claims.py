@@ -94,6 +94,9 @@ def with_offers(result: QueryResult, offers: dict[int, Annotation]) -> QueryResu
     offers[Tier.MASS] = Annotation("mass", LEVELS["mass"], f"{unknown}, {mass}", None)
     if result.hits:
         best = result.hits[0]
+        if best.match_is_tentative and best.fits.get("library.identity", 0.0) >= GOOD_MATCH:
+            note = "the library's record was itself named only tentatively, so the match gives no level 2"
+            result = replace(result, hit_notes=[*result.hit_notes, note])
         confidence = result.confidence or 0.0
         offers[Tier.STRUCTURE] = _annotation(_exact_claim(best, confidence), _name(best), confidence)
         is_other = result.best_formula and result.best_formula.name != str(best.structure.neutral_formula)
@@ -106,7 +109,7 @@ def with_offers(result: QueryResult, offers: dict[int, Annotation]) -> QueryResu
 
 def _exact_claim(best: Hit, confidence: float) -> str:
     """What has been compared decides the level. Whether the claim is made is up to its probability."""
-    similarity = best.fits.get("library.identity", 0.0)
+    similarity = 0.0 if best.match_is_tentative else best.fits.get("library.identity", 0.0)
     if standard := best.standard:
         if standard.is_on_time and standard.is_alike and confidence >= _LEAST_FOR_A_STANDARD:
             return "standard"

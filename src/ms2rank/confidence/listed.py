@@ -191,7 +191,9 @@ def _said(sighting: Sighting, belief: Belief, shared: dict[str, float]) -> _Said
         {**hit.fits, "library.identity": reference.similarity},
         {**hit.parts, "library": reference.similarity},
     )
-    hit = replace(hit, library_match=reference.name, fits=fits, parts=parts)
+    hit = replace(
+        hit, library_match=reference.name, match_is_tentative=reference.is_tentative, fits=fits, parts=parts
+    )
     return _Said(hit, sighting.place, max(start, own, least), nats, reference)
 
 

@@ -5,6 +5,7 @@
 | `compound.*` | Each 2D structure, in order of mass. Its spectra run from its `start` to the next one's |
 | `undrawn` | The numbers of the compounds that have only a name and a formula. Version 1 has none |
 | `spectrum.*` | Each spectrum's ion, the number of its name, and the `start` and `count` of its peaks |
+| `tentative` | Whether each spectrum was itself named only at level 3 or below. It is absent if none was |
 | `peaks` | The m/z and intensity of every cleaned peak, in turn |
 | `text.*` | Names and structures in UTF-8. Each runs from its `start` to the next one's |
 | `positive.*`, `negative.*` | The peaks in the order of `analogues.py` |
@@ -13,6 +14,7 @@
 from array import array
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, fields
+from itertools import repeat
 from pathlib import Path
 from typing import Any, Self
 
@@ -43,7 +45,7 @@ class Packer:
         self._compounds: dict[str, tuple[int, Structure]] = {}
         self._texts: dict[str, int] = {}
         self._spectra: dict[str, array[Any]] = {name: array(kind) for name, kind in _OF_A_SPECTRUM.items()}
-        self._compound_of, self._peaks = array("I"), bytearray()
+        self._compound_of, self._tentative, self._peaks = array("I"), array("B"), bytearray()
         self._indexed = {sign: (bytearray(), array("I"), array("H")) for sign in SIDES}
 
     @property
@@ -55,7 +57,7 @@ class Packer:
         return len(self._compounds)
 
     def extend(self, entries: Iterable[LibrarySpectrum]) -> Self:
-        for name, structure, precursor_mz, charge, low_resolution, peaks in entries:
+        for name, structure, precursor_mz, charge, low_resolution, peaks, is_tentative in entries:
             if structure.smiles and not low_resolution:
                 own, (held, owners, counts) = indexed_peaks(peaks, precursor_mz), self._indexed[_sign(charge)]
                 held.extend(own.tobytes())
@@ -64,6 +66,7 @@ class Packer:
             cells = (precursor_mz, charge, low_resolution, self._text(name), len(peaks))
             for column, cell in zip(self._spectra.values(), cells, strict=True):
                 column.append(cell)
+            self._tentative.append(is_tentative)
             self._peaks.extend(peaks.tobytes())
             key = structure.smiles or f"{structure.formula} {name_key(name)}"
             self._compound_of.append(self._compounds.setdefault(key, (self.compounds, structure))[0])
@@ -84,6 +87,8 @@ class Packer:
         yield "compound.start", _starts(np.bincount(compound_of))
         yield from ((f"spectrum.{name}", np.asarray(column)[order]) for name, column in self._spectra.items())
         yield "spectrum.start", _starts(np.asarray(self._spectra["count"]))[order]
+        if any(self._tentative):
+            yield "tentative", np.asarray(self._tentative)[order]
         yield "peaks", np.frombuffer(self._peaks, np.float32)
         encoded = [text.encode(errors="replace") for text in self._texts]
         yield "text.start", _starts(np.array(list(map(len, encoded)), np.int64))
@@ -108,10 +113,17 @@ def entries_at(columns: Columns, compound: int) -> Iterator[LibrarySpectrum]:
     structure = structure_at(columns, compound)
     own = slice(*columns["compound.start"][compound : compound + 2])
     cells = (columns[f"spectrum.{name}"][own].tolist() for name in (*_OF_A_SPECTRUM, "start"))
+    tentative = map(bool, columns["tentative"][own]) if "tentative" in columns else repeat(False)
     for precursor_mz, charge, low_resolution, name, count, start in zip(*cells, strict=True):
         peaks = columns["peaks"][2 * start : 2 * (start + count)].reshape(-1, 2)
         yield LibrarySpectrum(
-            _text(columns, name), structure, precursor_mz, charge, bool(low_resolution), peaks
+            _text(columns, name),
+            structure,
+            precursor_mz,
+            charge,
+            bool(low_resolution),
+            peaks,
+            next(tentative),
         )
 
 

@@ -25,6 +25,7 @@ _PRECURSOR_DA = 0.05  # A precursor further than this from its structure's m/z i
 _OWN_PEAK_DA = 0.01
 _NO_MS2, _MISFIT = "MS1 or EI spectrum", "the precursor does not fit the structure"
 _ELECTRON_IONISATION = re.compile(r"\bEI\b|electron (?:ioni[sz]ation|impact)", re.IGNORECASE)
+_TENTATIVE_LEVEL = re.compile(r"(?:level\s*)?[345](?!\d)", re.IGNORECASE)
 _OTHER_IONS = tuple(
     map(parse_adduct, ("[M+Na]+", "[M+NH4]+", "[M+K]+", "[M+HCOO]-", "[M+CH3COO]-", "[M+Cl]-"))
 )
@@ -47,6 +48,8 @@ class Reference(NamedTuple):
     energy: str = ""
     """The collision energy and the instrument are in the library's own words."""
     instrument: str = ""
+    is_tentative: bool = False
+    """Whether the record says that it was itself named with no reference spectrum, at level 3 or below."""
 
 
 class Standardiser:
@@ -142,7 +145,9 @@ def reference_of(
                 known = replace(spectrum, adduct=adduct, polarity=adduct.polarity)
                 credit = claims.get("source", source), claims.get("license", "not stated")
                 setup = claims.get("collision_energy", ""), claims.get("instrument_type", "")
-                return Reference(claims.get("name") or query.id, structure, adduct, known, *credit, *setup)
+                name = claims.get("name") or query.id
+                is_tentative = bool(_TENTATIVE_LEVEL.match(claims.get("confidence_level", "")))
+                return Reference(name, structure, adduct, known, *credit, *setup, is_tentative)
     raise ValueError(_MISFIT)
 
 

@@ -39,6 +39,7 @@ class Match(NamedTuple):
     similarity: float
     spectrum: Spectrum
     """With only the peaks that cleaning keeps."""
+    is_tentative: bool = False
 
 
 class ReferenceLibrary(Source):
@@ -173,7 +174,7 @@ def best_match(
 
     scored = ((similarity_to(each), each) for each in references)
     similarity, best = max(scored, key=lambda pair: (pair[0], pair[1].name))
-    return Match(best.name, similarity, _spectrum_of(best))
+    return Match(best.name, similarity, _spectrum_of(best), best.is_tentative)
 
 
 def _compounds(columns: Columns, low_mass: float, high_mass: float) -> range:

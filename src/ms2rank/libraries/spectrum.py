@@ -30,14 +30,13 @@ class LibrarySpectrum(NamedTuple):
     low_resolution: bool
     peaks: Floats
     """As `cleaned_peaks` gives them."""
+    is_tentative: bool = False
 
     @staticmethod
     def of(reference: Reference) -> "LibrarySpectrum":
         name, structure, adduct, spectrum, *_ = reference
-        peaks = cleaned_peaks(spectrum)
-        return LibrarySpectrum(
-            name, structure, spectrum.precursor_mz, adduct.charge, spectrum.low_resolution, peaks
-        )
+        ion = spectrum.precursor_mz, adduct.charge, spectrum.low_resolution
+        return LibrarySpectrum(name, structure, *ion, cleaned_peaks(spectrum), reference.is_tentative)
 
 
 def cleaned_peaks(spectrum: Spectrum) -> Floats:

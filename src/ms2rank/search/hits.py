@@ -87,6 +87,7 @@ class HitList:
             parts={part: value for part, value in parts.items() if not math.isnan(value)},
             explained=scores.explained[own] if scores.explained else analysis.explained(found.candidate),
             library_match=match.name if match else None,
+            match_is_tentative=bool(match and match.is_tentative),
             favoured=self.prior.why_favoured(compound) if self.prior.favours else None,
             other_sites=[each.compound.structure.smiles for each in alike],
             lipid=lipid,

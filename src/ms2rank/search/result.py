@@ -72,6 +72,8 @@ class Hit:
     explained: Explained | None = None
     library_match: str | None = None
     """The name of the structure's best reference spectrum."""
+    match_is_tentative: bool = False
+    """That spectrum was itself named only at level 3 or below, so it cannot give level 2."""
     favoured: str | None = None
     """Why the user's options raise its prior."""
     other_sites: Sequence[str] = ()

@@ -24,7 +24,7 @@ MSDIAL, MASSHUNTER = "MS-DIAL", "MassHunter"
 """Values of the field `exporter`. Both write [M+H]+ or [M-H]- where they found no other adduct."""
 
 _KEPT_AS_WRITTEN = (
-    *("name", "smiles", "inchi", "inchikey", "molblock", "formula"),
+    *("name", "smiles", "inchi", "inchikey", "molblock", "formula", "confidence_level"),
     *("source", "license", "collision_energy", "instrument_type", "ionization"),
     *("feature_id", "ion_network", "correlation_group", "adduct_partners", "sample_intensities"),
 )
