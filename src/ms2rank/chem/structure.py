@@ -236,7 +236,7 @@ def _canonical_tautomer(mol: Chem.Mol, inchi: str) -> Chem.Mol:
     groups = _MOBILE_GROUP.findall(inchi.partition("/i")[0])
     if not _is_charged(mol):  # A rebuild costs three parses, so it is left out where it would change nothing.
         if _has_only_plain_groups(mol, groups):
-            return mol
+            return mol  # Shifting would redraw a few phenols, such as hydroxyphenazines, as ketones.
         if _has_only_usual_groups(mol, groups):
             return prefer_heteroatom_tautomer(mol)
     rebuilt = Chem.MolFromInchi(inchi, logLevel=None)
